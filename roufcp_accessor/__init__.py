@@ -1,0 +1,1 @@
+"""Rough-fuzzy detection of gradual changes."""

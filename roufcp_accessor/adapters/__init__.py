@@ -1,0 +1,1 @@
+"""Labelled objects into blocks, and results back to labels. Private."""

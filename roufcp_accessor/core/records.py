@@ -1,0 +1,135 @@
+"""What goes into the engine and what comes out of it.
+
+A *block* is a real array of shape ``(series, channel, time)``, in time order. NaN and ±inf are
+missing. There is one channel unless the detection is joint; a time at which any channel is missing
+is missing for all, except that a channel with no data at all is left out.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+
+MIN_LENGTH = 10
+MAX_CHANNELS = 100
+
+
+class Status(IntEnum):
+    """Whether a series could be searched."""
+
+    OK = 0
+    NO_DATA = 1
+    TOO_SHORT = 2
+    CONSTANT = 3
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked options, with every length in observations. ``None`` means "choose for me"."""
+
+    measure: str | Callable[..., Any] = "ttest"
+    windows: tuple[int, ...] | None = None
+    fuzziness: float | None = None
+    roughness: float | None = None
+    alpha: float | None = 0.05
+    max_changepoints: int | None = None
+    min_distance: int | None = None
+    noise: str = "ar1"
+    detrend: bool = False
+    refine: bool = True
+    method: str = "calibrated"
+    gain: str = "exponential"
+    base: float = math.e
+    tolerance: Callable[..., Any] | None = None
+    null_mean: float | None = None
+    null_cov: tuple[float, ...] | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A cycle that may be in the data.
+
+    ``phase`` numbers each time's place in the cycle from 0 to ``period - 1`` (the month, the day
+    of the year, the hour). It has one row for all series, or a row for each. A cycle that is not
+    ``forced`` is removed only from the series that show it.
+    """
+
+    phase: Ints
+    period: int
+    forced: bool = False
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """When a block was observed.
+
+    ``steps`` is the time counted in sampling steps: 0, 1, 2, ... with a jump where rows are absent.
+    It has one row for all series, or a row for each, and increases wherever there are data.
+    """
+
+    steps: Floats
+    cycles: tuple[Cycle, ...] = ()
+
+    @classmethod
+    def regular(cls, length: int) -> Timeline:
+        """Evenly spaced times with no cycle."""
+        return cls(np.arange(length, dtype=np.float64)[None])
+
+    def take(self, rows: Any) -> Timeline:
+        """The timeline of ``block[rows]``."""
+
+        def pick(array: NDArray[Any]) -> NDArray[Any]:
+            return array if len(array) == 1 else array[rows]
+
+        cycles = tuple(Cycle(pick(c.phase), c.period, c.forced) for c in self.cycles)
+        return Timeline(pick(self.steps), cycles)
+
+
+#: Fields of a change that index the block's time axis; -1 where the field has no meaning.
+LABEL_FIELDS = (
+    "center",
+    "onset",
+    "end",
+    "center_low",
+    "center_high",
+    "onset_low",
+    "onset_high",
+    "end_low",
+    "end_high",
+)
+
+CHANGE = np.dtype(
+    [("series", np.int64)]
+    + [(name, np.int64) for name in LABEL_FIELDS]
+    + [(name, np.float64) for name in ("magnitude", "before", "after", "p_value")]
+    + [("rank", np.int64), ("window", np.int64), ("truncated", np.bool_)]
+)
+
+SUMMARY = np.dtype(
+    [
+        ("n_changepoints", np.int64),  # all found, also those past ``max_changepoints``
+        ("n_valid", np.int64),
+        ("p_any", np.float64),  # NaN with no data or too few; 1 for a constant series
+        ("autocorrelation", np.float64),  # the noise's φ; NaN where none was estimated
+        ("inconclusive", np.bool_),  # nothing found, in noise too persistent to tell
+        ("status", np.int8),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Found:
+    """A ``SUMMARY`` record per series, and a ``CHANGE`` record per change, by series and time."""
+
+    summary: NDArray[np.void]
+    changes: NDArray[np.void]
