@@ -1,1 +1,24 @@
-"""Rough-fuzzy detection of gradual changes."""
+"""Rough-fuzzy detection of abrupt and gradual changes in time series and grids.
+
+Importing this package puts ``.roufcp`` on pandas, xarray and dask.dataframe objects. Each of the
+accessor's methods is also a plain function here.
+"""
+
+from . import accessors as _accessors
+from ._version import __version__
+from .api import detect, entropy, fitted, membership, plot, regularity, segments
+from .errors import RoufcpWarning
+
+__all__ = [
+    "RoufcpWarning",
+    "__version__",
+    "detect",
+    "entropy",
+    "fitted",
+    "membership",
+    "plot",
+    "regularity",
+    "segments",
+]
+
+_accessors.register()

@@ -1,0 +1,76 @@
+"""The ``.roufcp`` accessor, and its registration with pandas, xarray and dask."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+import pandas as pd
+import xarray as xr
+
+from . import api
+from .adapters.dask_frame_hook import when_imported
+from .keywords import DetectKeywords, EntropyKeywords, Measure, RegularityKeywords, SearchKeywords
+from .signatures import documented_as
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NAME = "roufcp"
+
+
+class RoufcpAccessor:
+    """Rough-fuzzy detection of abrupt and gradual changes. Start with ``detect()``."""
+
+    def __init__(self, obj: Any) -> None:
+        self._obj = obj
+
+    @documented_as(api.detect)
+    def detect(self, measure: Measure = "ttest", **options: Unpack[DetectKeywords]) -> Any:
+        return api.detect(self._obj, measure, **options)
+
+    @documented_as(api.regularity)
+    def regularity(self, measure: Measure = "ttest", **options: Unpack[RegularityKeywords]) -> Any:
+        return api.regularity(self._obj, measure, **options)
+
+    @documented_as(api.entropy)
+    def entropy(self, measure: Measure = "ttest", **options: Unpack[EntropyKeywords]) -> Any:
+        return api.entropy(self._obj, measure, **options)
+
+    @documented_as(api.fitted)
+    def fitted(self, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:
+        return api.fitted(self._obj, measure, **options)
+
+    @documented_as(api.segments)
+    def segments(self, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:
+        return api.segments(self._obj, measure, **options)
+
+    @documented_as(api.membership)
+    def membership(self, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:
+        return api.membership(self._obj, measure, **options)
+
+    @documented_as(api.plot)
+    def plot(
+        self,
+        result: Any = None,
+        *,
+        measure: Measure = "ttest",
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> Any:
+        return api.plot(self._obj, result, measure=measure, ax=ax, **options)
+
+
+def register() -> None:
+    """Put the accessor on every kind of object that it serves."""
+    pd.api.extensions.register_series_accessor(NAME)(RoufcpAccessor)
+    pd.api.extensions.register_dataframe_accessor(NAME)(RoufcpAccessor)
+    xr.register_dataarray_accessor(NAME)(RoufcpAccessor)
+    xr.register_dataset_accessor(NAME)(RoufcpAccessor)
+    when_imported("dask.dataframe", _register_with_dask)
+
+
+def _register_with_dask() -> None:
+    from dask.dataframe import extensions
+
+    extensions.register_series_accessor(NAME)(RoufcpAccessor)
+    extensions.register_dataframe_accessor(NAME)(RoufcpAccessor)

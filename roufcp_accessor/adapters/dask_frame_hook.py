@@ -1,0 +1,52 @@
+"""Act when a module is imported, without importing it.
+
+dask.dataframe is slow to import and needs pyarrow, yet its accessor must be there whether the
+user imports it before this package or after.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+
+def when_imported(name: str, action: Callable[[], None]) -> None:
+    """Call ``action`` once the module ``name`` is loaded: now, if it is already."""
+    if name in sys.modules:
+        action()
+    else:
+        sys.meta_path.insert(0, _Watcher(name, action))
+
+
+class _Watcher:
+    """Lets the other finders find one module, and follows its loading with the action."""
+
+    def __init__(self, name: str, action: Callable[[], None]) -> None:
+        self.name, self.action = name, action
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        if name != self.name:
+            return None
+        for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
+            spec = finder.find_spec(name, path, target) if hasattr(finder, "find_spec") else None
+            if spec is not None and spec.loader is not None:
+                spec.loader = _LoaderThenAction(spec, spec.loader, self.action)
+                return spec
+        return None
+
+
+class _LoaderThenAction(Loader):
+    def __init__(self, spec: ModuleSpec, loader: Loader, action: Callable[[], None]) -> None:
+        self.spec, self.loader, self.action = spec, loader, action
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType | None:
+        return self.loader.create_module(spec)
+
+    def exec_module(self, module: ModuleType) -> None:
+        module.__loader__ = self.spec.loader = self.loader
+        self.loader.exec_module(module)
+        self.action()

@@ -1,0 +1,84 @@
+"""Lengths given as time, such as ``"90D"`` or ``"10 years"``."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_COUNT_AND_UNIT = re.compile(r"(\d+\.?\d*|\.\d+)?\s*([A-Za-z]+)(?:-[A-Z]{3})?")
+
+#: Units that ``pandas.Timedelta`` does not read in every version, as (days, months).
+_UNITS = {
+    unit: size
+    for units, size in [
+        ("Y y YS YE A AS yr year years", (0, 12)),
+        ("Q QS QE quarter quarters", (0, 3)),
+        ("M MS ME mo month months", (0, 1)),
+        ("W w week weeks", (7, 0)),
+        ("B", (7 / 5, 0)),
+        ("D d", (1, 0)),
+        ("H", (1 / 24, 0)),
+        ("T", (1 / 1440, 0)),
+        ("S", (1 / 86400, 0)),
+    ]
+    for unit in units.split()
+}
+
+DURATION_TYPES = (str, datetime.timedelta, np.timedelta64, pd.offsets.BaseOffset)
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """The sampling step and the mean year of an axis, both in days."""
+
+    step: float
+    year: float = 365.25
+
+
+@dataclass(frozen=True)
+class Duration:
+    """A span of time. Months are kept apart, since their length depends on the calendar."""
+
+    text: str
+    days: float = 0.0
+    months: float = 0.0
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+    def observations(self, spacing: Spacing) -> float:
+        """How many sampling steps it spans."""
+        return (self.days + self.months * spacing.year / 12) / spacing.step
+
+
+def read_duration(value: Any) -> Duration | None:
+    """The positive duration that ``value`` stands for, or None if it is not one."""
+    try:
+        days, months = _days_and_months(value)
+    except (ValueError, TypeError, OverflowError):
+        return None
+    text = value.freqstr if isinstance(value, pd.offsets.BaseOffset) else str(value)
+    return Duration(text, days, months) if days + 30 * months > 0 else None
+
+
+def _days_and_months(value: Any) -> tuple[float, float]:
+    if type(value) is pd.DateOffset:
+        parts: dict[str, Any] = dict(value.kwds) or {"days": 1}
+        months = 12 * parts.pop("years", 0) + parts.pop("months", 0)
+        return value.n * datetime.timedelta(**parts).total_seconds() / 86400, value.n * months
+    if isinstance(value, datetime.timedelta):
+        return value / datetime.timedelta(days=1), 0
+    text = value.freqstr if isinstance(value, pd.offsets.BaseOffset) else str(value).strip()
+    match = _COUNT_AND_UNIT.fullmatch(text)
+    if match and match[2] in _UNITS:
+        count, (days, months) = float(match[1] or 1), _UNITS[match[2]]
+        return count * days, count * months
+    if not re.search("[A-Za-z:]", text):
+        raise ValueError("pandas would read a bare number as nanoseconds")
+    span = pd.Timedelta(f"1{text}" if match and not match[1] else text)
+    return span / pd.Timedelta(days=1), 0

@@ -1,0 +1,90 @@
+"""Values of any dtype that holds numbers, as floats."""
+
+from __future__ import annotations
+
+import decimal
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import warn
+
+_EXACT_INTEGERS = 2**53
+
+
+def as_floats(array: Any, name: str) -> NDArray[Any]:
+    """``array`` as float32 or float64, with NaN where it is missing; a view where possible.
+
+    ``name`` says whose values these are, for messages. Anything but real numbers is a TypeError.
+    """
+    dtype = array.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        raise TypeError(
+            f"The values of {name} are categorical. If the categories are quantities, convert "
+            f"them with .astype(float); otherwise compare with one category to get 0/1 data."
+        )
+    if dtype.kind == "c":
+        raise TypeError(
+            f"The values of {name} are complex. Use their real part or absolute value, or pass "
+            f"both parts with joint=True."
+        )
+    if dtype.kind in "mM":
+        raise TypeError(
+            f"The values of {name} are dates or durations ({dtype}), not numbers. Convert "
+            f"durations with .dt.total_seconds(), and make dates the time axis."
+        )
+    if not isinstance(dtype, np.dtype):
+        if dtype.kind in "biuf":
+            return array.to_numpy(dtype=np.float64, na_value=np.nan)
+        return _from_objects(array.to_numpy(dtype=object), name)
+    if isinstance(array, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(array), np.nan, as_floats(array.data, name))
+    values = np.asarray(array)
+    if dtype in (np.float32, np.float64):
+        return values
+    if dtype.kind in "biuf":
+        _check_precision(values, name)
+        return values.astype(np.float64)
+    return _from_objects(values.astype(str if dtype.kind == "S" else object), name)
+
+
+def _check_precision(values: NDArray[Any], name: str) -> None:
+    if values.dtype.kind not in "iu" or values.itemsize < 8 or values.size == 0:
+        return
+    low, high = int(values.min()), int(values.max())
+    size = max(-low, high)
+    if size > _EXACT_INTEGERS and 0 < high - low < 1000 * size / _EXACT_INTEGERS:
+        warn(
+            f"The values of {name} are integers so large that floats cannot hold their "
+            f"differences. Subtract a constant, such as their minimum, first."
+        )
+
+
+def _from_objects(values: NDArray[Any], name: str) -> NDArray[np.float64]:
+    floats = np.fromiter((_number(value, name) for value in values.flat), np.float64, values.size)
+    return floats.reshape(values.shape)
+
+
+def _number(value: Any, name: str) -> float:
+    if isinstance(value, str):
+        try:
+            if "_" not in value:  # Python would read an identifier such as 2020_01 as a number
+                return float(value.strip() or "nan")
+        except ValueError:
+            pass
+        raise TypeError(
+            f"The values of {name} include text that is not a number, such as {str(value)!r}. "
+            f"Convert them with pd.to_numeric(..., errors='coerce'), or read the file with "
+            f"decimal=, thousands= or na_values=."
+        )
+    if value is None or value is pd.NA or value is pd.NaT:
+        return np.nan
+    if isinstance(value, float | numbers.Real | decimal.Decimal | np.bool_):
+        return float(value)
+    raise TypeError(
+        f"The values of {name} include {type(value).__name__} objects, such as {value!r}. "
+        f"Convert them to real numbers first."
+    )

@@ -1,0 +1,328 @@
+"""The verbs, as plain functions. The accessors call these."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Unpack, overload
+
+import pandas as pd
+import xarray as xr
+
+from .keywords import DetectKeywords, EntropyKeywords, Measure, RegularityKeywords, SearchKeywords
+from .options import read_options
+from .signatures import documented
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@overload
+def detect(
+    obj: pd.Series | pd.DataFrame, measure: Measure = ..., **options: Unpack[DetectKeywords]
+) -> pd.DataFrame: ...
+@overload
+def detect(
+    obj: xr.DataArray | xr.Dataset, measure: Measure = ..., **options: Unpack[DetectKeywords]
+) -> xr.Dataset: ...
+@documented
+def detect(obj: Any, measure: Measure = "ttest", **options: Unpack[DetectKeywords]) -> Any:
+    """Find the changes, abrupt or gradual, in each series.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    DataFrame or Dataset
+        On pandas, a row per change in time order, after any ``by`` keys and ``column``. On
+        xarray, the same fields on ``(..., changepoint)``, strongest first.
+
+        - ``center``: the first label that belongs more to the new regime than to the old
+        - ``onset``, ``end``: the last label at the old level, and the first at the new
+        - ``center_low``, ``center_high``: a 95% interval; likewise for ``onset`` and ``end``
+        - ``before``, ``after``, ``magnitude``: what the measure watches, and its change
+        - ``p_value``: allows for the search over positions and windows
+        - ``position``: the 0-based row of ``center`` in the object as it was passed
+        - ``rank``: 1 for the strongest evidence in its series
+        - ``window``: the window that found the change
+        - ``truncated``: whether the start or the end of the record cuts the transition off
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
+    >>> s.roufcp.detect()[["center", "onset", "end", "magnitude"]]
+       center  onset   end  magnitude
+    0    1990   1989  1990        2.0
+    """
+    return _apply("detect", obj, {"measure": measure, **options})
+
+
+@overload
+def regularity(
+    obj: pd.Series, measure: Measure = ..., **options: Unpack[RegularityKeywords]
+) -> pd.Series: ...
+@overload
+def regularity(
+    obj: pd.DataFrame, measure: Measure = ..., **options: Unpack[RegularityKeywords]
+) -> pd.DataFrame | pd.Series: ...
+@overload
+def regularity(
+    obj: xr.DataArray, measure: Measure = ..., **options: Unpack[RegularityKeywords]
+) -> xr.DataArray: ...
+@overload
+def regularity(
+    obj: xr.Dataset, measure: Measure = ..., **options: Unpack[RegularityKeywords]
+) -> xr.Dataset | xr.DataArray: ...
+@documented
+def regularity(obj: Any, measure: Measure = "ttest", **options: Unpack[RegularityKeywords]) -> Any:
+    """R(t): how alike the windows on the two sides of each time are. Low at a change.
+
+    Nothing is removed from the data first.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    Series, DataFrame, DataArray or Dataset
+        Shaped and labelled like the input, NaN where it is missing. One series with ``joint``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
+    >>> int(s.roufcp.regularity(window=10).idxmin())
+    1990
+    """
+    return _apply("regularity", obj, {"measure": measure, **options})
+
+
+@overload
+def entropy(
+    obj: pd.Series, measure: Measure = ..., **options: Unpack[EntropyKeywords]
+) -> pd.Series: ...
+@overload
+def entropy(
+    obj: pd.DataFrame, measure: Measure = ..., **options: Unpack[EntropyKeywords]
+) -> pd.DataFrame | pd.Series: ...
+@overload
+def entropy(
+    obj: xr.DataArray, measure: Measure = ..., **options: Unpack[EntropyKeywords]
+) -> xr.DataArray: ...
+@overload
+def entropy(
+    obj: xr.Dataset, measure: Measure = ..., **options: Unpack[EntropyKeywords]
+) -> xr.Dataset | xr.DataArray: ...
+@documented
+def entropy(obj: Any, measure: Measure = "ttest", **options: Unpack[EntropyKeywords]) -> Any:
+    """H(s): the rough-fuzzy entropy of splitting the series at each time. Low at a change.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    Series, DataFrame, DataArray or Dataset
+        Shaped and labelled like the input, NaN where it is missing. One series with ``joint``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
+    >>> int(s.roufcp.entropy(window=10, standardize=True).idxmin())
+    1990
+    """
+    return _apply("entropy", obj, {"measure": measure, **options})
+
+
+@overload
+def fitted(
+    obj: pd.Series, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> pd.Series: ...
+@overload
+def fitted(
+    obj: pd.DataFrame, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> pd.DataFrame: ...
+@overload
+def fitted(
+    obj: xr.DataArray, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> xr.DataArray: ...
+@overload
+def fitted(
+    obj: xr.Dataset, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> xr.Dataset: ...
+@documented
+def fitted(obj: Any, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:
+    """The fitted levels and the ramps between them, without any seasonal cycle.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    Series, DataFrame, DataArray or Dataset
+        Shaped and labelled like the input, NaN where it is missing. With
+        ``measure="variance"`` it holds the standard deviation.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
+    >>> s.roufcp.fitted().loc[1988:1991].round(6).tolist()
+    [1.0, 1.0, 3.0, 3.0]
+    """
+    return _apply("fitted", obj, {"measure": measure, **options})
+
+
+@overload
+def segments(
+    obj: pd.Series, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> pd.Series: ...
+@overload
+def segments(
+    obj: pd.DataFrame, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> pd.DataFrame | pd.Series: ...
+@overload
+def segments(
+    obj: xr.DataArray, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> xr.DataArray: ...
+@overload
+def segments(
+    obj: xr.Dataset, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> xr.Dataset | xr.DataArray: ...
+@documented
+def segments(obj: Any, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:
+    """The number of each observation's regime, ready for ``groupby``.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    Series, DataFrame, DataArray or Dataset
+        Shaped and labelled like the input. Regimes count from 0, and a new one starts at each
+        ``center``. A series that cannot be searched is -1 throughout. One series with ``joint``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
+    >>> s.groupby(s.roufcp.segments()).mean().tolist()
+    [1.0, 3.0]
+    """
+    return _apply("segments", obj, {"measure": measure, **options})
+
+
+@overload
+def membership(
+    obj: pd.Series | pd.DataFrame, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> pd.DataFrame: ...
+@overload
+def membership(
+    obj: xr.DataArray, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> xr.DataArray: ...
+@overload
+def membership(
+    obj: xr.Dataset, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> xr.Dataset | xr.DataArray: ...
+@documented
+def membership(obj: Any, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:
+    """Each observation's fuzzy membership of each regime. The memberships sum to 1.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    DataFrame, DataArray or Dataset
+        On pandas, the input's rows and a column per regime; a DataFrame's columns each get their
+        own regimes, under two column levels. On xarray, a further dimension ``regime``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
+    >>> s.roufcp.membership().loc[[1970, 2010]].to_numpy().tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
+    """
+    return _apply("membership", obj, {"measure": measure, **options})
+
+
+@documented
+def plot(
+    obj: Any,
+    result: Any = None,
+    *,
+    measure: Measure = "ttest",
+    ax: Axes | None = None,
+    **options: Any,
+) -> Any:
+    """Draw the data and their changes with matplotlib.
+
+    Parameters
+    ----------
+    {parameters}
+    result : DataFrame or Dataset, optional
+        What ``detect`` returned for this object, so that nothing is computed twice. A measure
+        may stand in this place instead, as it does in the other verbs.
+    ax : matplotlib Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if isinstance(result, str) or callable(result):
+        result, measure = None, result
+    checked = read_options("plot", _library(obj), {"measure": measure, **options})
+    from . import plotting
+
+    return plotting.plot(obj, result, checked, ax=ax)
+
+
+def _apply(verb: str, obj: Any, given: Mapping[str, Any]) -> Any:
+    library = _library(obj)
+    options = read_options(verb, library, given)
+    # The adapters load the engine, and numba and dask with it, so they wait for the first call.
+    if library == "xarray":
+        from .adapters import xarray_io
+
+        return xarray_io.apply(verb, obj, options)
+    if _is_dask_frame(obj):
+        from .adapters import dask_frame
+
+        return dask_frame.apply(verb, obj, options)
+    from .adapters import pandas_io
+
+    return pandas_io.apply(verb, obj, options)
+
+
+def _library(obj: Any) -> str:
+    if isinstance(obj, xr.DataArray | xr.Dataset):
+        return "xarray"
+    if isinstance(obj, pd.Series | pd.DataFrame) or _is_dask_frame(obj):
+        return "pandas"
+    raise TypeError(
+        f"Expected a pandas or dask Series or DataFrame, or an xarray DataArray or Dataset, not "
+        f"{type(obj).__name__}. Wrap plain values in pd.Series(...), and use by= in place of "
+        f"groupby."
+    )
+
+
+def _is_dask_frame(obj: Any) -> bool:
+    frames = sys.modules.get("dask.dataframe")
+    return isinstance(obj, tuple(getattr(frames, name, ()) for name in ("DataFrame", "Series")))

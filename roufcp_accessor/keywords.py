@@ -1,0 +1,73 @@
+"""Which options each verb takes, typed for editors and type checkers."""
+
+import datetime
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+Measure: TypeAlias = str | Callable[..., Any]
+Span: TypeAlias = str | datetime.timedelta | np.timedelta64 | pd.offsets.BaseOffset
+
+
+class RegularityKeywords(TypedDict, total=False):
+    """The options of ``regularity``, which every other verb takes too."""
+
+    window: int | Span | Sequence[int | Span] | None
+    method: Literal["calibrated", "paper"]
+    joint: Hashable
+    on: Hashable
+    by: Hashable | list[Any]
+    dim: Hashable
+    progress: bool | Literal["auto"]
+
+
+class _RoughFuzzyKeywords(RegularityKeywords, total=False):
+    fuzziness: float | Span | None
+    roughness: float | Span | None
+    gain: Literal["exponential", "logarithmic"]
+    base: float
+    tolerance: Callable[..., Any] | None
+    null_mean: float | None
+    null_cov: ArrayLike | None
+    seed: int
+
+
+class EntropyKeywords(_RoughFuzzyKeywords, total=False):
+    """The options of ``entropy``."""
+
+    standardize: bool
+
+
+class SearchKeywords(_RoughFuzzyKeywords, total=False):
+    """The options of ``fitted``, ``segments`` and ``membership``."""
+
+    alpha: float | None
+    max_changepoints: int | None
+    min_distance: int | Span | None
+    noise: Literal["ar1", "iid"]
+    season: Literal["auto"] | int | None
+    detrend: bool
+    refine: bool
+
+
+class DetectKeywords(SearchKeywords, total=False):
+    """The options of ``detect``."""
+
+    fdr: float | None
+
+
+KEYWORDS: dict[str, tuple[str, ...]] = {
+    verb: tuple(keywords.__annotations__)
+    for verb, keywords in {
+        "detect": DetectKeywords,
+        "regularity": RegularityKeywords,
+        "entropy": EntropyKeywords,
+        "fitted": SearchKeywords,
+        "segments": SearchKeywords,
+        "membership": SearchKeywords,
+        "plot": DetectKeywords,
+    }.items()
+}
