@@ -49,9 +49,7 @@ def run(
         ]
         sizes = [len(block[rows]) for rows in slices]
 
-        from dask.base import get_scheduler
-
-        scheduler = get_scheduler()
+        scheduler = _scheduler()
         client = getattr(scheduler, "__self__", None)
         if hasattr(client, "submit"):
             parts = _on_cluster(client, tasks, sizes, bar)
@@ -78,6 +76,16 @@ def _cost(settings: Settings) -> int:
     if callable(settings.measure):
         return 200
     return 1 if settings.measure in ("ttest", "meandiff", "precomputed") else 5
+
+
+def _scheduler() -> Callable[..., Any]:
+    """The ``get`` function of the active client or the configured scheduler, or of threads."""
+    import dask.base
+    import dask.threaded
+
+    # Asking dask imports distributed, which is slow; there can be no client until it is imported.
+    chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
+    return (chosen and dask.base.get_scheduler()) or dask.threaded.get
 
 
 def _on_a_worker() -> bool:
@@ -109,10 +117,8 @@ def _on_cluster(
 
 
 def _on_this_machine(
-    scheduler: Callable[..., Any] | None, tasks: list[partial[Any]], sizes: list[int], bar: Progress
+    scheduler: Callable[..., Any], tasks: list[partial[Any]], sizes: list[int], bar: Progress
 ) -> list[Any]:
-    import dask.threaded
-
     name = f"roufcp-{uuid.uuid4().hex}"
     graph = {(name, number): (task,) for number, task in enumerate(tasks)}
 
@@ -121,7 +127,7 @@ def _on_this_machine(
 
     # dask's hooks are (start, start_state, pretask, posttask, finish).
     hooks = {"callbacks": [(None, None, None, finished, None)]} if bar.enabled else {}
-    return list((scheduler or dask.threaded.get)(graph, list(graph), **hooks))
+    return list(scheduler(graph, list(graph), **hooks))
 
 
 def _join(verb: str, parts: list[Any], step: int) -> Any:
