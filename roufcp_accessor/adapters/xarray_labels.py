@@ -78,7 +78,10 @@ def _times(values: NDArray[Any], attrs: dict[str, Any]) -> Labels:
         if (offsets.astype(f"timedelta64[{unit}]") == offsets).all()
     )
     encoding: dict[str, Any] = {"units": name, "dtype": "float64", "_FillValue": np.nan}
-    if unit in ("ms", "us", "ns"):
+    # By default xarray reads dates beyond the range of nanoseconds with cftime, which would turn
+    # NaN into the reference date. It refuses the integer form of NaT instead.
+    years = values[[0, -1]].astype("datetime64[Y]").view(np.int64) + 1970 if dates else []
+    if unit in ("ms", "us", "ns") or not all(1678 <= year < 2262 for year in years):
         encoding |= {"dtype": "int64", "_FillValue": np.iinfo(np.int64).min}
     if dates:
         since = str(origin).replace("T", " ")

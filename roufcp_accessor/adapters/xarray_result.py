@@ -72,8 +72,10 @@ def curves(
         elif verb == "fitted":
             data = data[..., 0, :]
         dropped = [grid.joint] if grid.joint not in (None, *dims) else []
-        coords = array.coords.to_dataset().drop_dims(dropped, errors="ignore").coords
-        curve = xr.DataArray(data, dims=dims, name=name).assign_coords(coords)
+        coords = array.coords.to_dataset().drop_dims(dropped, errors="ignore")
+        curve = xr.DataArray(data, dims=dims)
+        curve = curve.assign_coords(_chunked_like(coords, curve.variable))
+        curve.name = name  # else an unnamed array is named after its dask graph
         if verb == "membership":
             curve = curve.assign_coords(regime=np.arange(slots + 1))
         curve = curve.transpose(*(dim for dim in array.dims if dim in dims), ...)
@@ -126,13 +128,18 @@ def _coordinates(
             array.coords.to_dataset().drop_dims(dropped, errors="ignore").coords
         )
     kept = kept.rename({name: _free(name, taken) for name in {*kept.coords, *kept.dims} & {*taken}})
-    for name, coordinate in list(kept.variables.items()):
-        if coordinate.chunks is not None and table.chunks is not None:
-            matched = coordinate.chunk({dim: table.chunksizes[dim] for dim in coordinate.dims})
-            stale = ("chunks", "chunksizes", "preferred_chunks", "shards")
+    return _chunked_like(kept, table)
+
+
+def _chunked_like(coords: xr.Dataset, result: xr.Variable) -> Any:
+    """Coordinates whose lazy ones have the result's chunks, and forget those they had on disk."""
+    stale = ("chunks", "chunksizes", "preferred_chunks", "shards")
+    for name, coordinate in list(coords.variables.items()):
+        if coordinate.chunks is not None and result.chunks is not None:
+            matched = coordinate.chunk({dim: result.chunksizes[dim] for dim in coordinate.dims})
             matched.encoding = {k: v for k, v in coordinate.encoding.items() if k not in stale}
-            kept = kept.assign_coords({name: matched})
-    return kept.coords
+            coords = coords.assign_coords({name: matched})
+    return coords.coords
 
 
 def _grid_mapping(array: xr.DataArray) -> str:
