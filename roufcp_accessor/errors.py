@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
-_MOST_NAMES = 100
+MOST_NAMES = 100
 
 
 class RoufcpWarning(UserWarning):
@@ -26,7 +26,7 @@ def warn(message: str) -> None:
 
 def listing(names: Sequence[str], total: int | None = None) -> str:
     """Names joined for a message, cut short when there are too many to read."""
-    shown = names[:_MOST_NAMES]
+    shown = names[:MOST_NAMES]
     rest = (len(names) if total is None else total) - len(shown)
     return ", ".join(shown) + (f" and {rest:,} more" if rest else "")
 

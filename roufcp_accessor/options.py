@@ -1,10 +1,12 @@
 """Every option: its default, its check and its help text, and how options bear on each other."""
 
+# ruff: noqa: RUF009 - `_option` returns a dataclass field
+
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from . import checks
@@ -22,7 +24,7 @@ _LENGTH = "float or duration, optional"
 _ONE_WINDOW_VERBS = ("regularity", "entropy")
 
 #: What ``method="paper"`` does without.
-_PAPER = {"season": None, "noise": "iid", "refine": False, "detrend": False}
+_PAPER: dict[str, Any] = {"season": None, "noise": "iid", "refine": False, "detrend": False}
 
 
 def _option(default: Any, check: checks.Check, kind: str, text: str) -> Any:
@@ -246,9 +248,9 @@ def read_options(verb: str, library: str, given: Mapping[str, Any]) -> Options:
             f"columns first, then pass joint=True."
         )
     if options.method == "paper":
-        return Options(**values | _PAPER)
+        return replace(options, **_PAPER)
     if options.measure == "precomputed":
-        return Options(**values | {"season": None})
+        return replace(options, season=None)
     return options
 
 

@@ -134,7 +134,7 @@ def _as_dates(labels: pd.Index, what: str) -> pd.DatetimeIndex:
         if labels.freqstr.endswith(("ms", "us", "ns")):
             return labels.to_timestamp(labels.freqstr)
         # By way of seconds, since periods reach years that nanoseconds do not.
-        seconds = labels.asfreq("s", how="start").astype(np.int64)
+        seconds = labels.asfreq("s", how="START").astype(np.int64)
         return pd.DatetimeIndex(seconds.to_numpy().view("datetime64[s]"))
     if form := date_form(labels):
         return parse_dates(labels, form, what)

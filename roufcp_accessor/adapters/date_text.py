@@ -82,7 +82,7 @@ def _iso(text: pd.Index) -> pd.DatetimeIndex:
         return dates
     if not text.str.fullmatch(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?").all():
         dates = _parse(text, "mixed")
-        return dates.where(text.str.match(r"\d{4}\D?\d"))
+        return pd.DatetimeIndex(dates.where(text.str.match(r"\d{4}\D?\d")))
     try:  # pandas 2 reads only the years 1678 to 2262
         return pd.DatetimeIndex(np.array(text, dtype="datetime64[us]"))
     except ValueError:
@@ -91,7 +91,7 @@ def _iso(text: pd.Index) -> pd.DatetimeIndex:
 
 def _named_month(text: pd.Index, what: str) -> pd.DatetimeIndex:
     if re.search(r"\d{4}", text[0]):
-        return _parse(text, "mixed").where(text.str.contains(r"\d{4}"))
+        return pd.DatetimeIndex(_parse(text, "mixed").where(text.str.contains(r"\d{4}")))
     if len(re.findall(r"\d+", text[0])) < 2:
         raise ValueError(
             f"{what} holds ambiguous dates such as {text[0]!r}: the number could be a day or a "
@@ -109,8 +109,8 @@ def _day_or_month_first(text: pd.Index, what: str) -> pd.DatetimeIndex:
         orders.append((first, second, year))
     pattern = "%y-%m-%d" if short else "%Y-%m-%d"
     readings = [_parse(pd.Index((y + "-" + m + "-" + d).fillna("")), pattern) for y, m, d in orders]
-    fewest = min(reading.isna().sum() for reading in readings)
-    best, *others = (reading for reading in readings if reading.isna().sum() == fewest)
+    fewest = min(np.sum(reading.isna()) for reading in readings)
+    best, *others = (reading for reading in readings if np.sum(reading.isna()) == fewest)
     if fewest:
         return best
     for other in others:

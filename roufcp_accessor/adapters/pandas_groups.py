@@ -1,0 +1,69 @@
+"""Number the groups of a long table, and put its rows in order of group and time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.records import Ints
+from .clock import Clock, read_clock
+
+
+def number_groups(keys: Sequence[pd.Index]) -> tuple[Ints, int]:
+    """Each row's group, in the order of ``groupby``, and the count. A missing key sorts last."""
+    group, count = _codes(keys[0])
+    for key in keys[1:]:
+        codes, size = _codes(key)
+        group, count = _codes(group * size + codes)
+    return group, count
+
+
+def number_times(times: pd.Index, what: str) -> tuple[Ints, Clock] | None:
+    """Each row's place on a clock of the distinct times, or None if they are not times."""
+    if isinstance(times, pd.MultiIndex):
+        return None
+    codes, distinct = times.factorize(use_na_sentinel=False)
+    clock = read_clock(pd.Index(distinct), what)
+    if clock is None:
+        return None
+    _, first, place = np.unique(clock.ticks, return_index=True, return_inverse=True)
+    in_order = np.array_equal(place, np.arange(len(place)))
+    return codes if in_order else place[codes], clock.take(first)
+
+
+def order_by_group(group: Ints, count: int) -> Ints | None:
+    """The rows by group, each in the order it has; None if they are so already."""
+    if (group[1:] >= group[:-1]).all():
+        return None
+    return np.argsort(group.astype(np.min_scalar_type(count)), kind="stable")
+
+
+def order_by_slot(slot: Ints, slots: int) -> tuple[Ints | None, int | None]:
+    """The rows by ``slot``, or None if they are so already; and a row that shares its slot."""
+    if (slot[1:] > slot[:-1]).all():
+        return None, None
+    if slots <= 4 * len(slot):  # a nearly full panel needs no sorting
+        row_at = np.full(slots, -1)
+        row_at[slot] = np.arange(len(slot))
+        order = row_at if slots == len(slot) and row_at.min() >= 0 else row_at[row_at >= 0]
+        if len(order) == len(slot):
+            return order, None
+    order = np.argsort(slot)
+    repeats = np.flatnonzero(np.diff(slot[order]) == 0)
+    return order, int(order[repeats[0]]) if len(repeats) else None
+
+
+def _codes(key: Any) -> tuple[Ints, int]:
+    codes, distinct = pd.factorize(key)
+    count = len(distinct)
+    try:
+        place = np.argsort(pd.Index(distinct).argsort())
+    except TypeError:  # keys of mixed types stay in order of appearance
+        place = np.arange(count)
+    missing = bool(len(codes) and codes.min() < 0)
+    if missing or not np.array_equal(place, np.arange(count)):
+        codes = np.append(place, count)[codes]
+    return codes, count + missing
