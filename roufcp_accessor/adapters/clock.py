@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.records import Floats
-from .date_text import date_form, parse_dates
+from .date_text import date_form, parse_dates, without_offsets
 
 Kind: TypeAlias = Literal["datetime", "cftime", "timedelta", "number", "label"]
 
@@ -83,7 +83,8 @@ def read_clock(labels: pd.Index, what: str) -> Clock | None:
         return Clock("timedelta", spans.view(np.int64), _ticks_per_day(spans))
     if _is_cftime(labels):
         return _model_clock(labels, what)
-    return _date_clock(_as_dates(labels, what))
+    dates = _as_dates(labels, what)
+    return _date_clock(dates, _wall_times(labels, dates, what))
 
 
 def holds_dates(labels: pd.Index) -> bool:
@@ -154,8 +155,19 @@ def _ticks_per_day(times: NDArray[Any]) -> float:
     return float(np.timedelta64(1, "D") / np.timedelta64(1, unit))
 
 
-def _date_clock(dates: pd.DatetimeIndex) -> Clock:
-    wall = (dates.tz_localize(None) if dates.tz else dates).to_numpy()
+def _wall_times(labels: pd.Index, dates: pd.DatetimeIndex, what: str) -> pd.DatetimeIndex:
+    """``dates`` by the local clock. Labels that each have their own offset were read as UTC."""
+    if dates.tz is None or isinstance(labels, pd.DatetimeIndex):
+        return dates.tz_localize(None)
+    if date_form(labels):
+        local = without_offsets(labels)
+    else:
+        local = pd.Index([pd.Timestamp(label).tz_localize(None) for label in labels])
+    return _as_dates(local, what).tz_localize(None).as_unit(dates.unit)
+
+
+def _date_clock(dates: pd.DatetimeIndex, local: pd.DatetimeIndex) -> Clock:
+    wall = local.to_numpy()
     instants = dates.tz_convert(None).to_numpy() if dates.tz else wall
     per_day = _ticks_per_day(wall)
     day, rest = np.divmod(wall.view(np.int64), int(per_day))

@@ -24,7 +24,7 @@ _FORMS = {
         "named month": rf"(?:\d{{1,4}}[-/ ]?)?{_MONTH}[-/ .]*(?:\d\d?,? )?\d{{2,4}}{_TIME}",
     }.items()
 }
-_OFFSET = re.compile(r"[T ]\d.*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
+_OFFSET = re.compile(r"(\d[T ]\d[\d:.,]*) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
 _SAMPLE = 25
 _CURE = "Parse them first, with pd.to_datetime(..., format=...)."
 
@@ -68,6 +68,11 @@ def parse_dates(labels: pd.Index, form: str, what: str) -> pd.DatetimeIndex:
             f"pd.to_datetime(..., format=...)."
         )
     return dates
+
+
+def without_offsets(labels: pd.Index) -> pd.Index:
+    """The local times of dates that are written with their offset from UTC."""
+    return pd.Index([_OFFSET.sub(r"\1", str(label).strip()) for label in labels], dtype=object)
 
 
 def _parse(text: pd.Index, pattern: str) -> pd.DatetimeIndex:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,14 +12,16 @@ import pandas as pd
 from ..core.records import Ints
 from .clock import Clock, read_clock
 
+_PROBE = 256  # rows that show whether keys come in runs
+
 
 def number_groups(keys: Sequence[pd.Index]) -> tuple[Ints, int]:
     """Each row's group, in the order of ``groupby``, and the count. A missing key sorts last."""
-    group, count = _codes(keys[0])
-    for key in keys[1:]:
-        codes, size = _codes(key)
-        group, count = _codes(group * size + codes)
-    return group, count
+    starts = _run_starts(keys)
+    if starts is None:
+        return _number(keys)
+    group, count = _number([key.take(starts) for key in keys])
+    return np.repeat(group, np.diff(starts, append=len(keys[0]))), count
 
 
 def number_times(times: pd.Index, what: str) -> tuple[Ints, Clock] | None:
@@ -41,10 +44,14 @@ def order_by_group(group: Ints, count: int) -> Ints | None:
     return np.argsort(group.astype(np.min_scalar_type(count)), kind="stable")
 
 
-def order_by_slot(slot: Ints, slots: int) -> tuple[Ints | None, int | None]:
-    """The rows by ``slot``, or None if they are so already; and a row that shares its slot."""
-    if (slot[1:] > slot[:-1]).all():
+def order_by_group_and_time(
+    group: Ints, count: int, place: Ints, places: int
+) -> tuple[Ints | None, int | None]:
+    """The rows in that order, or None if they are so already; and any row that repeats a time."""
+    if ((group[1:] > group[:-1]) | ((group[1:] == group[:-1]) & (place[1:] > place[:-1]))).all():
         return None, None
+    slot, slots = group * places, count * places
+    slot += place
     if slots <= 4 * len(slot):  # a nearly full panel needs no sorting
         row_at = np.full(slots, -1)
         row_at[slot] = np.arange(len(slot))
@@ -67,3 +74,25 @@ def _codes(key: Any) -> tuple[Ints, int]:
     if missing or not np.array_equal(place, np.arange(count)):
         codes = np.append(place, count)[codes]
     return codes, count + missing
+
+
+def _run_starts(keys: Sequence[pd.Index]) -> Ints | None:
+    """Where the keys change, if they come in runs: comparing is faster than hashing."""
+    if len(keys[0]) < _PROBE or any(key.dtype == object or key.hasnans for key in keys):
+        return None
+
+    def changes(parts: Sequence[pd.Index]) -> Ints:
+        differ = [np.asarray(part.array[1:] != part.array[:-1], dtype=bool) for part in parts]
+        return np.flatnonzero(functools.reduce(np.logical_or, differ)) + 1
+
+    if len(changes([key[:_PROBE] for key in keys])) > _PROBE // 10:
+        return None
+    return np.append(0, changes(keys))
+
+
+def _number(keys: Sequence[pd.Index]) -> tuple[Ints, int]:
+    group, count = _codes(keys[0])
+    for key in keys[1:]:
+        codes, size = _codes(key)
+        group, count = _codes(group * size + codes)
+    return group, count

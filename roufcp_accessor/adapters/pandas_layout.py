@@ -16,7 +16,7 @@ from ..options import Options
 from .axis import axis_title, duplicate_error, make_axis, spacing_of
 from .clock import Clock
 from .cycles import cycle_periods, make_timeline
-from .pandas_groups import number_groups, number_times, order_by_group, order_by_slot
+from .pandas_groups import number_groups, number_times, order_by_group, order_by_group_and_time
 from .pandas_table import Table
 from .sampling import find_sampling, warn_uneven
 
@@ -109,7 +109,7 @@ def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options:
     if times is None or place is None or clock is None:
         order = order_by_group(group, count)
     else:
-        order, twice = order_by_slot(group * len(clock.ticks) + place, count * len(clock.ticks))
+        order, twice = order_by_group_and_time(group, count, place, len(clock.ticks))
         if twice is not None:
             raise duplicate_error(what, f"{times[twice]} for {_describe(keys, twice)}")
     lengths = np.bincount(group, minlength=count)

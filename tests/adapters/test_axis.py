@@ -1,5 +1,7 @@
 """Labels of every type become an order, a sampling step and cycles."""
 
+from datetime import datetime
+
 import cftime
 import numpy as np
 import pandas as pd
@@ -53,6 +55,10 @@ def test_calendar_frequencies_are_even_and_imply_their_cycles(freq, count, expec
     [
         *(DAYS.as_unit(unit) for unit in ("s", "ms", "us", "ns")),
         DAYS.tz_localize("Europe/Berlin"),
+        DAYS.tz_localize("Europe/London").astype(str),
+        pd.Index(
+            [datetime.fromisoformat(str(d)) for d in DAYS.tz_localize("Europe/London")], object
+        ),
         DAYS.to_period("D"),
         DAYS.astype("timestamp[us][pyarrow]"),
         DAYS.tz_localize("Asia/Tokyo").astype("timestamp[us, tz=Asia/Tokyo][pyarrow]"),
