@@ -1,0 +1,260 @@
+"""The engine: every verb, on a block of series. See ``records`` for what goes in and comes out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..measures.binding import call_measure, describe
+from . import calibrated, paper, precomputed, results, states
+from .approximations import check_tolerance
+from .cleaning import Packed, pack
+from .curves import BENDS
+from .one_window import curves
+from .records import CHANGE, MIN_LENGTH, SUMMARY, Floats, Found, Ints, Settings, Status, Timeline
+
+_PIECE = 2**18  # values worked on at once
+_GAP = 2.5  # usual spacings
+_FEWEST_INDEPENDENT = 10  # below this effective length, finding nothing says little
+
+
+class _Piece(NamedTuple):
+    """Some consecutive series of a block."""
+
+    rows: slice
+    packed: Packed
+    timeline: Timeline
+    steps: Floats  # of the packed values
+
+    def lengths(self, constant_too: bool) -> Ints:
+        """Of the series that can be worked on; 0 for the others."""
+        status = self.packed.status
+        usable = (status == Status.OK) | (constant_too & (status == Status.CONSTANT))
+        return np.where(usable, self.packed.lengths, 0)
+
+    def unpack(self, values: Floats, rows: Ints, out: Floats) -> None:
+        """Put packed ``values`` of these series back at their times, in the whole block's ``out``."""
+        filled = np.arange(values.shape[-1]) < self.packed.lengths[rows, None]
+        series = np.broadcast_to(rows[:, None], filled.shape)[filled]
+        out[self.rows][series, self.packed.times[rows][filled]] = values[filled]
+
+
+def minimum_length(settings: Settings, channels: int = 1) -> int:
+    """The fewest valid observations that can be searched with these settings."""
+    return max(MIN_LENGTH, 3 * channels + 1, 2 * max(settings.windows or (0,)))
+
+
+def check(settings: Settings, channels: int = 1) -> None:
+    """Try a user's measure and tolerance function on a small sample; raise if they are unusable."""
+    if settings.tolerance is not None:
+        check_tolerance(settings.tolerance)
+    if callable(settings.measure):
+        size = min(settings.windows or (max(20, 2 * channels),))
+        sample = np.random.default_rng(0).uniform(1, 2, (2, size, channels))
+        call_measure(settings.measure, *(sample if channels > 1 else sample[..., 0]))
+
+
+def prepare(settings: Settings, length: int, channels: int = 1) -> None:
+    """Compile and calibrate now, in this thread, what ``detect`` will need. Optional."""
+    length = min(length, max(1024, minimum_length(settings, channels)))
+    noise = np.random.default_rng(0).uniform(1, 2, (1, channels, length))
+    detect(noise, Timeline.regular(length), settings)
+
+
+def detect(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
+    """The ``max_changepoints`` strongest changes of each series, and a summary of each."""
+    summary, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
+    for piece in _pieces(block, timeline, settings):
+        outcome, signal = _analyse(piece, settings)
+        summary[piece.rows] = _summary(piece, outcome)
+        changes = _changes(piece, outcome.results, signal, settings)
+        parts.append(changes[changes["rank"] <= (settings.max_changepoints or len(changes))])
+    return Found(summary, np.concatenate(parts))
+
+
+def regularity(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
+    """R(t), shaped ``(series, time)``; NaN where missing or too short."""
+    out = np.full((len(block), block.shape[2]), np.nan)
+    for piece in _pieces(block, timeline, settings):
+        for group in curves(piece.packed, piece.steps, piece.lengths(True), settings):
+            piece.unpack(group.regularity, group.rows, out)
+    return out
+
+
+def entropy(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, standardize: bool = False
+) -> Floats:
+    """H(s), shaped ``(series, time)``; NaN where missing or too short."""
+    out = np.full((len(block), block.shape[2]), np.nan)
+    for piece in _pieces(block, timeline, settings):
+        for group in curves(piece.packed, piece.steps, piece.lengths(True), settings, standardize):
+            values = group.entropy(settings)
+            if standardize:
+                values = group.standardised(settings, values)
+            piece.unpack(values, group.rows, out)
+    return out
+
+
+def fitted(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, found: Found | None = None
+) -> Floats:
+    """The level without the cycle, or the spread if that is watched; shaped like the block.
+
+    With ``found``, only its changes' ``series``, ``onset`` and ``end`` are read, and the search
+    is not repeated.
+    """
+    changes = (found or detect(block, timeline, settings)).changes
+    changes = changes[np.lexsort((changes["onset"], changes["series"]))]
+    out = np.full(block.shape, np.nan)
+    for piece in _pieces(block, timeline, settings):
+        packed, lengths = piece.packed, piece.lengths(True)
+        spans = _packed_spans(piece, changes)
+        signal = calibrated.signal_of(packed, piece.steps, lengths, piece.timeline, spans, settings)
+        curve = states.curve(signal, piece.steps, lengths, spans, settings)
+        for channel in range(block.shape[1]):
+            rows = np.flatnonzero((lengths > 0) & packed.present[:, channel])
+            piece.unpack(curve[rows, channel], rows, out[:, channel])
+    return out
+
+
+def segments(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Ints:
+    """The regime of every time, from 0; -1 for a series that cannot be searched."""
+    found = detect(block, timeline, settings)
+    out = np.zeros((len(block), block.shape[2]), np.int64)
+    out[found.changes["series"], found.changes["center"]] = 1
+    np.cumsum(out, axis=1, out=out)
+    out[_unusable(found)] = -1
+    return out
+
+
+def membership(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
+    """Shaped ``(series, time, regime)`` and summing to 1; NaN for a series that cannot be searched.
+
+    There are ``max_changepoints + 1`` regimes, or as many as the block needs when that is None.
+    """
+    found = detect(block, timeline, settings)
+    changes = found.changes
+    numbers = np.arange(len(changes)) - np.searchsorted(changes["series"], changes["series"])
+    regimes = 1 + (settings.max_changepoints or int(numbers.max(initial=-1)) + 1)
+    out = np.zeros((len(block), block.shape[2], regimes))
+    out[:, :, 0] = 1.0
+    for change, number in zip(changes, numbers, strict=True):
+        valid = np.isfinite(block[change["series"]])
+        seen = np.cumsum(valid[valid.any(axis=1)].all(axis=0))
+        passed = states.passage(seen, seen[change["onset"]], seen[change["end"]])
+        out[change["series"], :, number] -= passed
+        out[change["series"], :, number + 1] = passed
+    out[_unusable(found)] = np.nan
+    return out
+
+
+def _unusable(found: Found) -> NDArray[np.bool_]:
+    return np.isin(found.summary["status"], (Status.NO_DATA, Status.TOO_SHORT))
+
+
+def _pieces(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Iterator[_Piece]:
+    series, channels, length = block.shape
+    size = max(_PIECE // max(channels * length, 1), 1)
+    for first in range(0, series, size):
+        rows = slice(first, min(first + size, series))
+        packed, own = pack(block[rows], minimum_length(settings, channels)), timeline.take(rows)
+        steps = np.array(own.steps, dtype=np.float64, order="C")
+        if states.uses_time(settings) and (packed.lengths < length).any():
+            steps = np.take_along_axis(steps, packed.times, axis=1)
+        yield _Piece(rows, packed, own, steps)
+
+
+def _analyse(piece: _Piece, settings: Settings) -> tuple[results.Outcome, states.Signal]:
+    packed, steps, lengths = piece.packed, piece.steps, piece.lengths(False)
+    fitting = settings.method == "calibrated" and settings.measure != "precomputed"
+    if fitting:
+        outcome, signal = calibrated.analyse(packed, steps, lengths, piece.timeline, settings)
+    else:
+        method = paper if settings.method == "paper" else precomputed
+        outcome = method.analyse(packed, steps, lengths, settings)
+    found, refined = outcome.results, fitting and settings.refine
+    if not refined:
+        found = found[np.lexsort((found["minimum"], found["series"]))]
+    positions = results.centers(found) if refined else found["minimum"]
+    found = results.spaced(found, positions, max(settings.min_distance or 1, 1 if refined else 2))
+    if not refined:
+        results.give_fuzzy_spans(found, lengths, settings.fuzziness or found["window"] / 4)
+    if not fitting:
+        signal = calibrated.signal_of(packed, steps, lengths, piece.timeline, found, settings)
+    return outcome._replace(results=found), signal
+
+
+def _summary(piece: _Piece, outcome: results.Outcome) -> NDArray[Any]:
+    status, lengths = piece.packed.status, piece.packed.lengths
+    out = np.empty(len(status), SUMMARY)
+    out["status"], out["n_valid"] = status, lengths
+    out["n_changepoints"] = np.bincount(outcome.results["series"], minlength=len(out))
+    unsearched = np.where(status == Status.CONSTANT, 1.0, np.nan)
+    out["p_any"] = np.where(status == Status.OK, outcome.p_any, unsearched)
+    out["autocorrelation"] = phi = np.where(status == Status.OK, outcome.phi, np.nan)
+    persistent = (phi > 0.6) & (lengths * (1 - phi) < _FEWEST_INDEPENDENT * (1 + phi))
+    out["inconclusive"] = persistent & (out["n_changepoints"] == 0)
+    return out
+
+
+def _changes(
+    piece: _Piece, found: NDArray[Any], signal: states.Signal, settings: Settings
+) -> NDArray[Any]:
+    """Results as ``CHANGE`` records, on the block's time axis."""
+    out, series = np.empty(len(found), CHANGE), found["series"]
+    lengths, bounds = piece.packed.lengths[series], found["intervals"].copy()
+
+    def time(observations: Ints) -> Ints:
+        return np.where(observations < 0, -1, piece.packed.times[series, observations])
+
+    def step(observations: Ints) -> Floats:
+        return piece.timeline.steps[series % len(piece.timeline.steps), time(observations)]
+
+    # A change just after a gap may have come at any time within it.
+    low = np.maximum(bounds[:, 0, 0], 1)
+    spacing = (step(lengths - 1) - step(0 * low)) / (lengths - 1)
+    bounds[:, 0, 0] -= (bounds[:, 0, 0] > 0) & (step(low) - step(low - 1) > _GAP * spacing)
+
+    out["series"] = series + piece.rows.start
+    labels = {"center": results.centers(found), "onset": found["onset"], "end": found["end"]}
+    for row, (name, observations) in enumerate(labels.items()):
+        out[name] = time(observations)
+        out[f"{name}_low"], out[f"{name}_high"] = time(bounds[:, row, 0]), time(bounds[:, row, 1])
+    out["p_value"], out["window"] = results.p_value(found["log_count"]), found["window"]
+    out["rank"] = results.ranks(found)
+
+    width = found["end"] - found["onset"]
+    earliest = np.where(bounds[:, 1, 0] < 0, found["onset"], bounds[:, 1, 0])
+    latest = np.maximum(bounds[:, 2, 1], found["end"])
+    out["truncated"] = (width > 1) & (np.minimum(earliest, lengths - 1 - latest) <= width // 20)
+
+    out["before"] = out["after"] = out["magnitude"] = np.nan
+    if describe(settings.measure).watches and signal.values.shape[1] == 1:
+        before, after = states.around(signal, piece.steps, piece.packed.lengths, found, settings)
+        relative = states.curve_shape(settings) == BENDS or states.watches_spread(settings)
+        origin, unit = 0.0 if relative else signal.origin[series, 0], signal.unit[series, 0]
+        with np.errstate(over="ignore"):
+            out["before"], out["after"] = origin + unit * before, origin + unit * after
+            out["magnitude"] = unit * (after - before)
+    return out
+
+
+def _packed_spans(piece: _Piece, changes: NDArray[Any]) -> NDArray[Any]:
+    """A piece's share of the changes, counted in its valid observations."""
+    first, last = np.searchsorted(changes["series"], (piece.rows.start, piece.rows.stop))
+    spans = np.zeros(last - first, results.RESULT)
+    spans["series"] = changes["series"][first:last] - piece.rows.start
+    free, previous = 0, -1
+    for span, change in zip(spans, changes[first:last], strict=True):
+        series = span["series"]
+        times = piece.packed.times[series, : piece.packed.lengths[series]]
+        onset, end = np.searchsorted(times, (change["onset"], change["end"]))
+        if not (free if series == previous else 0) <= onset < end < len(times):
+            raise ValueError(
+                "The result does not belong to these data. Run detect() on them again."
+            )
+        span["onset"], span["end"], free, previous = onset, end, end, series
+    return spans

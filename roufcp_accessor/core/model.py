@@ -1,0 +1,139 @@
+"""The model of one series while it is searched: its transitions, and the noise around them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .compiled import helper
+from .curves import RAMPS, fit_curve
+from .noise import autocorrelation, deviation
+from .records import Floats
+from .scan import MINIMUM
+from .transitions import Surface, likeliest, make_surface
+
+TRANSITION = np.dtype(
+    [
+        *[(name, MINIMUM[name]) for name in MINIMUM.names or ()],  # the minimum that tests it
+        ("onset", np.int64),
+        ("end", np.int64),
+        ("gain", np.float64),
+    ]
+)
+
+_PARAMETERS = 2.0  # what one fitted transition takes from the residuals, in regressors
+_SEPARATE = 14.0  # the χ² that two transitions must gain over one
+_SHAPE_MISFIT = 0.005  # a curved transition misses a ramp by less: mean square over magnitude²
+
+
+class Model(NamedTuple):
+    """One series. Transitions are fitted to ``features``, whose first rows are usually the data."""
+
+    shape: int
+    steps: Floats
+    features: Floats
+    residual: Floats
+    phi: Floats  # of each feature's noise
+    sigma: Floats
+    autocorrelated: int  # how many leading features may have φ above 0
+    spreads: int  # how many trailing features are the size of a leading one's residuals
+
+
+@helper
+def stretch(changes: Any, first: int, last: int, n: int) -> tuple[int, int]:
+    """The observations that the transitions ``first:last`` have to themselves."""
+    start = changes[first - 1].end if first > 0 else 0
+    return start, changes[last].onset + 1 if last < len(changes) else n
+
+
+@helper
+def surface_of(model: Model, start: int, stop: int) -> Surface:
+    return make_surface(
+        model.shape, model.features, model.steps, start, stop, model.phi, model.sigma
+    )
+
+
+@helper
+def refit(model: Model, change: Any, start: int, stop: int) -> None:
+    """Move a transition to the likeliest onset and end within a window of where it is."""
+    early, late = change.onset - change.window - start, change.end + change.window - start
+    onset, end, change.gain = likeliest(surface_of(model, start, stop), stop - start, early, late)
+    if change.gain > 0:
+        change.onset, change.end = start + onset, start + end
+
+
+@helper
+def update_noise(model: Model, changes: Any) -> None:
+    """Fit the curve through ``changes``, and describe what is left."""
+    rows, states = len(model.features), np.empty(len(changes) + 1)
+    parameters = 1.0 + (model.shape != RAMPS) + _PARAMETERS * len(changes)
+    for row in range(rows):
+        residual = model.residual[row]
+        fit_curve(model.shape, model.features[row], model.steps, 0, changes, states, residual)
+        if row < model.autocorrelated:
+            model.phi[row], model.sigma[row] = autocorrelation(residual, parameters)
+        else:
+            model.sigma[row] = deviation(residual, parameters)
+        if row < model.spreads:
+            size = model.features[rows - model.spreads + row]
+            for t in range(len(size)):
+                innovation = residual[t] - model.phi[row] * residual[max(t - 1, 0)]
+                size[t] = math.sqrt(max(abs(innovation), model.sigma[row] / 8))
+
+
+@helper
+def merged(model: Model, changes: Any, j: int, single: Any) -> bool:
+    """Are the transitions ``j`` and ``j + 1`` one? If so, ``single[0]`` is that one.
+
+    They are if they go the same way, and either one transition fits about as well, or they
+    follow each other closely and differ from a ramp no more than a smooth curve does.
+    """
+    start, stop = stretch(changes, j, j + 2, len(model.steps))
+    one, other, union = changes[j], changes[j + 1], single[0]
+    single[0] = one if one.gain >= other.gain else other
+    union.onset, union.end = one.onset, other.end
+    steps, states, residual = model.steps[start:stop], np.empty(3), np.empty(stop - start)
+    alike = loss = misfit = size = 0.0
+    for sign, transitions in ((-1.0, changes[j : j + 2]), (1.0, single[:])):
+        for row in range(len(model.features)):
+            y, phi, noise = model.features[row, start:stop], model.phi[row], model.sigma[row] ** 2
+            fit_curve(model.shape, y, steps, start, transitions, states, residual)
+            later, plain, white = residual[1:], 0.0, (1 - phi * phi) * residual[0] ** 2
+            for t in range(len(later)):
+                plain += later[t] ** 2
+                white += (later[t] - phi * residual[t]) ** 2
+            loss += sign * white / noise
+            misfit += sign * plain / noise
+            if sign < 0:
+                alike += (states[1] - states[0]) * (states[2] - states[1]) / noise
+                size += (states[2] - states[0]) ** 2 / noise
+        if alike <= 0:
+            return False
+        if sign < 0:
+            refit(model, union, start, stop)
+    span = other.end - one.onset
+    close = other.onset - one.end <= max(one.end - one.onset, other.end - other.onset)
+    if model.shape > RAMPS + 1:  # a slope's change shows in the data as a change times a time
+        size *= (span / 8) ** 2
+    return loss < _SEPARATE or (close and misfit < _SHAPE_MISFIT * size * span)
+
+
+@helper
+def misfits(model: Model, change: Any) -> bool:
+    """Do the residuals along a ramp wander enough for it to be two changes?"""
+    width, n, worst = change.end - change.onset, len(model.steps), 0.0
+    if width < 12:
+        return False
+    start, stop = max(change.onset - width // 6, 0), min(change.end + width // 6, n)
+    for row in range(len(model.features)):
+        total = 0.0
+        for part in range(8):
+            first, last = (stop - start) * part // 8, (stop - start) * (part + 1) // 8
+            piece, level = model.residual[row, start + first : start + last], 0.0
+            for t in range(len(piece)):
+                level += piece[t]
+            total += level * level / len(piece)
+        worst = max(worst, total * ((1 - model.phi[row]) / model.sigma[row]) ** 2)
+    return worst > _SEPARATE
