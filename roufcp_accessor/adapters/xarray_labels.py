@@ -80,7 +80,7 @@ def _times(values: NDArray[Any], attrs: dict[str, Any]) -> Labels:
     encoding: dict[str, Any] = {"units": name, "dtype": "float64", "_FillValue": np.nan}
     # By default xarray reads dates beyond the range of nanoseconds with cftime, which would turn
     # NaN into the reference date. It refuses the integer form of NaT instead.
-    years = values[[0, -1]].astype("datetime64[Y]").view(np.int64) + 1970 if dates else []
+    years: Any = values[[0, -1]].astype("datetime64[Y]").view(np.int64) + 1970 if dates else []
     if unit in ("ms", "us", "ns") or not all(1678 <= year < 2262 for year in years):
         encoding |= {"dtype": "int64", "_FillValue": np.iinfo(np.int64).min}
     if dates:

@@ -1,0 +1,73 @@
+"""Colours, and the axes to draw on. No global setting of matplotlib is touched."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from numpy.typing import NDArray
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE = "#0072B2"
+RED = "#D55E00"
+ORANGE = "#E69F00"
+GREY = "#8C8C8C"
+
+_WIDTH = 7.2  # inches: two columns of a journal
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A pyplot figure that keeps its labels inside."""
+    import matplotlib.pyplot as plt
+
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
+    return plt.figure(figsize=(width, height), layout=layout)
+
+
+def stacked(ax: Any, heights: Sequence[float]) -> NDArray[Any]:
+    """Axes above one another, ``heights`` inches tall in a new figure. One given Axes is split."""
+    count = len(heights)
+    if ax is None:
+        figure = new_figure(_WIDTH, sum(heights) + 0.8)
+        return figure.subplots(count, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    if isinstance(ax, Axes) and count > 1 and (place := ax.get_subplotspec()) is not None:
+        rows = place.subgridspec(count, 1, height_ratios=heights)
+        ax.set_subplotspec(rows[0])
+        ax = [ax, *(ax.figure.add_subplot(rows[row], sharex=ax) for row in range(1, count))]
+        for panel in ax[:-1]:
+            panel.tick_params(labelbottom=False)
+    return given(ax, count)
+
+
+def given(ax: Any, count: int) -> NDArray[Any]:
+    """The user's axes as a flat array, if there are ``count`` of them."""
+    axes = np.array(ax, dtype=object).ravel()
+    if not all(isinstance(panel, Axes) for panel in axes):
+        raise TypeError(f"ax must be matplotlib Axes, or a list of them, not {type(ax).__name__}.")
+    if len(axes) != count:
+        raise ValueError(f"This plot has {count} panels, and ax= holds {len(axes)} Axes.")
+    return axes
+
+
+def legend_above(
+    ax: Axes, handles: Sequence[Artist], raised: bool = False, columns: int = 6
+) -> None:
+    """A legend over the axes, where it hides no data; ``raised`` clears a title."""
+    ax.legend(
+        handles=handles,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=min(len(handles), columns),
+        borderaxespad=1.7 if raised else 0.3,
+        borderpad=0,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.6,
+        handletextpad=0.5,
+        columnspacing=1.2,
+    )

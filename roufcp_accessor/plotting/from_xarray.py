@@ -1,0 +1,167 @@
+"""Plots of a DataArray or Dataset, or of a grid's result alone."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..adapters import xarray_io
+from ..adapters.xarray_fields import FORMAT_VERSION
+from ..adapters.xarray_grid import VARIABLE, Grid, make_grid
+from ..adapters.xarray_labels import axis_labels
+from ..core.records import Status
+from ..options import Options
+from . import maps, series, timeline
+from .geometry import find_geometry
+from .request import FEW_PANELS, Request, foreign_result
+from .scale import series_scale
+
+
+def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[Any]:
+    """Draw an xarray object. A lazy result is computed once, for all the panels."""
+    grid = None
+    if result is None and _is_result(obj):
+        result = obj
+    else:
+        if result is not None and not _is_result(result):
+            raise TypeError("result must be the Dataset that detect() returned.")
+        if result is not None:
+            options = request.options_of(result.attrs, options)
+        grid = make_grid(obj, options.dim, options.joint)
+        if result is None:
+            result = xarray_io.apply("detect", obj, options)
+    if result.attrs.get("roufcp_format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise ValueError("This result was stored by a later roufcp-accessor. Upgrade to plot it.")
+
+    cells = result["status"]
+    if request.kind == "map" or (request.kind == "auto" and _suits_a_map(cells)):
+        return maps.draw(result, request)
+    if grid is None and request.kind == "series":
+        raise ValueError("A result does not hold the data. Call data.roufcp.plot(result).")
+    if grid is not None:
+        channels = grid.channels(next(iter(grid.arrays.values())))
+        if request.wants_series(cells.size * channels):
+            return series.draw(_traces(grid, result.compute(), options), request)
+    return _timeline(grid, result.compute(), request)
+
+
+def _is_result(item: Any) -> bool:
+    return isinstance(item, xr.Dataset) and {"center", "status", "n_changepoints"} <= set(item)
+
+
+def _suits_a_map(cells: xr.DataArray) -> bool:
+    wide = [dim for dim in cells.dims if cells.sizes[dim] > 1 and dim != VARIABLE]
+    return len(wide) > 1 or (cells.size > FEW_PANELS and find_geometry(cells) is not None)
+
+
+def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Trace]:
+    axis, dims = grid.axis, result["status"].dims
+    labels = _labels(grid)
+    scale = series_scale(axis.labels, _axis_title(grid))
+    times, settings = axis.timeline(options.season), options.settings(axis)
+    traces = []
+    for index in np.ndindex(result["status"].shape):
+        where = dict(zip(dims, index, strict=True))
+        cell = result.isel(where)
+        name = cell[VARIABLE].item() if grid.per_variable else next(iter(grid.arrays))
+        if name not in grid.arrays:
+            raise foreign_result(f"they have no variable {name!r}")
+        array = _matching(grid, grid.arrays[name], result, where)
+        block = np.asarray(grid.data(array))[None]
+        rows = _rows(cell)
+        traces.append(
+            series.Trace(
+                block if axis.order is None else block[..., axis.order],
+                times,
+                settings,
+                scale,
+                series.locate(rows, labels, np.zeros(len(rows))),
+                *_headings(grid, array, _name(cell, [dim for dim in dims if dim != VARIABLE])),
+            )
+        )
+        if cell["status"] != Status.OK and cell["status"] != Status.CONSTANT:
+            traces[-1] = replace(traces[-1], note="too short to search")
+        elif cell["inconclusive"]:
+            traces[-1] = replace(traces[-1], note="inconclusive, as the noise is too persistent")
+    return traces
+
+
+def _matching(
+    grid: Grid, array: xr.DataArray, result: xr.Dataset, where: dict[Hashable, int]
+) -> xr.DataArray:
+    """The cell of the data that is at ``where`` in the result."""
+    dims = {dim: dim if dim in where else f"input_{dim}" for dim in grid.cells(array)}
+    spare = set(where) - set(dims.values()) if not grid.per_variable else set()
+    if spare or any(result.sizes.get(theirs) != array.sizes[ours] for ours, theirs in dims.items()):
+        raise foreign_result("it has other cells; select the same ones from both")
+    cell = array.isel({ours: where[theirs] for ours, theirs in dims.items()})
+    theirs = result["status"].isel(where).coords
+    for name in set(cell.coords) & set(theirs):
+        if cell[name].ndim == 0 and not cell[name].variable.equals(theirs[name].variable):
+            raise foreign_result(f"it is for another {name}")
+    return cell
+
+
+def _headings(grid: Grid, array: xr.DataArray, title: str) -> tuple[list[str], list[str]]:
+    """The title and the quantity of each channel."""
+    if grid.joint is None:
+        return [title], [_quantity(array.name, array.attrs.get("units"))]
+    names = array[grid.joint].values.tolist()
+    if array.name is None and None not in grid.units:  # the variables of a Dataset
+        return [title] * len(names), [_quantity(name, grid.units[name]) for name in names]
+    titles = [f"{title}, {grid.joint} {name}".removeprefix(", ") for name in names]
+    return titles, [_quantity(array.name, array.attrs.get("units"))] * len(names)
+
+
+def _timeline(grid: Grid | None, result: xr.Dataset, request: Request) -> NDArray[Any]:
+    status = result["status"]
+    changes = _rows(result)
+    slots = result.sizes.get("changepoint", 1)
+    columns = [result[dim].values.tolist() for dim in status.dims]
+    names = [
+        ", ".join(str(column[at]) for column, at in zip(columns, index, strict=True))
+        for index in np.ndindex(status.shape)
+    ]
+    notes = {
+        "not searched": status.isin([Status.NO_DATA, Status.TOO_SHORT]).values.ravel(),
+        "inconclusive": result["inconclusive"].transpose(*status.dims).values.ravel(),
+    }
+    record = None if grid is None else _labels(grid)
+    title = str(result.attrs.get("dim", "")) if grid is None else _axis_title(grid)
+    if result["center"].attrs.get("units") == "year":
+        title = "year"
+    rows = changes.index.to_numpy() // slots
+    return timeline.draw(changes, rows, names, notes, record, title, request.ax)
+
+
+def _rows(result: xr.Dataset) -> pd.DataFrame:
+    """The changes as a table, indexed by their place in the flattened result."""
+    center = result["center"].transpose(*result["status"].dims, ...)
+    columns = {name: field.variable.set_dims(center.sizes) for name, field in result.items()}
+    table = pd.DataFrame({name: column.values.ravel() for name, column in columns.items()})
+    return table[table["rank"].notna()]
+
+
+def _labels(grid: Grid) -> pd.Index:
+    """The times as a result reports them."""
+    return pd.Index(axis_labels(grid.axis, grid.axis_attrs).values[:-1])
+
+
+def _axis_title(grid: Grid) -> str:
+    name = grid.axis.labels.name or grid.dim
+    return _quantity(name, grid.axis_attrs.get("units") if grid.axis.kind == "number" else None)
+
+
+def _name(cell: xr.Dataset, dims: list[Hashable]) -> str:
+    return ", ".join(f"{dim} {maps.label_text(cell[dim])}" for dim in dims if dim in cell.coords)
+
+
+def _quantity(name: Hashable, units: Any) -> str:
+    text = "" if name is None else str(name)
+    return text if units in (None, "", "1") else f"{text} ({units})".strip()

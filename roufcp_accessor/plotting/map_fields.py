@@ -1,0 +1,150 @@
+"""What each map shows: its numbers, its colours and its words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import matplotlib.dates
+import numpy as np
+import xarray as xr
+from matplotlib.colors import Colormap, ListedColormap
+
+from ..core.records import LABEL_FIELDS
+from .scale import span_unit
+
+DEFAULT_FIELDS = ("center", "duration", "magnitude")
+
+_TITLES = {"center": "When", "year": "When", "duration": "How long", "magnitude": "How much"}
+_FEW_YEARS = 3  # a shorter span of dates is not shown in years
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One map. ``values`` are matplotlib's date numbers if ``dates``."""
+
+    values: xr.DataArray
+    title: str
+    label: str
+    colors: Colormap
+    limits: tuple[float, float]
+    extend: str
+    dates: bool
+
+
+def check(result: xr.Dataset, names: tuple[str, ...]) -> None:
+    """Refuse a name that is not a field."""
+    valid = ["duration", *(str(name) for name in result if name != "status")]
+    for name in names:
+        if name not in valid:
+            raise ValueError(f"field={name!r} cannot be mapped. Choose from {', '.join(valid)}.")
+
+
+def layer(result: xr.Dataset, name: str) -> Layer:
+    """The map of one field of a result that has one slot."""
+    dates = False
+    if name == "duration":
+        values, label = _duration(result)
+    elif name in LABEL_FIELDS:
+        values, label, dates = _time(result, name)
+    else:
+        field = result[name]
+        values = field.astype(np.float64).where(result["status"] == 0)
+        label = _with_units(_long_name(field), _units(result, name))
+
+    known = values.values[np.isfinite(values.values)]
+    low, high = _limits(known)
+    colors = matplotlib.colormaps["viridis"]
+    if name == "duration":
+        colors = _part("magma_r", 0.08, 0.9)
+    elif name == "magnitude" and (known > 0).all():
+        colors = _part("RdBu_r", 0.58, 1)
+    elif name == "magnitude" and (known < 0).all():
+        colors = _part("RdBu_r", 0, 0.42)
+    elif name == "magnitude":
+        # Without the palest colours, which would look like no change.
+        halves = [_part("RdBu_r", *ends)(np.arange(128)) for ends in [(0, 0.42), (0.58, 1)]]
+        colors, high = ListedColormap(np.concatenate(halves)), max(-low, high)
+        low = -high
+    below, above = (known < low).any(), (known > high).any()
+    extend = "both" if below and above else "min" if below else "max" if above else "neither"
+    return Layer(values, _TITLES.get(name, name), label, colors, (low, high), extend, dates)
+
+
+def _time(result: xr.Dataset, name: str) -> tuple[xr.DataArray, str, bool]:
+    field = result[name]
+    what = "centre of the change" if name == "center" else _long_name(field)
+    if field.dtype.kind == "m":
+        return *_spans(field, what), False
+    if field.dtype.kind in "OU":
+        if name != "center":
+            raise ValueError(f"{name!r} cannot be mapped, as the labels of time are only text.")
+        return result["position"], f"{what} (position)", False
+    if field.dtype.kind != "M":
+        return field, _with_units(what, field.attrs.get("units")), False
+
+    years = _years(field)
+    if years.count() and years.max() - years.min() < _FEW_YEARS and not _is_coarse(result):
+        return field.copy(data=matplotlib.dates.date2num(field.values)), what, True
+    return years, f"{what} (year)", False
+
+
+def _duration(result: xr.Dataset) -> tuple[xr.DataArray, str]:
+    what, onset = "onset to end", result["onset"]
+    if onset.dtype.kind in "OU":
+        return xr.full_like(result["position"], np.nan), what
+    if onset.dtype.kind in "Mm":
+        return _spans(result["end"] - onset, what, in_years=_is_coarse(result))
+    units = onset.attrs.get("units")
+    return result["end"] - onset, _with_units(what, "years" if units == "year" else units)
+
+
+def _is_coarse(result: xr.Dataset) -> bool:
+    """Whether no transition is shorter than a month, as none is in monthly or yearly data."""
+    return not ((result["end"] - result["onset"]) < np.timedelta64(28, "D")).any()
+
+
+def _spans(spans: xr.DataArray, what: str, in_years: bool = False) -> tuple[xr.DataArray, str]:
+    days = spans / np.timedelta64(1, "D")
+    unit, size = ("years", 365.25) if in_years else span_unit(days.values)
+    return days / size, f"{what} ({unit})"
+
+
+def _years(dates: xr.DataArray) -> xr.DataArray:
+    year = dates.values.astype("datetime64[Y]")
+    start, stop = year.astype("datetime64[D]"), (year + 1).astype("datetime64[D]")
+    return dates.copy(data=1970 + year.view(np.int64) + (dates.values - start) / (stop - start))
+
+
+def _limits(known: Any) -> tuple[float, float]:
+    """A range of colours that a few outlying cells do not stretch."""
+    if len(known) == 0:
+        return 0.0, 1.0
+    low, high = np.percentile(known, [2, 98], method="nearest")
+    if low == high:
+        low, high = known.min(), known.max()
+    margin = 0.0 if low < high else min(abs(low) / 10, 1.0) or 1.0
+    return float(low - margin), float(high + margin)
+
+
+def _part(name: str, start: float, stop: float) -> Colormap:
+    return ListedColormap(matplotlib.colormaps[name](np.linspace(start, stop, 128)))
+
+
+def _long_name(field: xr.DataArray) -> str:
+    text = str(field.attrs.get("long_name", field.name))
+    return f"change in {text.partition(' after ')[0]}" if field.name == "magnitude" else text
+
+
+def _units(result: xr.Dataset, name: str) -> Any:
+    units = result[name].attrs.get("units")
+    if units is None and "variable_units" in result.coords:
+        units = result["variable_units"].item()
+        if units and "slope" in result[name].attrs.get("long_name", ""):
+            units += " per step"
+    return units
+
+
+def _with_units(text: str, units: Any) -> str:
+    return text if units in (None, "", "1") else f"{text} ({units})"

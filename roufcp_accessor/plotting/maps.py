@@ -1,0 +1,147 @@
+"""Maps of when, how long and how much."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from numpy.typing import NDArray
+
+from ..core.records import Status
+from . import canvas, map_fields
+from .geometry import Geometry, find_geometry
+from .request import FEW_PANELS, Request
+from .scale import date_ticks
+
+_MAP_WIDTH = 3.2  # inches
+_UNCHANGED = "0.94"  # not white, which is what lies outside the grid
+_HATCH, _HATCH_COLOR = "//////", "0.45"
+
+
+def draw(result: xr.Dataset, request: Request) -> NDArray[Any]:
+    """A map for each field, in a row for each variable or member."""
+    geometry = find_geometry(result["status"])
+    if geometry is None:
+        raise ValueError(
+            "A map needs two dimensions, or longitude and latitude along one. Use kind='timeline'."
+        )
+    others = {d: n for d, n in result["status"].sizes.items() if d not in geometry.dims}
+    others = {d: n for d, n in others.items() if not isinstance(geometry.indexers.get(d), int)}
+    if np.prod(list(others.values())) > FEW_PANELS:
+        raise ValueError(
+            f"That would be a row of maps for each of {others}, and the limit is {FEW_PANELS}. "
+            f"Select some, as in .isel({next(iter(others))}=0)."
+        )
+    map_fields.check(result, request.fields)
+    result = result.isel(changepoint=0, missing_dims="ignore").compute()
+    places = list(np.ndindex(*others.values()))
+    rows = [result.isel(dict(zip(others, place, strict=True))) for place in places]
+    names = request.fields or _default_fields(rows[0], request.ax, len(rows))
+
+    axes = _axes(request.ax, len(rows), len(names), geometry.shape())
+    handles: dict[Any, Artist] = {}
+    for row, panels in zip(rows, axes, strict=True):
+        heading = ", ".join(label_text(row[d]) for d in others if others[d] > 1 and d in row.coords)
+        for name, ax in zip(names, panels, strict=True):
+            layer = map_fields.layer(row, name)
+            handles |= {key.get_label(): key for key in _map(ax, geometry, row, layer)}
+            geometry.frame(ax, first=ax is panels[0])
+            title = f"{heading}: {layer.title.lower()}" if heading else layer.title
+            ax.set_title(title, loc="left", fontsize="medium", pad=4)
+
+    if handles and request.ax is None:
+        axes[0, 0].figure.legend(
+            handles=list(handles.values()),
+            loc="outside lower center",
+            ncols=len(handles) if len(names) > 1 else 2,
+            frameon=False,
+            fontsize="small",
+        )
+    elif handles:
+        canvas.legend_above(axes[0, -1], list(handles.values()), raised=True, columns=2)
+    return axes[0] if len(rows) == 1 else axes
+
+
+def label_text(label: xr.DataArray) -> str:
+    """A scalar coordinate, briefly."""
+    value = label.values[()]
+    return f"{value:g}" if label.dtype.kind == "f" else str(value)
+
+
+def _default_fields(result: xr.Dataset, ax: Any, rows: int) -> tuple[str, ...]:
+    """As many as the user's axes hold, or else those that have a meaning for this result."""
+    names = map_fields.DEFAULT_FIELDS
+    if ax is not None:
+        return names[: max(1, np.size(np.array(ax, dtype=object)) // rows)]
+    if not result["rank"].count():
+        return names
+    return tuple(name for name in names if map_fields.layer(result, name).values.count())
+
+
+def _axes(ax: Any, rows: int, columns: int, shape: float) -> NDArray[Any]:
+    if ax is not None:
+        return canvas.given(ax, rows * columns).reshape(rows, columns)
+
+    width = _MAP_WIDTH if columns > 1 else 1.5 * _MAP_WIDTH
+    size = (columns * width + 0.5, rows * (width * shape + 1.05) + 0.3)
+    figure = canvas.new_figure(*size)
+    return figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+
+
+def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, layer: map_fields.Layer) -> list[Artist]:
+    """Draw one map with its colour bar, and return the keys to what else is on it."""
+    values, status = geometry.values(layer.values), geometry.values(result["status"])
+    blank, changed = np.isnan(values), geometry.values(result["rank"].notnull())
+    doubtful = geometry.values(result["inconclusive"]).astype(bool)
+    later = "changepoint" in result.coords and result["changepoint"] > 0
+    masked = (status == Status.NO_DATA) | (status == Status.TOO_SHORT)
+    keys: list[Artist] = []
+    for label, cells, color in [
+        ("no further change" if later else "no change", blank & ~masked & ~changed, _UNCHANGED),
+        ("change with no value", blank & changed, "0.25"),
+        ("no data or too few", masked, "0.62"),
+    ]:
+        if cells.any():
+            geometry.paint(ax, np.where(cells, 0.0, np.nan), cmap=ListedColormap([color]))
+        if (cells & ~doubtful).any():
+            keys.append(Patch(facecolor=color, edgecolor="0.3", linewidth=0.5, label=label))
+
+    low, high = layer.limits
+    painted = geometry.paint(ax, values, cmap=layer.colors, vmin=low, vmax=high)
+    painted.set_label(layer.label)
+    if doubtful.any():
+        geometry.hatch(ax, doubtful, _HATCH, _HATCH_COLOR)
+        style: dict[str, Any] = {
+            "facecolor": _UNCHANGED,
+            "edgecolor": _HATCH_COLOR,
+            "linewidth": 0.5,
+        }
+        keys.append(Patch(hatch=_HATCH, label="inconclusive", **style))
+    if "significant" in result:
+        geometry.stipple(ax, geometry.values(result["significant"]).astype(bool))
+        rate = f" of {100 * result.attrs['fdr']:g}%" if "fdr" in result.attrs else ""
+        label = f"significant at an FDR{rate}"
+        keys.append(Line2D([], [], color="black", marker=".", markersize=4, ls="", label=label))
+    if not blank.all():
+        _color_bar(ax, painted, layer)
+    return keys
+
+
+def _color_bar(ax: Axes, painted: Any, layer: map_fields.Layer) -> None:
+    bar = ax.figure.colorbar(
+        painted, ax=ax, location="bottom", extend=layer.extend, pad=0.04, aspect=24, shrink=0.92
+    )
+    bar.set_label(layer.label)
+    bar.ax.tick_params(labelsize="small")
+    if layer.dates:
+        date_ticks(bar.ax.xaxis, most=6)
+    else:
+        bar.ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        bar.ax.xaxis.set_major_formatter(ScalarFormatter(useOffset=False))

@@ -1,0 +1,81 @@
+"""Labels of any kind as places along a plot's time axis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.dates
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
+from numpy.typing import NDArray
+
+from ..adapters.clock import read_clock
+
+_SPANS = {"years": 365.25, "days": 1.0, "hours": 1 / 24, "minutes": 1 / 1440, "seconds": 1 / 86400}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """``places`` are dates or numbers; row numbers if ``names`` gives the text for each."""
+
+    places: NDArray[Any]
+    title: str
+    zone: Any = None
+    names: pd.Index | None = None
+
+    def mark(self, axis: Axis) -> None:
+        """Set the ticks of the axis along which the places were drawn."""
+        names = self.names
+        if self.places.dtype.kind == "M":
+            date_ticks(axis, self.zone)
+        elif names is not None:
+            axis.set_major_locator(MaxNLocator(6, integer=True))
+            axis.set_major_formatter(
+                FuncFormatter(lambda x, _: str(names[int(x)]) if 0 <= x < len(names) else "")
+            )
+        else:
+            axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(ScalarFormatter(useOffset=False))
+
+
+def time_scale(labels: pd.Index, title: str) -> Scale | None:
+    """The scale of labels that are times or numbers, in any order; None for other labels."""
+    unusable = isinstance(labels, pd.MultiIndex) or labels.hasnans
+    clock = None if unusable else read_clock(labels, "The time axis")
+    if clock is None:
+        return None
+    if clock.ticks_per_day is None:
+        return Scale(clock.ticks.astype(np.float64), title)
+    days = clock.ticks / clock.ticks_per_day
+    if clock.calendar is None:
+        unit, size = span_unit(days)
+        return Scale(days / size, f"{title} ({unit})".strip())
+    years = clock.calendar.month // 12 + clock.calendar.time_of_year()
+    if clock.kind == "cftime" or ((years < 100) | (years > 9000)).any():  # beyond matplotlib
+        return Scale(years, "year")
+    unit = {86400: "s", 86400e3: "ms", 86400e6: "us", 86400e9: "ns"}[clock.ticks_per_day]
+    return Scale(clock.ticks.view(f"datetime64[{unit}]"), title, getattr(labels, "tz", None))
+
+
+def series_scale(labels: pd.Index, title: str) -> Scale:
+    """The scale of one series' labels, which are in time order."""
+    scale = time_scale(labels, title)
+    if scale is not None and (scale.places[1:] >= scale.places[:-1]).all():
+        return scale
+    return Scale(np.arange(len(labels), dtype=np.float64), title, names=labels)
+
+
+def span_unit(days: NDArray[Any]) -> tuple[str, float]:
+    """The unit in which durations of so many days read best, and its length in days."""
+    longest = np.nanmax(np.abs(days), initial=0.0)
+    return next((u for u in _SPANS.items() if longest >= 2 * u[1]), ("seconds", _SPANS["seconds"]))
+
+
+def date_ticks(axis: Axis, zone: Any = None, most: int = 9) -> None:
+    """Short date labels that do not overlap."""
+    locator = matplotlib.dates.AutoDateLocator(tz=zone, minticks=3, maxticks=most)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, tz=zone))

@@ -1,0 +1,184 @@
+"""Series in full: the data, the fit and the transitions, with diagnostics below on request."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from ..core import engine
+from ..core.records import CHANGE, LABEL_FIELDS, SUMMARY, Found, Settings, Timeline
+from . import canvas
+from .request import Request, foreign_result
+from .scale import Scale
+
+_MANY_POINTS = 20_000  # more are drawn as an image in vector formats
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One search: a block of one series, and ``CHANGE`` records that index its times."""
+
+    block: NDArray[Any]
+    timeline: Timeline
+    settings: Settings
+    scale: Scale
+    changes: NDArray[np.void]
+    titles: list[str]  # one for each channel
+    quantities: list[str]  # likewise
+    note: str = ""
+
+
+def locate(rows: pd.DataFrame, labels: pd.Index, centers: NDArray[Any]) -> NDArray[np.void]:
+    """Rows of a result as ``CHANGE`` records, given a series' labels and each center's place."""
+    changes = np.zeros(len(rows), CHANGE)
+    for name in LABEL_FIELDS:
+        for number, label in enumerate(rows[name]):
+            if label is None or (pd.api.types.is_scalar(label) and (pd.isna(label) or label == "")):
+                changes[name][number] = -1
+                continue
+            if label not in labels:
+                raise foreign_result(f"they have no time {label}")
+            # Labels that are not an axis can repeat.
+            places = np.atleast_1d(np.arange(len(labels))[labels.get_loc(label)])
+            changes[name][number] = places[np.abs(places - centers[number]).argmin()]
+    for name in ("magnitude", "before", "after", "p_value", "rank", "window"):
+        changes[name] = rows[name].fillna(0) if CHANGE[name].kind == "i" else rows[name]
+    return np.sort(changes, order="center")
+
+
+def draw(traces: list[Trace], request: Request) -> NDArray[Any]:
+    """A panel for each channel of each trace."""
+    panels = sum(len(trace.titles) for trace in traces)
+    if request.diagnostics and len(traces) > 1:
+        raise ValueError(f"diagnostics=True shows one series, and there are {len(traces)}.")
+    heights = [2.5 if panels == 1 else 1.45] * panels + [1.15] * (2 * request.diagnostics)
+    axes = canvas.stacked(request.ax, heights)
+
+    free = iter(axes)
+    handles: dict[Any, Artist] = {}
+    for trace in traces:
+        fit = _fit(trace)
+        for channel, title in enumerate(trace.titles):
+            ax = next(free)
+            drawn = [*_data(ax, trace, channel, fit), *_transitions(ax, trace)]
+            handles |= {handle.get_label(): handle for handle in drawn}
+            ax.set_ylabel(trace.quantities[channel])
+            heading = ": ".join(text for text in (title, trace.note) if text)
+            if heading:
+                ax.set_title(heading, loc="left", fontsize="medium", pad=4)
+            _finish(ax, trace.scale)
+    if request.diagnostics:
+        _diagnostics(next(free), next(free), traces[0])
+    axes[-1].set_xlabel(traces[-1].scale.title)
+    canvas.legend_above(axes[0], list(handles.values()), raised=bool(axes[0].get_title("left")))
+    return axes
+
+
+def _fit(trace: Trace) -> NDArray[Any] | None:
+    """The fit to the changes that are shown; nothing is searched again."""
+    if trace.settings.measure == "precomputed":
+        return None
+    found = Found(np.zeros(1, SUMMARY), trace.changes)
+    return engine.fitted(trace.block, trace.timeline, trace.settings, found)[0]
+
+
+def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> list[Artist]:
+    x, y = trace.scale.places, trace.block[0, channel].astype(np.float64)
+    y[np.isinf(y)] = np.nan
+    width = 0.8 if len(y) < 500 else 0.5
+    handles = [_line(ax, x, y, color=canvas.GREY, linewidth=width, label="data")]
+    if np.isnan(y).all():
+        ax.set_yticks([])
+    if fit is None or not np.isfinite(fit[channel]).any():
+        return [*handles]
+
+    known = np.isfinite(fit[channel])
+    x, line = x[known], fit[channel, known]
+    style: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 1.8, "zorder": 3}
+    if trace.settings.measure != "variance":
+        return [*handles, *ax.plot(x, line, label="fit", **style)]
+    middle = np.nanmedian(y)
+    handles += ax.plot(x, middle + line, label="median ± fitted spread", **style)
+    ax.plot(x, middle - line, **style)
+    return [*handles]
+
+
+def _line(ax: Axes, x: NDArray[Any], y: NDArray[Any], **style: Any) -> Line2D:
+    """A line that breaks at gaps, with a dot for each value that has a gap on both sides."""
+    valid, many = ~np.isnan(y), len(y) > _MANY_POINTS
+    (line,) = ax.plot(x, y, rasterized=many, **style)
+    alone = valid & ~np.r_[False, valid[:-1]] & ~np.r_[valid[1:], False]
+    if alone.any():
+        ax.plot(x[alone], y[alone], ".", color=line.get_color(), markersize=2, rasterized=many)
+    return line
+
+
+def _transitions(ax: Axes, trace: Trace, intervals: bool = True) -> list[Artist]:
+    x, changes = trace.scale.places, trace.changes
+    shade: dict[str, Any] = {"facecolor": canvas.ORANGE, "alpha": 0.25, "linewidth": 0}
+    handles: list[Artist] = []
+    spans = changes[(changes["onset"] >= 0) & (changes["end"] >= 0)]
+    for change in spans:
+        ax.axvspan(x[change["onset"]], x[change["end"]], zorder=0, **shade)
+    if len(spans):
+        handles.append(Patch(label="onset to end", **shade))
+    if not len(changes):
+        return handles
+
+    tall = ax.get_xaxis_transform()
+    ax.vlines(x[changes["center"]], 0, 1, canvas.RED, transform=tall, linewidth=0.9, zorder=2.5)
+    if not intervals:
+        return handles
+    bounded = changes[(changes["center_low"] >= 0) & (changes["center_high"] >= 0)]
+    style: dict[str, Any] = {"color": canvas.RED, "transform": tall, "zorder": 4}
+    for change in bounded:
+        ends = x[[change["center_low"], change["center_high"]]]
+        ax.plot(ends, [0.95, 0.95], marker="|", markersize=6, linewidth=1.3, **style)
+    ax.plot(x[changes["center"]], [0.95] * len(changes), "o", markersize=4, **style)
+    label = "centre, 95% interval" if len(bounded) else "centre"
+    line: Any = "-" if len(bounded) else ""
+    key = Line2D([], [], color=canvas.RED, marker="o", markersize=4, linestyle=line, label=label)
+    return [*handles, key]
+
+
+def _diagnostics(upper: Axes, lower: Axes, trace: Trace) -> None:
+    """R and standardised H, at the window that found the strongest change."""
+    windows = trace.settings.windows
+    if len(trace.changes) and (strongest := np.sort(trace.changes, order="rank")[0])["window"] > 0:
+        windows = (int(strongest["window"]),)
+    settings = replace(trace.settings, windows=windows and windows[-1:])
+    arguments = trace.block, trace.timeline, settings
+    curves = {
+        "regularity": engine.regularity(*arguments)[0],
+        "standardised\nentropy": engine.entropy(*arguments, standardize=True)[0],
+    }
+    for ax, (name, curve) in zip((upper, lower), curves.items(), strict=True):
+        _line(ax, trace.scale.places, curve, color="0.15", linewidth=1)
+        _transitions(ax, trace, intervals=False)
+        ax.set_ylabel(name)
+        _finish(ax, trace.scale)
+    if windows:
+        upper.set_title(f"window of {windows[-1]}", loc="right", fontsize="small", pad=3)
+    alpha = settings.alpha or 0.05
+    label = f"pointwise {100 * alpha:g}% threshold"
+    line = lower.axhline(
+        NormalDist().inv_cdf(alpha), color=canvas.BLUE, linestyle="--", label=label
+    )
+    line.set_linewidth(1)
+    canvas.legend_above(lower, [line])
+    lower.figure.align_ylabels()
+
+
+def _finish(ax: Axes, scale: Scale) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.margins(x=0.01, y=0.13)
+    scale.mark(ax.xaxis)
