@@ -90,10 +90,13 @@ class Job:
         changes = np.concatenate(parts)
         changes = changes[np.argsort(changes["series"], kind="stable")]
         if inconclusive.any():
+            trend = "If there is a trend, try measure='slope' or detrend=True. "
+            if self.options.measure == "slope" or self.options.detrend:
+                trend = ""
             warn(
                 f"No change was found in {self._names(inconclusive)}, but the noise there is too "
-                f"persistent to tell a change from a wander. For a trending series try "
-                f"measure='slope' or detrend=True; for a random walk, take .diff() first."
+                f"persistent to tell a change from a wander. {trend}If there is a cycle, give its "
+                f"period in season=. For a random walk, take .diff() first."
             )
         table = changes_table(changes, self.table, self.layout, self.options)
         return Detection(table, changes["series"], p_any)

@@ -124,7 +124,7 @@ def test_on_a_cluster():
     obj, options = CASES["long"]
     expected = obj.roufcp.detect(**options)
     cluster = LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
     )
     with cluster, Client(cluster):
         assert_same(dd.from_pandas(obj, 4, sort=False).roufcp.detect(**options), expected)

@@ -90,6 +90,8 @@ def test_booleans(dtype):
 @pytest.mark.parametrize("measure", DATA_MEASURES)
 def test_units_move_no_change(measure):
     series = step()
+    if measure == "slope":
+        series = step(999) + 2 * np.maximum(np.arange(120) - 70, 0)
     expected = series.roufcp.detect(measure)[["center", "onset", "end"]]
     for other in (series + 1e9, series * 1e-12, series * 1e200, -series):
         assert_frame_equal(other.roufcp.detect(measure)[list(expected)], expected)
@@ -273,6 +275,13 @@ def test_a_sentinel_makes_no_change_and_hides_none():
     frame = wide()
     frame.iloc[20] = -9999
     assert frame.roufcp.detect(**STRICT)["position"].tolist() == [40, 70]
+
+
+def test_a_small_cycle_that_the_axis_does_not_imply_hides_no_large_step():
+    time = np.arange(100)
+    signal = 100 * (time >= 50) + 3 * np.sin(2 * np.pi * time / 12)
+    frame = pd.DataFrame(signal[:, None] + np.random.default_rng(0).normal(size=(100, 20)))
+    assert frame.roufcp.detect().query("rank == 1")["center"].tolist() == [50] * 20
 
 
 @pytest.mark.parametrize("measure", DATA_MEASURES)

@@ -21,7 +21,7 @@ def station(name, length=100, freq="MS", start="1990", seed=0):
         np.random.default_rng([seed, length]),
         pd.date_range(start, periods=length, freq=freq),
     )
-    cycle = 3 * np.sin(2 * np.pi * dates.day_of_year.to_numpy() / 365) * (freq == "MS")
+    cycle = 1.2 * np.sin(2 * np.pi * dates.day_of_year.to_numpy() / 365) * (freq == "MS")
     rise = 20.0 * (np.arange(length) >= length // 2)
     noise = rng.normal(size=(2, length))
     return pd.DataFrame(
