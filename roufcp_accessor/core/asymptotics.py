@@ -49,7 +49,7 @@ def _simulated(measure: str | Callable[..., Any], window: int, channels: int, se
     noise = np.random.default_rng([seed, 2, window]).standard_normal(
         (channels, draws * stride + 2 * window)
     )
-    with bound(measure) as address:
+    with bound(measure, channels) as address:
         scores = scores_at(address, noise, None, window + stride * np.arange(draws), window)
     sample = from_scores(scores, describe(measure).power, window)
     coarse = _autocovariance(
@@ -69,7 +69,7 @@ def _observed(regularity: Floats, window: int) -> Null:
 
 
 def _gradient_weights(length: int, profile: Profile, gain: Gain) -> Floats:
-    """A_s·μ as weights, at each s, on the boundary, the lower approximation and the complement's."""
+    """A_s·μ at each s, as weights on the boundary and the two regimes' lower approximations."""
     lower, boundary = (sums[0] for sums in weighted_sums(np.ones((1, length)), profile))
     upper, upper_after = lower + boundary, np.maximum(length - lower, boundary)
     before = term_slopes(boundary / upper, gain) / upper**2

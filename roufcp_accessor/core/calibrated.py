@@ -126,7 +126,7 @@ def _mend_cycles(
     changes: NDArray[Any],
     settings: Settings,
 ) -> NDArray[np.bool_]:
-    """Estimate the cycles around the fitted curve. Where that matters, mend ``values`` and say so."""
+    """Estimate the cycles around the fitted curve; mend and flag the ``values`` that it moves."""
     changed = np.bincount(changes["series"], minlength=len(raw)) > 0
     suspect = np.where(changed & cycle.any(axis=(1, 2)), lengths, 0)
     residual = fit_states(curve_shape(settings), values, steps, suspect, changes)[2]
@@ -172,13 +172,11 @@ def _search(values: Floats, steps: Floats, lengths: Ints, settings: Settings) ->
 
     log_counts, phi = np.full(len(values), np.inf), np.zeros(len(values))
     parts = [np.empty(0, RESULT)]
-    with bound(settings.measure) as address:
-        for count in sorted(set(channels.tolist()) - {0}):
-            these = np.where(channels == count, lengths, 0)
+    for count in sorted(set(channels.tolist()) - {0}):
+        these = np.where(channels == count, lengths, 0)
+        block, results = np.ascontiguousarray(values[:, :count]), np.empty(these.sum() // 3, RESULT)
+        with bound(settings.measure, count) as address:
             plan = make_plan(settings, address, int(these.max()), count)
-            results = np.empty(these.sum() // 3, RESULT)
-            block = np.ascontiguousarray(values[:, :count])
-            parts.append(
-                results[: search(plan, task, block, steps, these, log_counts, phi, results)]
-            )
+            filled = search(plan, task, block, steps, these, log_counts, phi, results)
+        parts.append(results[:filled])
     return Outcome(_in_order(parts), p_value(log_counts), phi)

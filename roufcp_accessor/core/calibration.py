@@ -20,6 +20,7 @@ from .scan import CHI_SQUARES, LOG_COUNTS, SMALLEST_NODE, STRIDES, Plan, depths
 
 _RECORDS = 16_000
 _MOST_STRIDES = 128  # the table's last row; beyond it, counts grow in proportion
+_MARGIN = 1.05  # on the tail's extrapolation, so that the smallest p-values err on the safe side
 _REACH = 128  # strides
 _CALLABLE_WINDOW = SMALLEST_NODE * 2**7  # its law may depend on the window in any way
 _SETTLED_WINDOW = SMALLEST_NODE * 2**5  # a built-in score's law no longer does
@@ -92,7 +93,7 @@ def _tails(lower: tuple[float, ...], boundary: tuple[float, ...], gain: Gain, se
         rate = np.mean(deepest[top] - deepest[top][0]) / np.mean(
             log_counts[top][0] - log_counts[top]
         )
-        row[-1] = row[-2] + rate * (LOG_COUNTS[-2] - LOG_COUNTS[-1])
+        row[-1] = row[-2] + _MARGIN * rate * (LOG_COUNTS[-2] - LOG_COUNTS[-1])
         rows.append(row)
     return np.array(rows)
 
@@ -134,7 +135,7 @@ def _quantiles(measure: str | Callable[..., Any], channels: int, window: int, se
     draws = max(12_000 // channels, 3000) if isinstance(measure, str) else 3000
     random, scores = np.random.default_rng([seed, 1, window]), []
     batch = max(min(draws, 2**20 // (window * channels)), 1)
-    with bound(measure) as address:
+    with bound(measure, channels) as address:
         for _ in range(-(-draws // batch)):
             noise = random.standard_normal((channels, (batch + 1) * window))
             splits = np.arange(1, batch + 1) * window
@@ -152,4 +153,9 @@ def _quantiles(measure: str | Callable[..., Any], channels: int, window: int, se
     rate = max(np.mean(top - top[0]), 0.3 * sample.std()) / 1.74
     last = int(np.searchsorted(CHI_SQUARES, 6.63))
     row[last:] = row[last] + rate * (CHI_SQUARES[last:] - CHI_SQUARES[last])
-    return row
+    return np.interp(
+        CHI_SQUARES / describe(measure).discount,
+        CHI_SQUARES,
+        row,
+        right=row[-1] / describe(measure).discount,
+    )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import helper, kernel
+from .compiled import allocating, helper, kernel
 from .records import Floats, Ints, Status
 
 GROSS = 12.0  # noise standard deviations beyond which a spike is kept out of the reported levels
@@ -97,7 +97,7 @@ def _median3(a: float, b: float, c: float) -> float:
     return max(min(a, b), min(max(a, b), c))
 
 
-@helper
+@allocating
 def despike(y: Floats, threshold: float) -> None:
     """Pull isolated spikes, one or two observations wide, back towards their neighbours.
 

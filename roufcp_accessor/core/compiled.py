@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .shortcuts import SHORTCUTS_TESTED, compile_once
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
@@ -44,9 +46,23 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """A kernel that only other kernels call, which compiles faster without a Python wrapper."""
-    flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**_FLAGS, **flags)(function))
+    """A function that only kernels call, and that makes no arrays of its own.
+
+    It is compiled without a Python wrapper and without reference counting.
+    """
+    return _for_kernels(function, _nrt=False)
+
+
+def allocating(function: Function) -> Function:
+    """A helper that makes arrays. It must not return one to a plain helper, which would leak it."""
+    return _for_kernels(function, _nrt=True)
+
+
+def _for_kernels(function: Function, **flags: Any) -> Function:
+    flags |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_FLAGS}
+    if numba.config.DISABLE_JIT or not SHORTCUTS_TESTED:
+        return cast(Function, numba.njit(**flags)(function))
+    return cast(Function, compile_once(function, flags))
 
 
 def c_function(function: Callable[..., None]) -> Any:

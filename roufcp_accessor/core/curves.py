@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import helper
+from .compiled import allocating, helper
 from .records import Floats
 
 RAMPS, RAMPS_ON_TREND, BENDS = range(3)
 
 
-@helper
+@allocating
 def fit_curve(
     shape: int, y: Floats, steps: Floats, start: int, changes: Any, states: Floats, residual: Floats
 ) -> float:
@@ -57,7 +57,7 @@ def _solve(system: Floats) -> None:
         system[j, 3] = (system[j, 3] - known) / system[j, 0]
 
 
-@helper
+@allocating
 def _ramps(y: Floats, start: int, changes: Any, levels: Floats, residual: Floats) -> None:
     """Levels joined by straight ramps, each from its onset to its end."""
     count = len(changes)
@@ -92,7 +92,7 @@ def _ramps(y: Floats, start: int, changes: Any, levels: Floats, residual: Floats
             _solve(system)
 
 
-@helper
+@allocating
 def _bends(
     y: Floats, steps: Floats, start: int, changes: Any, slopes: Floats, residual: Floats
 ) -> None:

@@ -17,6 +17,7 @@ from .one_window import curves
 from .records import CHANGE, MIN_LENGTH, SUMMARY, Floats, Found, Ints, Settings, Status, Timeline
 
 _PIECE = 2**18  # values worked on at once
+_CANDIDATE_DISTANCE = 5
 _GAP = 2.5  # usual spacings
 _FEWEST_INDEPENDENT = 10  # below this effective length, finding nothing says little
 
@@ -36,7 +37,7 @@ class _Piece(NamedTuple):
         return np.where(usable, self.packed.lengths, 0)
 
     def unpack(self, values: Floats, rows: Ints, out: Floats) -> None:
-        """Put packed ``values`` of these series back at their times, in the whole block's ``out``."""
+        """Put packed ``values`` of these series back at their times in the block's ``out``."""
         filled = np.arange(values.shape[-1]) < self.packed.lengths[rows, None]
         series = np.broadcast_to(rows[:, None], filled.shape)[filled]
         out[self.rows][series, self.packed.times[rows][filled]] = values[filled]
@@ -69,7 +70,7 @@ def detect(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found
     summary, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
     for piece in _pieces(block, timeline, settings):
         outcome, signal = _analyse(piece, settings)
-        summary[piece.rows] = _summary(piece, outcome)
+        summary[piece.rows] = _summary(piece, outcome, settings)
         changes = _changes(piece, outcome.results, signal, settings)
         parts.append(changes[changes["rank"] <= (settings.max_changepoints or len(changes))])
     return Found(summary, np.concatenate(parts))
@@ -179,7 +180,8 @@ def _analyse(piece: _Piece, settings: Settings) -> tuple[results.Outcome, states
     if not refined:
         found = found[np.lexsort((found["minimum"], found["series"]))]
     positions = results.centers(found) if refined else found["minimum"]
-    found = results.spaced(found, positions, max(settings.min_distance or 1, 1 if refined else 2))
+    closest = _CANDIDATE_DISTANCE if settings.alpha is None else 1 if refined else 2
+    found = results.spaced(found, positions, max(settings.min_distance or 1, closest))
     if not refined:
         results.give_fuzzy_spans(found, lengths, settings.fuzziness or found["window"] / 4)
     if not fitting:
@@ -187,7 +189,7 @@ def _analyse(piece: _Piece, settings: Settings) -> tuple[results.Outcome, states
     return outcome._replace(results=found), signal
 
 
-def _summary(piece: _Piece, outcome: results.Outcome) -> NDArray[Any]:
+def _summary(piece: _Piece, outcome: results.Outcome, settings: Settings) -> NDArray[Any]:
     status, lengths = piece.packed.status, piece.packed.lengths
     out = np.empty(len(status), SUMMARY)
     out["status"], out["n_valid"] = status, lengths
@@ -196,7 +198,9 @@ def _summary(piece: _Piece, outcome: results.Outcome) -> NDArray[Any]:
     out["p_any"] = np.where(status == Status.OK, outcome.p_any, unsearched)
     out["autocorrelation"] = phi = np.where(status == Status.OK, outcome.phi, np.nan)
     persistent = (phi > 0.6) & (lengths * (1 - phi) < _FEWEST_INDEPENDENT * (1 + phi))
-    out["inconclusive"] = persistent & (out["n_changepoints"] == 0)
+    out["inconclusive"] = (
+        persistent & (out["n_changepoints"] == 0) & (not states.watches_spread(settings))
+    )
     return out
 
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiled import helper
-from .curves import RAMPS, fit_curve
+from .curves import BENDS, RAMPS, fit_curve
 from .noise import autocorrelation, deviation
 from .records import Floats
 from .scan import MINIMUM
-from .transitions import Surface, likeliest, make_surface
+from .transitions import Surface, fill_surface, likeliest
 
 TRANSITION = np.dtype(
     [
@@ -25,7 +25,7 @@ TRANSITION = np.dtype(
 
 _PARAMETERS = 2.0  # what one fitted transition takes from the residuals, in regressors
 _SEPARATE = 14.0  # the χ² that two transitions must gain over one
-_SHAPE_MISFIT = 0.005  # a curved transition misses a ramp by less: mean square over magnitude²
+_SHAPE_MISFIT = 0.007  # a curved transition misses a ramp by less: mean square over magnitude²
 
 
 class Model(NamedTuple):
@@ -39,6 +39,8 @@ class Model(NamedTuple):
     sigma: Floats
     autocorrelated: int  # how many leading features may have φ above 0
     spreads: int  # how many trailing features are the size of a leading one's residuals
+    sums: Floats  # room for a surface
+    states: Floats  # and for a curve's levels
 
 
 @helper
@@ -49,31 +51,62 @@ def stretch(changes: Any, first: int, last: int, n: int) -> tuple[int, int]:
 
 
 @helper
-def surface_of(model: Model, start: int, stop: int) -> Surface:
-    return make_surface(
-        model.shape, model.features, model.steps, start, stop, model.phi, model.sigma
-    )
-
-
-@helper
 def refit(model: Model, change: Any, start: int, stop: int) -> None:
-    """Move a transition to the likeliest onset and end within a window of where it is."""
+    """Move a transition to the likeliest onset and end within a window of where it is.
+
+    The stretch's surface is left in ``model.sums``.
+    """
     early, late = change.onset - change.window - start, change.end + change.window - start
-    onset, end, change.gain = likeliest(surface_of(model, start, stop), stop - start, early, late)
+    surface = Surface(model.shape, stop - start, model.sums, model.phi)
+    fill_surface(surface, model.features, model.steps, start, model.sigma)
+    onset, end, change.gain = likeliest(surface, early, late)
     if change.gain > 0:
         change.onset, change.end = start + onset, start + end
 
 
 @helper
+def _without_misfit(residual: Floats, changes: Any, states: Floats, model: Model) -> int:
+    """Copy the residuals to ``model.sums[0]``, with 0 around curved transitions; count the others.
+
+    A ramp misses a curved transition by a smooth error. Where the change dwarfs the noise, that
+    error would pass for persistent noise, and hide the change that causes it.
+    """
+    n, out, total = len(residual), model.sums[0], 0.0
+    for t in range(n):
+        out[t] = residual[t]
+        total += residual[t] ** 2
+    calm, passed = n, 0
+    for j in range(len(changes) if model.shape != BENDS else 0):
+        width = changes[j].end - changes[j].onset
+        start = max(changes[j].onset - width // 2, passed)
+        near, misfit = out[start : min(changes[j].end + width // 2, n)], 0.0
+        for t in range(len(near)):
+            misfit += near[t] ** 2
+        small = misfit < _SHAPE_MISFIT * (states[j + 1] - states[j]) ** 2 * width
+        rest = calm - len(near)
+        if (
+            width > 2
+            and small
+            and rest > n / 4
+            and misfit * rest > 1.5 * (total - misfit) * len(near)
+        ):
+            for t in range(len(near)):
+                near[t] = 0.0
+            total, calm, passed = total - misfit, rest, start + len(near)
+    return calm
+
+
+@helper
 def update_noise(model: Model, changes: Any) -> None:
     """Fit the curve through ``changes``, and describe what is left."""
-    rows, states = len(model.features), np.empty(len(changes) + 1)
+    rows, states = len(model.features), model.states
     parameters = 1.0 + (model.shape != RAMPS) + _PARAMETERS * len(changes)
     for row in range(rows):
         residual = model.residual[row]
         fit_curve(model.shape, model.features[row], model.steps, 0, changes, states, residual)
         if row < model.autocorrelated:
-            model.phi[row], model.sigma[row] = autocorrelation(residual, parameters)
+            calm = _without_misfit(residual, changes, states, model)
+            model.phi[row], model.sigma[row] = autocorrelation(model.sums[0, :-1], calm, parameters)
         else:
             model.sigma[row] = deviation(residual, parameters)
         if row < model.spreads:
@@ -94,9 +127,10 @@ def merged(model: Model, changes: Any, j: int, single: Any) -> bool:
     one, other, union = changes[j], changes[j + 1], single[0]
     single[0] = one if one.gain >= other.gain else other
     union.onset, union.end = one.onset, other.end
-    steps, states, residual = model.steps[start:stop], np.empty(3), np.empty(stop - start)
+    steps, states, residual = model.steps[start:stop], model.states, model.residual[0, start:stop]
     alike = loss = misfit = size = 0.0
-    for sign, transitions in ((-1.0, changes[j : j + 2]), (1.0, single[:])):
+    for sign in range(-1, 2, 2):
+        transitions = changes[j : j + 2] if sign < 0 else single[:1]
         for row in range(len(model.features)):
             y, phi, noise = model.features[row, start:stop], model.phi[row], model.sigma[row] ** 2
             fit_curve(model.shape, y, steps, start, transitions, states, residual)
@@ -114,8 +148,10 @@ def merged(model: Model, changes: Any, j: int, single: Any) -> bool:
         if sign < 0:
             refit(model, union, start, stop)
     span = other.end - one.onset
-    close = other.onset - one.end <= max(one.end - one.onset, other.end - other.onset)
-    if model.shape > RAMPS + 1:  # a slope's change shows in the data as a change times a time
+    tail = alike < 0.17 * size  # one is under a quarter of the other's size
+    widest = max(one.end - one.onset, other.end - other.onset)
+    close = other.onset - one.end <= widest * (1.0 if tail else 0.25)
+    if model.shape == BENDS:  # a slope's change shows in the data as a change times a time
         size *= (span / 8) ** 2
     return loss < _SEPARATE or (close and misfit < _SHAPE_MISFIT * size * span)
 

@@ -9,28 +9,30 @@ from .compiled import helper
 from .records import Floats
 
 SMALLEST_NOISE = 1e-6  # of the data's size; below it, noise is rounding
+# Noise is what decays within a quarter of the record. Anything slower cannot be told from a change.
+_TIME_SCALES = 4.0
+_JUMP = 6.0  # typical differences between innovations
 
 
 @helper
-def autocorrelation(residual: Floats, parameters: float) -> tuple[float, float]:
-    """φ and the innovations' standard deviation, from the residuals of a fit.
+def autocorrelation(residual: Floats, n: int, parameters: float) -> tuple[float, float]:
+    """φ and the innovations' standard deviation, from ``n`` residuals of a fit; the rest are 0.
 
     Each fitted parameter takes away some slow variation, and so lowers the lag-1 correlation by
     about (1 + φ)/n, on top of the estimator's own bias of 2φ/n.
     """
-    n, later = len(residual), residual[1:]
-    squares, products = residual[-1] ** 2, 0.0
-    for t in range(n - 1):
+    later, squares, products = residual[1:], residual[-1] ** 2, 0.0
+    for t in range(len(later)):
         squares += residual[t] ** 2
         products += residual[t] * later[t]
     if squares <= n * SMALLEST_NOISE**2:
         return 0.0, SMALLEST_NOISE
-    ends = residual[0] ** 2 + residual[-1] ** 2
+    ends, free = residual[0] ** 2 + residual[-1] ** 2, max(n - parameters, 1.0)
     phi = products / (squares - ends / 2)
-    phi += (parameters * (1 + phi) + 2 * phi) / max(n - parameters, 1)
-    phi = min(max(phi, 0.0), 1 - 1 / n)
+    phi += (parameters * (1 + phi) + 2 * phi) / free
+    phi = min(max(phi, 0.0), 1 - _TIME_SCALES / len(residual))
     innovations = squares * (1 + phi * phi) - 2 * phi * products - phi * phi * ends
-    return phi, max(math.sqrt(max(innovations, 0.0) / max(n - parameters, 1)), SMALLEST_NOISE)
+    return phi, max(math.sqrt(max(innovations, 0.0) / free), SMALLEST_NOISE)
 
 
 @helper
@@ -95,3 +97,25 @@ def whiten(y: Floats, steps: Floats, slope: float, phi: float, sigma: float, out
     for t in range(len(later)):
         trend = later_steps[t] - origin - phi * (steps[t] - origin)
         rest[t] = (later[t] - phi * y[t] - slope * trend) * scale
+
+
+@helper
+def level_jumps(white: Floats) -> int:
+    """Level out lone, huge innovations. Returns where the largest was, or 0.
+
+    Whitening turns a step into a smaller one with a spike on it. The spike would only add to the
+    variance of the windows that hold it.
+    """
+    later, total = white[1:], 0.0
+    for t in range(len(later)):
+        total += abs(later[t] - white[t])
+    limit = largest = _JUMP * total / len(white)
+    where = 0
+    for t in range(1, len(white) - 1):
+        low, high = min(white[t - 1], white[t + 1]), max(white[t - 1], white[t + 1])
+        excess = max(white[t] - high, low - white[t])
+        if excess > limit:
+            white[t] = min(max(white[t], low), high)
+            if excess > largest:
+                where, largest = t, excess
+    return where

@@ -70,7 +70,7 @@ def regularity(
     if isinstance(settings.measure, str) or unitless:
         _scale(values, lengths, by_noise=unitless or settings.measure == "meandiff")
     side = min(measure.min_side, window)
-    with bound(settings.measure) as address:
+    with bound(settings.measure, values.shape[1]) as address:
         for s, n in enumerate(lengths.tolist()):
             splits = np.arange(side, n - side + 1)
             scores = scores_at(address, values[s, :, :n], steps[s % len(steps), :n], splits, window)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..measures.request import Request, score
-from .compiled import helper
+from .compiled import allocating, helper
 from .entropy import Gain, entropy_at, slide, term_slope
 from .records import Floats, Ints
 
@@ -57,7 +57,7 @@ class Plan(NamedTuple):
     gain: Gain
 
 
-@helper
+@allocating
 def depths(evidence: Floats, lower: Floats, boundary: Floats, gain: Gain, out: Floats) -> float:
     """How far H lies below its no-change curve H* at each minimum; 0 elsewhere. Returns the most.
 
@@ -142,7 +142,7 @@ def _evidence(plan: Plan, request: Request) -> None:
         request.scores[i] = _interpolate(request.scores[i], plan.marginal, row, CHI_SQUARES)
 
 
-@helper
+@allocating
 def scan(
     plan: Plan,
     white: Floats,
@@ -226,26 +226,33 @@ def scan(
     return filled
 
 
-@helper
-def sharpen(plan: Plan, white: Floats, steps: Floats, start: int, stop: int, found: Any) -> int:
-    """The position of a minimum to the observation, by sliding the strides past it."""
-    boundary, stride = plan.boundary[found.profile], found.window / STRIDES
-    reach, side = len(boundary) // 2, min(plan.min_side, found.window)
+@allocating
+def sharpen(
+    plan: Plan, white: Floats, steps: Floats, start: int, stop: int, found: Any
+) -> tuple[int, int]:
+    """A minimum's position to the observation, and the window that placed it.
+
+    The strides slide past it. A window that the stretch cuts short draws the minimum towards the
+    middle, so a narrower one is taken where the choice is ours.
+    """
+    window, room = found.window, min(found.position - start, stop - found.position)
+    while len(plan.windows) == 0 and 1.5 * window > room and window >= 2 * plan.min_window:
+        window //= 2
+    boundary, stride = plan.boundary[found.profile], window / STRIDES
+    reach, side = len(boundary) // 2, min(plan.min_side, window)
     splits, windows = np.empty(len(boundary), np.int32), np.empty(len(boundary), np.int32)
-    windows.fill(found.window)
     scores = np.empty(len(boundary))
-    best, lowest = found.position, math.inf
-    spacing = max(int(stride / 4), 1)
+    best, lowest = min(max(found.position, start + 1), stop - 1), math.inf
+    spacing = max(found.window // 16, 1)
     while spacing:
         middle = best
-        for position in range(middle - 4 * spacing, middle + 4 * spacing + 1, spacing):
+        for position in range(middle - 6 * spacing, middle + 6 * spacing + 1, spacing):
             if not start + side <= position <= stop - side:
                 continue
             for k in range(len(boundary)):
                 split = position + round((k - reach) * stride)
-                splits[k] = min(max(split, start + side), stop - side)
-            first = max(splits[0] - found.window, start)
-            last = min(splits[-1] + found.window, stop)
+                splits[k], windows[k] = min(max(split, start + side), stop - side), window
+            first, last = max(splits[0] - window, start), min(splits[-1] + window, stop)
             _evidence(plan, Request(white, steps, first, last, splits, windows, scores, True))
             inside = 0.0
             for k in range(len(boundary)):
@@ -253,5 +260,5 @@ def sharpen(plan: Plan, white: Floats, steps: Floats, start: int, stop: int, fou
                 inside += boundary[k] / (SOFTNESS + (scores[k] if usable else 1.0))
             if inside < lowest * (1 - 1e-9):
                 best, lowest = position, inside
-        spacing = (spacing + 3) // 4 if spacing > 1 else 0
-    return best
+        spacing = (spacing + 5) // 6 if spacing > 1 else 0
+    return best, window

@@ -14,11 +14,11 @@ import numpy as np
 
 from .compiled import helper, kernel
 from .curves import RAMPS
-from .model import TRANSITION, Model, merged, misfits, refit, stretch, surface_of, update_noise
-from .noise import effective_length, line, pilot, whiten
+from .model import TRANSITION, Model, merged, misfits, refit, stretch, update_noise
+from .noise import effective_length, level_jumps, line, pilot, whiten
 from .records import Floats, Ints
 from .scan import MINIMUM, Plan, scan, sharpen
-from .transitions import intervals
+from .transitions import Surface, posterior, rows_of_sums
 
 LEVEL, SPREAD, DISTRIBUTION = range(3)
 
@@ -26,7 +26,7 @@ _HOPELESS = math.log(0.7)  # past p = 0.5 before any fit, a series has no change
 _STRONG = math.log(2e-3)  # minima this rare enter together, narrowest window first
 _ENTRY = math.log(0.05)
 _ROUNDS = 40
-_FEWEST_DOF = 3.0
+_FEWEST_DOF = 5.0
 
 
 class Task(NamedTuple):
@@ -45,15 +45,21 @@ class _Scanner(NamedTuple):
     data: Floats
     white: Floats
     minima: Any
+    spare: Any  # room for transitions
+    guess: Floats  # per channel, the pilot φ and σ
 
 
 @helper
-def _whiten(scanner: _Scanner, model: Model, start: int, stop: int) -> None:
-    steps = model.steps[start:stop]
+def _whiten(scanner: _Scanner, model: Model, start: int, stop: int) -> int:
+    """Fill ``scanner.white`` over a stretch. Returns where in it a jump was levelled, or 0."""
+    steps, jump = model.steps[start:stop], 0
     for c in range(len(scanner.data)):
-        y = scanner.data[c, start:stop]
+        y, white = scanner.data[c, start:stop], scanner.white[c, start:stop]
         slope = line(y, steps) if model.shape != RAMPS and len(y) > 1 else 0.0
-        whiten(y, steps, slope, model.phi[c], model.sigma[c], scanner.white[c, start:stop])
+        whiten(y, steps, slope, model.phi[c], model.sigma[c], white)
+        if model.phi[c] > 0.4:
+            jump = max(level_jumps(white), jump)
+    return jump
 
 
 @helper
@@ -69,7 +75,7 @@ def _dof(model: Model, channels: int) -> float:
     """The degrees of freedom with which an estimated φ gives the noise's long-run size."""
     if not model.autocorrelated:
         return math.inf
-    return max(effective_length(len(model.steps), _mean_phi(model, channels)) / 2, _FEWEST_DOF)
+    return max(effective_length(len(model.steps), _mean_phi(model, channels)) / 2.5, _FEWEST_DOF)
 
 
 @helper
@@ -88,7 +94,7 @@ def _enter(minima: Any, found: int, entry: float, grown: Any, count: int) -> int
     first = count
     for i in range(1 if found > 1 else 0, found):
         minimum = minima[i]
-        if not minimum.log_count < entry or count == len(grown):
+        if minimum.log_count >= entry or count == len(grown):
             continue
         slot, bound = first, count
         while slot < bound:
@@ -120,7 +126,7 @@ def _explained(change: Any, task: Task) -> bool:
 @helper
 def _settle(scanner: _Scanner, model: Model, task: Task, changes: Any, sweeps: int) -> int:
     """Refit each transition between its neighbours, and join those that are one."""
-    n, single = len(model.steps), np.empty(1, TRANSITION)
+    n, single = len(model.steps), scanner.spare[-1:]
     for sweep in range(sweeps):
         for j in range(len(changes)):
             change = changes[j]
@@ -128,7 +134,9 @@ def _settle(scanner: _Scanner, model: Model, task: Task, changes: Any, sweeps: i
             refit(model, change, start, stop)
             if not _explained(change, task) and start < change.position < stop:
                 _whiten(scanner, model, start, stop)
-                change.end = sharpen(scanner.plan, scanner.white, model.steps, start, stop, change)
+                change.end, _ = sharpen(
+                    scanner.plan, scanner.white, model.steps, start, stop, change
+                )
                 change.onset = change.end - 1
         if sweep == 0 and sweeps > 1:
             continue
@@ -153,18 +161,24 @@ def _look(
     scanner: _Scanner, model: Model, span: tuple[int, int], near: tuple[int, int], testing: bool
 ) -> int:
     """Scan a stretch: to test the change at ``near``, or to list every strong minimum."""
-    _whiten(scanner, model, span[0], span[1])
+    jump = _whiten(scanner, model, span[0], span[1])
     dof = _dof(model, len(scanner.data)) if testing else math.inf
     cutoff = -math.inf if testing else _STRONG
-    plan, _, white, minima = scanner
-    return scan(plan, white, model.steps, span[0], span[1], near, dof, cutoff, minima)
+    plan, white, minima = scanner.plan, scanner.white, scanner.minima
+    found = scan(plan, white, model.steps, span[0], span[1], near, dof, cutoff, minima)
+    best = minima[0]
+    if not testing and _STRONG < best.log_count < math.inf and 3 < jump < span[1] - span[0] - 3:
+        # A jump is all that is left of a step that has itself pushed φ towards 1. It is put
+        # forward, for the entropy to test under the noise that its fit leaves.
+        best.position, best.window, best.log_count = span[0] + jump, 2, _STRONG
+    return found
 
 
 @helper
 def _grow(scanner: _Scanner, model: Model, task: Task, changes: Any) -> tuple[int, float]:
     """Add changes until no plateau holds one. Also returns the first scan's ``log_count``."""
     n, count, first_look = len(model.steps), 0, math.inf
-    grown, guess = np.empty(len(changes), TRANSITION), np.empty((2, len(scanner.data)))
+    grown, guess = scanner.spare[:-1], scanner.guess
     for c in range(len(scanner.data)):
         guess[0, c], guess[1, c] = pilot(scanner.data[c])
     for turn in range(_ROUNDS):
@@ -223,16 +237,15 @@ def _prune(scanner: _Scanner, model: Model, task: Task, changes: Any) -> tuple[i
             return len(changes), strongest
         closest = min(closest, weakest)
         # A failure may be caused by a weaker neighbour, so only the locally weakest go at once.
-        doomed = np.zeros(len(changes), np.bool_)
+        count, dropped = 0, -4
         for j in range(len(changes)):
-            doomed[j] = changes[j].log_count > task.threshold
+            doomed = changes[j].log_count > task.threshold and j > dropped + 3
             for other in range(max(j - 3, 0), min(j + 4, len(changes))):
-                if changes[other].log_count > changes[j].log_count or (other < j and doomed[other]):
-                    doomed[j] = False
-        count = 0
-        for j in range(len(changes)):
-            changes[count] = changes[j]
-            count += not doomed[j]
+                doomed &= changes[other].log_count <= changes[j].log_count
+            scanner.spare[count] = changes[j]
+            count, dropped = (count, j) if doomed else (count + 1, dropped)
+        for j in range(count):
+            changes[j] = scanner.spare[j]
         if count == 0:
             return 0, closest
         changes = changes[: _settle(scanner, model, task, changes[:count], 1)]
@@ -246,12 +259,16 @@ def _report(scanner: _Scanner, model: Model, task: Task, changes: Any, j: int, o
     out.window, out.log_count = change.window, change.log_count
     if not task.refine:
         _whiten(scanner, model, start, stop)
-        out.minimum = sharpen(scanner.plan, scanner.white, model.steps, start, stop, change)
+        out.minimum, out.window = sharpen(
+            scanner.plan, scanner.white, model.steps, start, stop, change
+        )
     bounds = out.intervals
     if _explained(change, task):
         caution = 1 + 3 / _dof(model, len(scanner.data))
-        onset, end = change.onset - start, change.end - start
-        intervals(surface_of(model, start, stop), stop - start, onset, end, caution, bounds)
+        refit(model, change, start, stop)
+        surface = Surface(model.shape, stop - start, model.sums, model.phi)
+        onset, end = posterior(surface, change.onset - start, change.end - start, caution, bounds)
+        change.onset, change.end = start + onset, start + end
     else:  # all that is known is that the windows straddle it
         for field in range(3):
             bounds[field, 0] = max(change.end - change.window // 2 - start, 1) - (field == 1)
@@ -281,9 +298,9 @@ def _add_candidates(
         count += 1
         change = changes[j]
         _adopt(change, scanner.minima[0])
-        change.log_count = max(change.log_count, task.threshold + 1e-6) if filled else least
+        change.log_count = max(change.log_count, task.threshold + 1e-6, least) if filled else least
         change.onset, change.end = change.position - 1, change.position
-        refit(model, change, start, stop)
+        change.gain = math.inf  # to be fitted, however little that explains
         _report(scanner, model, task, changes[:count], j, out[filled])
         filled += 1
     return filled
@@ -327,8 +344,17 @@ def search(
             np.zeros(len(features)),
             channels if task.autocorrelated else 0,
             spreads,
+            np.empty((rows_of_sums(task.shape, len(features)), n + 1)),
+            np.empty(n // 3 + 3),
         )
-        scanner = _Scanner(plan, data, np.empty((channels, n)), np.empty(n // 2 + 2, MINIMUM))
+        scanner = _Scanner(
+            plan,
+            data,
+            np.empty((channels, n)),
+            np.empty(n // 2 + 2, MINIMUM),
+            np.empty(n // 3 + 1, TRANSITION),
+            np.empty((2, channels)),
+        )
         changes = np.empty(n // 3, TRANSITION)
 
         count, log_counts[s] = _grow(scanner, model, task, changes)
@@ -337,10 +363,6 @@ def search(
         if count == 0:
             update_noise(model, changes[:0])
         phis[s] = _mean_phi(model, channels)
-        for j in range(count):
-            if _explained(changes[j], task):
-                start, stop = stretch(changes[:count], j, j + 1, n)
-                refit(model, changes[j], start, stop)
         for j in range(count):
             _report(scanner, model, task, changes[:count], j, results[filled + j])
         if task.keep_all:

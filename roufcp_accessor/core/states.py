@@ -11,9 +11,9 @@ from ..measures.binding import describe
 from .approximations import membership
 from .compiled import kernel
 from .curves import BENDS, RAMPS, RAMPS_ON_TREND, fit_curve
+from .model import TRANSITION
 from .records import Floats, Ints, Settings
 
-_SPAN = np.dtype([("onset", np.int64), ("end", np.int64)])
 _FEWEST = 6  # observations behind a regime's spread
 
 
@@ -91,7 +91,7 @@ def fit_states(
     shape: int, values: Floats, steps: Floats, lengths: Ints, changes: NDArray[Any]
 ) -> tuple[Floats, Floats, Floats]:
     """Per channel: the state before each change, the state after it, and the residuals."""
-    spans = np.empty(len(changes), _SPAN)
+    spans = np.empty(len(changes), TRANSITION)
     spans["onset"], spans["end"] = changes["onset"], changes["end"]
     before, after = np.full((2, len(changes), values.shape[1]), np.nan)
     residual, firsts = np.zeros_like(values), first_changes(changes, len(values))

@@ -10,37 +10,44 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiled import helper
+from .compiled import allocating, helper
 from .curves import BENDS, RAMPS_ON_TREND
 from .records import Floats
 
 _GRADUAL_COST = 3.0  # a transition is abrupt unless a gradual one gains this much more χ²
+_ABRUPT_SHARE = 0.06  # and a step must hold this much of the posterior
 _NEGLIGIBLE = 16.0  # a loss of χ² past which an onset and end carry no weight
-_MOVES = ((1, 1), (-1, -1), (1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1))
+_MOVES = np.array([(1, 1), (-1, -1), (1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1)])
 
 
 class Surface(NamedTuple):
     """The sums from which ``gain`` is read."""
 
     shape: int
+    length: int
     sums: Floats
     phi: Floats
 
 
 @helper
-def make_surface(
-    shape: int, features: Floats, steps: Floats, start: int, stop: int, phi: Floats, sigma: Floats
-) -> Surface:
-    """Prepare to fit ``features[:, start:stop]``, whose rows have AR(1) noise."""
-    rows, n, times = len(features), stop - start, steps[start:stop]
+def rows_of_sums(shape: int, features: int) -> int:
+    """How many rows, each one longer than the stretch, ``Surface.sums`` needs."""
+    return 3 * features + 6 if shape == BENDS else (2 if shape == RAMPS_ON_TREND else 1) * features
+
+
+@helper
+def fill_surface(
+    surface: Surface, features: Floats, steps: Floats, start: int, sigma: Floats
+) -> None:
+    """Prepare to fit ``features``, whose rows have AR(1) noise, from ``start`` on."""
+    shape, n, sums, phi = surface
+    rows, times = len(features), steps[start : start + n]
     if shape == BENDS:
-        sums = np.zeros((3 * rows + 6, n + 1))
         _bend_sums(features, times, start, phi, sigma, sums)
-        return Surface(shape, sums, phi)
-    sums = np.empty((2 * rows if shape == RAMPS_ON_TREND else rows, n))
+        return
     for row in range(rows):
         data = sums[row]
-        _innovations(features[row, start:stop], phi[row], 1 / sigma[row], data)
+        _innovations(features[row, start : start + n], phi[row], 1 / sigma[row], data)
         if shape == RAMPS_ON_TREND:
             trend, cross, squares = sums[rows + row], 0.0, 0.0
             _innovations(times, phi[row], 1.0, trend)
@@ -59,7 +66,6 @@ def make_surface(
             data[t] = (1 - carry) * twice + carry * once
             once += value
             twice += once
-    return Surface(shape, sums, phi)
 
 
 @helper
@@ -79,8 +85,10 @@ def _innovations(y: Floats, phi: float, scale: float, out: Floats) -> None:
 def _bend_sums(
     features: Floats, times: Floats, start: int, phi: Floats, sigma: Floats, sums: Floats
 ) -> None:
-    """Sums from the right of time to the powers 0 to 4, time itself, and detrended data's moments."""
+    """Rows: sums from the right of time⁰ to time⁴, time itself, and the data's three moments."""
     n, x, middle = len(times), sums[5], 0.0
+    for k in range(len(sums)):
+        sums[k, n] = 0.0
     for t in range(n):
         middle += times[t] / n
     for t in range(n - 1, -1, -1):
@@ -103,10 +111,10 @@ def _bend_sums(
 @helper
 def gain(surface: Surface, onset: int, end: int) -> float:
     """The χ² by which this transition improves on none."""
-    shape, sums, phis = surface
+    shape, n, sums, phis = surface
     if shape == BENDS:
         return _bend_gain(sums, onset, end - 1)
-    n, width, total = sums.shape[1], float(end - onset), 0.0
+    width, total = float(end - onset), 0.0
     mass = n - 1 - end + (width + 1) / 2
     for row in range(len(phis)):
         phi, fresh = phis[row], 1 - phis[row]
@@ -153,56 +161,55 @@ def _bend_gain(sums: Floats, first: int, last: int) -> float:
 
 
 @helper
-def likeliest(surface: Surface, n: int, early: int, late: int) -> tuple[int, int, float]:
+def likeliest(surface: Surface, early: int, late: int) -> tuple[int, int, float]:
     """The onset, end and gain of the best transition that touches ``early:late``."""
-    onsets, ends, gains = np.zeros(2, np.int64), np.ones(2, np.int64), np.zeros(2)
-    spacing, width = np.ones(2, np.int64), 1  # slot 0 is for steps, slot 1 for ramps
-    gains.fill(-1.0)
+    n, width = surface.length, 1
+    step = ramp = (0, 1, -1.0)
+    spacing = 2
     while width < n:
         first, last = max(early - width, 0), min(late, n - 1 - width)
-        slot = 1 if width > 1 else 0
-        stride = max(width // 4, (last - first) // 24, 1) if slot else 1
+        stride = max(width // 4, (last - first) // 24, 1) if width > 1 else 1
+        best = ramp
         for onset in range(first, last + 1, stride):
             here = gain(surface, onset, onset + width)
-            if here > gains[slot] * (1 + 1e-12):
-                onsets[slot], ends[slot], gains[slot] = onset, onset + width, here
-                spacing[slot] = stride
+            if here > best[2] * (1 + 1e-12):
+                best, spacing = (onset, onset + width, here), max(stride, 2)
+        step, ramp = (best, ramp) if width == 1 else (step, best)
         width = n - 1 if n / 2 <= width < n - 1 else 2 * width
-    step, step_gain = onsets[0], gains[0]
-    for slot in range(2):  # climb from the best of each
-        move = max(spacing[slot], 2)
-        while move and gains[slot] >= 0:
+    best = step
+    for peak, move in ((step, 2), (ramp, spacing)):  # climb from the best of each kind
+        while move and peak[2] >= 0:
             moved = False
-            for sooner, later in _MOVES:
-                onset, end = (
-                    max(onsets[slot] + sooner * move, 0),
-                    min(ends[slot] + later * move, n - 1),
-                )
+            for k in range(len(_MOVES)):
+                onset = max(peak[0] + _MOVES[k, 0] * move, 0)
+                end = min(peak[1] + _MOVES[k, 1] * move, n - 1)
                 if onset < end and onset <= late and end >= early:
                     here = gain(surface, onset, end)
-                    if here > gains[slot] * (1 + 1e-14) + 1e-7:
-                        onsets[slot], ends[slot], gains[slot], moved = onset, end, here, True
+                    if here > peak[2] * (1 + 1e-14) + 1e-7:
+                        peak, moved = (onset, end, here), True
             if not moved:
                 move //= 2
-    best = 1 if gains[1] > gains[0] else 0
-    if gains[best] > step_gain + _GRADUAL_COST:
-        return onsets[best], ends[best], gains[best]
-    return step, step + 1, step_gain
+        if peak[2] > max(best[2], step[2] + _GRADUAL_COST):
+            best = peak
+    return best
 
 
-@helper
-def intervals(surface: Surface, n: int, onset: int, end: int, caution: float, out: Any) -> None:
+@allocating
+def posterior(surface: Surface, onset: int, end: int, caution: float, out: Any) -> tuple[int, int]:
     """Fill ``out`` with 95% credible intervals: a row each for the center, onset and end.
 
     The prior is flat in the center and in the logarithm of the width. The χ² is divided by
     ``caution`` for what is not known about the noise.
+
+    Returns the onset and end to report. They are the likeliest ones, as given, unless those make a
+    step that merely suits one lucky observation while the gradual transitions outweigh it.
     """
-    top = gain(surface, onset, end)
+    n, top = surface.length, gain(surface, onset, end)
     # A box in twice the center and in the width, out to where the likelihood is negligible.
     low_sum = high_sum = onset + end
     narrow = wide = end - onset
-    for sooner, later in _MOVES:
-        move = 1
+    for k in range(len(_MOVES)):
+        sooner, later, move = _MOVES[k, 0], _MOVES[k, 1], 1
         while move < 2 * n:
             a, b = max(onset + sooner * move, 0), min(end + later * move, n - 1)
             if a >= b and sooner != later:
@@ -221,24 +228,31 @@ def intervals(surface: Surface, n: int, onset: int, end: int, caution: float, ou
 
     first = max((low_sum - wide) // 2, 0)
     weights = np.zeros((3, min((high_sum + wide) // 2 + 2, n) - first))
-    stride, total, width = (high_sum - low_sum) // 64 + 1, 0.0, narrow
+    stride, width = (high_sum - low_sum) // 64 + 1, narrow
+    total = abrupt = centers = widths = 0.0
     while width <= wide:
         following = width + max(min(width // 2, (wide - narrow) // 16), 1)
-        prior = math.log(following / width)
-        lowest, highest = (
-            max((low_sum - width) // 2, 0),
-            min((high_sum - width) // 2, n - 1 - width),
-        )
-        offset = (onset + (end - onset - width) // 2 - lowest) % stride  # through the best center
-        for a in range(lowest + offset, highest + 1, stride):
+        spacing = min(stride, width)
+        prior = math.log(following / width) * spacing
+        lowest = max((low_sum - width) // 2, 0)
+        highest = min((high_sum - width) // 2, n - 1 - width)
+        offset = (onset + (end - onset - width) // 2 - lowest) % spacing  # through the best center
+        for a in range(lowest + offset, highest + 1, spacing):
             loss = (top - gain(surface, a, a + width)) / caution
-            if loss < 1.5 * _NEGLIGIBLE:
+            if loss < _NEGLIGIBLE:
                 weight = prior * math.exp(min(-loss / 2, 50.0))
                 weights[0, a + width // 2 + 1 - first] += weight
                 weights[1, a - first] += weight
                 weights[2, a + width - first] += weight
                 total += weight
+                abrupt += weight * (width == 1)
+                centers += weight * (a + width / 2)
+                widths += weight * width
         width = following
+    if end - onset == 1 and surface.shape != BENDS and abrupt < _ABRUPT_SHARE * total:
+        width = int(widths / total + 0.5)
+        onset = min(max(int(centers / total - width / 2 + 0.5), 0), n - 1 - width)
+        end = onset + width
     for field, best in enumerate(((onset + end) // 2 + 1, onset, end)):
         low, high, passed = best, best, 0.0
         for t in range(weights.shape[1]):
@@ -251,3 +265,4 @@ def intervals(surface: Surface, n: int, onset: int, end: int, caution: float, ou
                 passed += weights[field, t]
         out[field, 0] = max(low, 0 if field == 1 else 1)
         out[field, 1] = min(high, n - 2 if field == 1 else n - 1)
+    return onset, end

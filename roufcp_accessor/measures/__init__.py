@@ -26,16 +26,22 @@ class Measure:
     min_side: int = 1
     #: The smallest window worth searching by default.
     min_window: int = 6
+    #: Scores count for this share of their rarity, if neighbouring ones are more alike than t²'s.
+    discount: float = 1.0
+    #: The kernel for several channels, if it is another.
+    joint_kernel: str | None = None
 
 
 MEASURES = {
-    "ttest": Measure("means.ttest", "level", chi_square=True),
+    "ttest": Measure("means.ttest", "level", chi_square=True, joint_kernel="means.hotelling"),
     "meandiff": Measure("means.meandiff", "level", chi_square=True),
     "kstest": Measure("ranks.kstest", "distribution", power=0.5, min_window=10),
     "mannwhitney": Measure("ranks.mannwhitney", "level", chi_square=True, min_window=10),
-    "anderson-darling": Measure("ranks.anderson_darling", "distribution", min_window=10),
+    "anderson-darling": Measure(
+        "ranks.anderson_darling", "distribution", min_window=10, discount=0.97
+    ),
     "adf": Measure("stationarity.adf", "level", min_side=2, min_window=16),
-    "kpss": Measure("stationarity.kpss", "level", min_side=2, min_window=10),
+    "kpss": Measure("stationarity.kpss", "level", min_side=2, min_window=10, discount=0.9),
     "variance": Measure("ranks.variance", "spread", chi_square=True, min_side=3, min_window=10),
     "slope": Measure("means.slope", "slope", chi_square=True, min_side=3),
     "precomputed": Measure(None, None),

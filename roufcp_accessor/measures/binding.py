@@ -29,15 +29,17 @@ def describe(measure: str | Callable[..., Any]) -> Measure:
 
 
 @contextmanager
-def bound(measure: str | Callable[..., Any]) -> Iterator[int]:
+def bound(measure: str | Callable[..., Any], channels: int) -> Iterator[int]:
     """The measure's address. What a user's function raises meanwhile is raised on leaving."""
     if isinstance(measure, str):
+        row = MEASURES[measure]
+        path = str(row.joint_kernel if channels > 1 and row.joint_kernel else row.kernel)
         with _compiling:
-            if measure not in _compiled:
-                module, name = str(MEASURES[measure].kernel).split(".")
+            if path not in _compiled:
+                module, name = path.split(".")
                 family = importlib.import_module(f".{module}", __package__)
-                _compiled[measure] = c_function(getattr(family, name))
-        yield _compiled[measure].address
+                _compiled[path] = c_function(getattr(family, name))
+        yield _compiled[path].address
         return
 
     failures: list[BaseException] = []

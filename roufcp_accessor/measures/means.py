@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.compiled import helper
-from .request import Request, centred, edges, read, running_sums
+from .request import centred, edges, read, running_sums
 
 # When testing, the variance within two windows counts as at least this share of the noise's.
 # Otherwise a dry spell beside a wet one would be certain evidence of a change.
@@ -17,15 +17,11 @@ _ROUNDING = 1e-13
 
 
 def ttest(words: Any) -> None:
-    """Student's or Hotelling's test: n₁n₂/(n₁+n₂) d'Σ⁻¹d, with Σ from both windows together.
+    """Student's test: n₁n₂/(n₁+n₂) d²/s², with s² from both windows together.
 
     When testing, it is Bartlett's χ² form of the same statistic.
     """
-    request = read(words)
-    if len(request.values) > 1:
-        _hotelling(request)
-        return
-    values, _, start, stop, splits, windows, scores, testing = request
+    values, _, start, stop, splits, windows, scores, testing = read(words)
     x = centred(values[0], start, stop)
     sums, squares = np.empty(len(x) + 1), np.empty(len(x) + 1)
     running_sums(x, x, sums, squares)
@@ -42,9 +38,9 @@ def ttest(words: Any) -> None:
             scores[i] = (size - 1) * min(between / total, 1.0)
 
 
-@helper
-def _hotelling(request: Request) -> None:
-    values, _, start, stop, splits, windows, scores, testing = request
+def hotelling(words: Any) -> None:
+    """``ttest`` for several channels: n₁n₂/(n₁+n₂) d'Σ⁻¹d."""
+    values, _, start, stop, splits, windows, scores, testing = read(words)
     d = len(values)
     scatter, mean, shift = np.empty((d, d)), np.empty(d), np.empty(d)
     sums, products, pivots = np.empty((2, d)), np.empty((d, d)), np.empty(d)

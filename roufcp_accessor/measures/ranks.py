@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiled import helper
+from ..core.compiled import allocating, helper
 from ..core.records import Floats, Ints
 from .request import Request, edges, read
 
@@ -34,7 +34,7 @@ def variance(words: Any) -> None:
     _sweep(read(words), _BROWN_FORSYTHE)
 
 
-@helper
+@allocating
 def _sweep(request: Request, statistic: int) -> None:
     values, _, start, stop, splits, windows, scores, _ = request
     pooled, spare = np.empty(stop - start + 1, np.int64), np.empty(stop - start + 1, np.int64)

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from ..core.compiled import helper
+from ..core.compiled import allocating, helper
 from ..core.records import Floats
 
 SIZE = 11
@@ -57,7 +57,7 @@ def _call(_: Any, address: Any, request: Any) -> Any:
     return numba.types.void(numba.types.int64, request), build
 
 
-@helper
+@allocating
 def score(measure: int, request: Request) -> None:
     """Have the measure at this address fill ``request.scores``."""
     for i in range(len(request.scores)):
@@ -75,7 +75,7 @@ def score(measure: int, request: Request) -> None:
     _call(measure, words)
 
 
-@helper
+@allocating
 def read(words: Any) -> Request:
     """The request behind a pointer or an array of words."""
     return Request(
@@ -96,7 +96,7 @@ def edges(split: int, window: int, start: int, stop: int) -> tuple[int, int, int
     return max(split - window, start) - start, split - start, min(split + window, stop) - start
 
 
-@helper
+@allocating
 def centred(values: Floats, start: int, stop: int) -> Floats:
     """``values[start:stop]`` less its middle value."""
     part, middle = values[start:stop], values[(start + stop) // 2]
