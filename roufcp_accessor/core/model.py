@@ -24,6 +24,7 @@ TRANSITION = np.dtype(
 )
 
 _PARAMETERS = 2.0  # what one fitted transition takes from the residuals, in regressors
+_TRUSTED_PHI = 0.6
 _SEPARATE = 14.0  # the χ² that two transitions must gain over one
 _SHAPE_MISFIT = 0.007  # a curved transition misses a ramp by less: mean square over magnitude²
 
@@ -41,6 +42,7 @@ class Model(NamedTuple):
     spreads: int  # how many trailing features are the size of a leading one's residuals
     sums: Floats  # room for a surface
     states: Floats  # and for a curve's levels
+    trusted: Floats  # and for the φ that a surface assumes
 
 
 @helper
@@ -51,13 +53,16 @@ def stretch(changes: Any, first: int, last: int, n: int) -> tuple[int, int]:
 
 
 @helper
-def refit(model: Model, change: Any, start: int, stop: int) -> None:
+def refit(model: Model, change: Any, start: int, stop: int, final: bool) -> None:
     """Move a transition to the likeliest onset and end within a window of where it is.
 
-    The stretch's surface is left in ``model.sums``.
+    With φ near 1 the likelihood sees little but single jumps. Such a φ may be due to the very
+    transition that is sought, so it is trusted only in the ``final`` fit.
     """
     early, late = change.onset - change.window - start, change.end + change.window - start
-    surface = Surface(model.shape, stop - start, model.sums, model.phi)
+    for row in range(len(model.phi)):
+        model.trusted[row] = model.phi[row] if final else min(model.phi[row], _TRUSTED_PHI)
+    surface = Surface(model.shape, stop - start, model.sums, model.trusted)
     fill_surface(surface, model.features, model.steps, start, model.sigma)
     onset, end, change.gain = likeliest(surface, early, late)
     if change.gain > 0:
@@ -146,7 +151,7 @@ def merged(model: Model, changes: Any, j: int, single: Any) -> bool:
         if alike <= 0:
             return False
         if sign < 0:
-            refit(model, union, start, stop)
+            refit(model, union, start, stop, False)
     span = other.end - one.onset
     tail = alike < 0.17 * size  # one is under a quarter of the other's size
     widest = max(one.end - one.onset, other.end - other.onset)

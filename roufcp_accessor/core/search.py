@@ -131,7 +131,7 @@ def _settle(scanner: _Scanner, model: Model, task: Task, changes: Any, sweeps: i
         for j in range(len(changes)):
             change = changes[j]
             start, stop = stretch(changes, j, j + 1, n)
-            refit(model, change, start, stop)
+            refit(model, change, start, stop, False)
             if not _explained(change, task) and start < change.position < stop:
                 _whiten(scanner, model, start, stop)
                 change.end, _ = sharpen(
@@ -265,8 +265,8 @@ def _report(scanner: _Scanner, model: Model, task: Task, changes: Any, j: int, o
     bounds = out.intervals
     if _explained(change, task):
         caution = 1 + 3 / _dof(model, len(scanner.data))
-        refit(model, change, start, stop)
-        surface = Surface(model.shape, stop - start, model.sums, model.phi)
+        refit(model, change, start, stop, True)
+        surface = Surface(model.shape, stop - start, model.sums, model.phi)  # as refit left it
         onset, end = posterior(surface, change.onset - start, change.end - start, caution, bounds)
         change.onset, change.end = start + onset, start + end
     else:  # all that is known is that the windows straddle it
@@ -346,6 +346,7 @@ def search(
             spreads,
             np.empty((rows_of_sums(task.shape, len(features)), n + 1)),
             np.empty(n // 3 + 3),
+            np.empty(len(features)),
         )
         scanner = _Scanner(
             plan,
