@@ -53,6 +53,11 @@ def helper(function: Function) -> Function:
     return _for_kernels(function, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """A helper that is copied into its callers' loops."""
+    return _for_kernels(function, _nrt=False, forceinline=True)
+
+
 def allocating(function: Function) -> Function:
     """A helper that makes arrays. It must not return one to a plain helper, which would leak it."""
     return _for_kernels(function, _nrt=True)

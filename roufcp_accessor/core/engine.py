@@ -12,6 +12,7 @@ from ..measures.binding import call_measure, describe
 from . import calibrated, paper, precomputed, results, states
 from .approximations import check_tolerance
 from .cleaning import Packed, pack
+from .compiled import announce_compilation
 from .curves import BENDS
 from .one_window import curves
 from .records import CHANGE, MIN_LENGTH, SUMMARY, Floats, Found, Ints, Settings, Status, Timeline
@@ -67,6 +68,8 @@ def prepare(settings: Settings, length: int, channels: int = 1) -> None:
 
 def detect(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
     """The ``max_changepoints`` strongest changes of each series, and a summary of each."""
+    if _fitting(settings):
+        announce_compilation(calibrated.search)
     summary, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
     for piece in _pieces(block, timeline, settings):
         outcome, signal = _analyse(piece, settings)
@@ -152,6 +155,11 @@ def membership(block: NDArray[Any], timeline: Timeline, settings: Settings) -> F
     return out
 
 
+def _fitting(settings: Settings) -> bool:
+    """Does the search fit transitions as it goes?"""
+    return settings.method == "calibrated" and settings.measure != "precomputed"
+
+
 def _unusable(found: Found) -> NDArray[np.bool_]:
     return np.isin(found.summary["status"], (Status.NO_DATA, Status.TOO_SHORT))
 
@@ -170,7 +178,7 @@ def _pieces(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Iter
 
 def _analyse(piece: _Piece, settings: Settings) -> tuple[results.Outcome, states.Signal]:
     packed, steps, lengths = piece.packed, piece.steps, piece.lengths(False)
-    fitting = settings.method == "calibrated" and settings.measure != "precomputed"
+    fitting = _fitting(settings)
     if fitting:
         outcome, signal = calibrated.analyse(packed, steps, lengths, piece.timeline, settings)
     else:

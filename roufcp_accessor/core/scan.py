@@ -79,12 +79,16 @@ def depths(evidence: Floats, lower: Floats, boundary: Floats, gain: Gain, out: F
         flat_inside += boundary[k]
     pad = PADDING * flat_inside * max(1.0, gain.log_base / 8)
     flat_total = 2 * pad + len(padded)
+    # Minima that are both shallow and far from the deepest are passed over.
+    lowest = flat_inside
+    for j in range(count):
+        lowest = min(lowest, inside[j])
+    shallow = max(flat_inside - 0.9 * (flat_inside - lowest), flat_inside * (1 - 4 / SOFTNESS))
     passed, deepest = pad, 0.0
     for j in range(count):
         out[j] = 0.0
         here = inside[j]
-        left, right = inside[max(j - 1, 0)], inside[min(j + 1, count - 1)]
-        if (here < flat_inside) & (here <= left) & (here <= right):
+        if here < shallow and here <= min(inside[max(j - 1, 0)], inside[min(j + 1, count - 1)]):
             below = passed
             for k in range(len(lower)):
                 below += lower[k] * padded[j + k]

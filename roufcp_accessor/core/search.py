@@ -22,7 +22,7 @@ from .transitions import Surface, posterior, rows_of_sums
 
 LEVEL, SPREAD, DISTRIBUTION = range(3)
 
-_HOPELESS = math.log(0.7)  # past p = 0.5 before any fit, a series has no change
+_HOPELESS = math.log(0.43)  # past p = 0.35 before any fit, a series has no change
 _STRONG = math.log(2e-3)  # minima this rare enter together, narrowest window first
 _ENTRY = math.log(0.05)
 _ROUNDS = 40

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiled import allocating, helper
+from .compiled import allocating, helper, inlined
 from .curves import BENDS, RAMPS_ON_TREND
 from .records import Floats
 
@@ -108,7 +108,7 @@ def _bend_sums(
                 value *= x[t]
 
 
-@helper
+@inlined
 def gain(surface: Surface, onset: int, end: int) -> float:
     """The χ² by which this transition improves on none."""
     shape, n, sums, phis = surface
@@ -127,7 +127,7 @@ def gain(surface: Surface, onset: int, end: int) -> float:
         if shape == RAMPS_ON_TREND:
             free -= (sums[len(phis) + row, onset] - sums[len(phis) + row, end]) ** 2 * norm
         if free > 1e-9 * own * norm:
-            total += (sums[row, onset] - sums[row, end]) ** 2 * norm / free
+            total += (sums[row, np.uintp(onset)] - sums[row, np.uintp(end)]) ** 2 * norm / free
     return total
 
 

@@ -25,17 +25,30 @@ def ttest(words: Any) -> None:
     x = centred(values[0], start, stop)
     sums, squares = np.empty(len(x) + 1), np.empty(len(x) + 1)
     running_sums(x, x, sums, squares)
+    totals, sizes = np.empty(len(scores)), np.empty(len(scores))
     for i in range(len(scores)):
         a, p, b = edges(splits[i], windows[i], start, stop)
-        left, right, size = sums[p] - sums[a], sums[b] - sums[p], b - a
+        first, middle, last = np.uintp(a), np.uintp(p), np.uintp(b)  # spares the test for < 0
+        left, right = sums[middle] - sums[first], sums[last] - sums[middle]
         contrast = left * (b - p) - right * (p - a)
-        between = contrast * contrast / (float(p - a) * (b - p))  # all three are times size
-        total = (squares[b] - squares[a]) * size - (left + right) ** 2
+        # The sums of squares between the windows and in all, both times the size.
+        scores[i] = contrast * contrast / ((p - a) * (b - p))
+        totals[i] = (squares[last] - squares[first]) * (b - a) - (left + right) ** 2
+        sizes[i] = b - a
+    for i in range(len(scores)):  # a loop of its own, which vectorises
+        between, total, size = scores[i], totals[i], sizes[i]
         if testing:
             within = max(total - between, VARIANCE_FLOOR * size * (size - 2))
-            scores[i] = (size - 2.5) * math.log(1 + between / within)
-        elif total > 0:
-            scores[i] = (size - 1) * min(between / total, 1.0)
+            scores[i] = (size - 2.5) * _log1p(between / within)
+        else:
+            scores[i] = (size - 1) * min(between / total, 1.0) if total > 0 else 0.0
+
+
+@helper
+def _log1p(x: float) -> float:
+    """ln(1 + x) by Borchardt's rule, which vectorises. At most 0.1% low up to x = 10."""
+    root = math.sqrt(1 + x)
+    return 12 * (root - 1) / (root + 1 + 4 * math.sqrt(root))
 
 
 def hotelling(words: Any) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .cleaning import Packed
 from .compiled import helper, kernel
 from .records import Cycle, Floats, Ints
 
@@ -15,12 +14,12 @@ _SMOOTH_FROM = 32  # longer cycles are first described by harmonics
 _HARMONICS = 12
 
 
-def estimate(values: Floats, packed: Packed, lengths: Ints, cycles: tuple[Cycle, ...]) -> Floats:
+def estimate(values: Floats, times: Any, lengths: Ints, cycles: tuple[Cycle, ...]) -> Floats:
     """The sum of the cycles in ``values``; zero for a series that shows none."""
     total = np.zeros_like(values)
     for cycle in cycles:
-        phase = np.ascontiguousarray(cycle.phase, dtype=np.int64).copy()
-        _add_cycle(values, packed.times, lengths, phase, cycle.period, cycle.forced, total)
+        phase = np.array(cycle.phase, dtype=np.int64, order="C")
+        _add_cycle(values, times, lengths, phase, cycle.period, cycle.forced, total)
     return total
 
 
