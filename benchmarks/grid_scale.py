@@ -8,6 +8,7 @@ time step. The folder needs free space of about twice the size; what is written 
 """
 
 import argparse
+import logging
 import tempfile
 import threading
 import time
@@ -81,6 +82,7 @@ def measure(rows, layout, folder):
     source, target = Path(folder, "grid.zarr"), Path(folder, "changes.zarr")
     make_grid(rows, layout).to_zarr(source)
     with (
+        dask.config.set({"distributed.p2p.comm.buffer": "100 MiB"}),  # the default is 1 GiB
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -88,6 +90,7 @@ def measure(rows, layout, folder):
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             local_directory=folder,
+            silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster) as client,
     ):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Unpack
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import pandas as pd
 import xarray as xr
@@ -54,10 +55,22 @@ class RoufcpAccessor:
         result: Any = None,
         *,
         measure: Measure = "ttest",
-        ax: Axes | None = None,
-        **options: Any,
+        ax: Axes | Sequence[Axes] | None = None,
+        kind: Literal["auto", "series", "timeline", "map"] = "auto",
+        diagnostics: bool = False,
+        field: str | Sequence[str] | None = None,
+        **options: Unpack[DetectKeywords],
     ) -> Any:
-        return api.plot(self._obj, result, measure=measure, ax=ax, **options)
+        return api.plot(
+            self._obj,
+            result,
+            measure=measure,
+            ax=ax,
+            kind=kind,
+            diagnostics=diagnostics,
+            field=field,
+            **options,
+        )
 
 
 def register() -> None:

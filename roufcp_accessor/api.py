@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Unpack, overload
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 import pandas as pd
 import xarray as xr
@@ -268,10 +268,16 @@ def plot(
     result: Any = None,
     *,
     measure: Measure = "ttest",
-    ax: Axes | None = None,
-    **options: Any,
+    ax: Axes | Sequence[Axes] | None = None,
+    kind: Literal["auto", "series", "timeline", "map"] = "auto",
+    diagnostics: bool = False,
+    field: str | Sequence[str] | None = None,
+    **options: Unpack[DetectKeywords],
 ) -> Any:
     """Draw the data and their changes with matplotlib.
+
+    A series is drawn with its fit and its transitions, a table as a panel or a timeline row for
+    each series, and a grid as maps of when, how long and how much. A result can plot itself.
 
     Parameters
     ----------
@@ -279,19 +285,27 @@ def plot(
     result : DataFrame or Dataset, optional
         What ``detect`` returned for this object, so that nothing is computed twice. A measure
         may stand in this place instead, as it does in the other verbs.
-    ax : matplotlib Axes, optional
-        Where to draw.
+    ax : matplotlib Axes or list of them, optional
+        Where to draw: one Axes, or one for each panel.
+    kind : {"auto", "series", "timeline", "map"}, default "auto"
+        "auto" maps a grid, draws up to six series in full, and puts more on a timeline.
+    diagnostics : bool, default False
+        Add the regularity and the standardised entropy below a series.
+    field : str or list of str, optional
+        What to map: fields of the result, or "duration".
 
     Returns
     -------
-    matplotlib Axes
+    matplotlib Axes, or an array of them for several panels
     """
     if isinstance(result, str) or callable(result):
         result, measure = None, result
     checked = read_options("plot", _library(obj), {"measure": measure, **options})
     from . import plotting
 
-    return plotting.plot(obj, result, checked, ax=ax)
+    return plotting.plot(
+        obj, result, checked, ax=ax, kind=kind, diagnostics=diagnostics, field=field
+    )
 
 
 def _apply(verb: str, obj: Any, given: Mapping[str, Any]) -> Any:

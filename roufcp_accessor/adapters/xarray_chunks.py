@@ -24,7 +24,8 @@ def whole_series(array: Any, values_per_cell: int) -> Any:
         if size * others <= most_cells:
             break
         sizes[number] = _split(size, max(1, most_cells // others), array.shape[number])
-    return array.rechunk((*sizes, -1, -1))
+    # The limit also bounds the chunks that dask makes on the way.
+    return array.rechunk((*sizes, -1, -1), block_size_limit=budget * array.dtype.itemsize)
 
 
 def _split(size: int, most: int, length: int) -> int:

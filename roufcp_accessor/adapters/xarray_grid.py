@@ -101,10 +101,12 @@ def _variables(dataset: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.DataArra
 
 def _numeric(array: xr.DataArray) -> xr.DataArray:
     dtype = array.dtype
-    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+    lazy = array.chunks is not None
+    wide = dtype.kind in "iu" and dtype.itemsize == 8  # floats may not hold these exactly
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and (lazy or not wide):
         return array
     what = "the array" if array.name is None else f"variable {array.name!r}"
-    if array.chunks is None:
+    if not lazy:
         return array.copy(deep=False, data=as_floats(array.data, what))
     as_floats(np.empty(0, dtype=dtype), what)  # refuses complex numbers and dates
     raise TypeError(

@@ -52,6 +52,8 @@ def axis_labels(axis: Axis, attrs: Mapping[Hashable, Any]) -> Labels:
         # The ticks, rather than the labels, which may be periods, date objects or text.
         unit = _TICKS[axis.clock.ticks_per_day]
         times = axis.clock.ticks.view(f"{axis.kind}64[{unit}]")
+        if index.dtype.kind not in "Mm" and _fits_nanoseconds(times):
+            times = times.astype("datetime64[ns]")  # the only unit that older xarray takes
         return _times(times, {"time_zone": "UTC"} if getattr(index, "tz", None) else {})
     if not pd.api.types.is_numeric_dtype(index.dtype):
         return Labels(np.array([*map(str, index), ""]))
@@ -61,6 +63,11 @@ def axis_labels(axis: Axis, attrs: Mapping[Hashable, Any]) -> Labels:
     # Under these units a reader would decode the field, and turn NaN into the reference date.
     kept = {f"axis_{name}": attrs[name] for name in ("units", "calendar") if name in attrs}
     return Labels(numbers(index, None).values, {"units": "1", **kept})
+
+
+def _fits_nanoseconds(dates: NDArray[Any]) -> bool:
+    first, last = dates[[0, -1]].astype("datetime64[Y]").view(np.int64) + 1970
+    return bool(first >= 1678 and last < 2262)
 
 
 def _times(values: NDArray[Any], attrs: dict[str, Any]) -> Labels:
@@ -80,8 +87,7 @@ def _times(values: NDArray[Any], attrs: dict[str, Any]) -> Labels:
     encoding: dict[str, Any] = {"units": name, "dtype": "float64", "_FillValue": np.nan}
     # By default xarray reads dates beyond the range of nanoseconds with cftime, which would turn
     # NaN into the reference date. It refuses the integer form of NaT instead.
-    years: Any = values[[0, -1]].astype("datetime64[Y]").view(np.int64) + 1970 if dates else []
-    if unit in ("ms", "us", "ns") or not all(1678 <= year < 2262 for year in years):
+    if unit in ("ms", "us", "ns") or (dates and not _fits_nanoseconds(values)):
         encoding |= {"dtype": "int64", "_FillValue": np.iinfo(np.int64).min}
     if dates:
         since = str(origin).replace("T", " ")

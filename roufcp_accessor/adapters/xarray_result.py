@@ -122,11 +122,8 @@ def _coordinates(
     grid: Grid, dropped: tuple[Hashable, ...], taken: Collection[Hashable], table: xr.Variable
 ) -> Any:
     """The input's coordinates that lie along none of the ``dropped`` dimensions."""
-    kept = xr.Dataset()
-    for array in grid.arrays.values():
-        kept = kept.assign_coords(
-            array.coords.to_dataset().drop_dims(dropped, errors="ignore").coords
-        )
+    each = [array.coords.to_dataset() for array in grid.arrays.values()]
+    kept = xr.merge(each, compat="override", join="exact").drop_dims(dropped, errors="ignore")
     kept = kept.rename({name: _free(name, taken) for name in {*kept.coords, *kept.dims} & {*taken}})
     return _chunked_like(kept, table)
 
@@ -163,7 +160,7 @@ def _attrs(grid: Grid, options: Options, slots: int) -> dict[str, Any]:
     attrs = {
         **options.attrs(),
         "max_changepoints": slots,
-        "dim": str(grid.dim),
+        "dim": str(grid.axis.labels.name or grid.dim),
         "roufcp_format_version": xarray_fields.FORMAT_VERSION,
     }
     if grid.axis.kind == "cftime":

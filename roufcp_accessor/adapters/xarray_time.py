@@ -32,6 +32,8 @@ def find_axis(
     else:
         raise ValueError(f"dim={name!r} is not a dimension. Choose one of {list(obj.dims)}.")
     labels = coordinate.to_index()
+    if not isinstance(labels, pd.MultiIndex):
+        labels = labels.rename(coordinate.name)
     return coordinate.dims[0], make_axis(labels, name=coordinate.name), dict(coordinate.attrs)
 
 

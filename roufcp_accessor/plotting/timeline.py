@@ -54,9 +54,9 @@ def draw(
     ]:
         if not chosen.any():
             continue
-        bar = {"colors": color, "alpha": 0.35, "linewidth": max(0.55 * pitch, 0.3)}
+        bar = {"colors": color, "alpha": 0.35, "linewidth": max(0.55 * pitch, 0.9)}
         ax.hlines(rows[chosen], onset[chosen], end[chosen], **bar)
-        size = float(np.clip(0.42 * pitch, 1.2, 5))
+        size = float(np.clip(0.42 * pitch, 2.4, 5))
         for marked, face in [(chosen & firm, color), (chosen & ~firm, "white")]:
             style = {"color": color, "markerfacecolor": face, "markeredgewidth": size / 6}
             ax.plot(center[marked], rows[marked], marker, markersize=size, **style)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.ndimage import gaussian_filter
 
 from roufcp_accessor import RoufcpWarning
 from roufcp_accessor.core.fdr import benjamini_hochberg
@@ -118,6 +119,11 @@ def test_value_types(step, dtype):
     values = whole.values.astype(dtype)
     values.flags.writeable = False
     xr.testing.assert_allclose(first(whole.copy(data=values)), first(whole))
+
+
+def test_integers_beyond_floats_are_not_passed_off_as_constant(step):
+    with pytest.warns(RoufcpWarning, match="Subtract a constant"):
+        (step.astype("int64") + 2**62).roufcp.detect()
 
 
 def test_stations_members_and_two_dimensional_coordinates(grid):
@@ -241,6 +247,18 @@ def test_fdr_counts_only_the_cells_that_were_searched(grid):
     np.testing.assert_array_equal(found.significant, expected)
     assert found.significant[0].all()
     assert "significant" not in grid.roufcp.detect()
+
+
+def test_fdr_holds_its_rate_on_a_spatially_correlated_field():
+    rng, changed = np.random.default_rng(9), np.arange(12) < 3
+    shares = []
+    for _ in range(40):
+        noise = gaussian_filter(rng.normal(size=(80, 12, 12)), (0, 1.5, 1.5), mode="wrap")
+        values = noise / noise.std() + 4 * np.outer(np.arange(80) >= 50, changed)[:, None]
+        marked = xr.DataArray(values, dims=("time", "y", "x")).roufcp.detect(fdr=0.1).significant
+        assert marked[:, changed].mean() > 0.8
+        shares.append(marked[:, ~changed].sum() / marked.sum())
+    assert np.mean(shares) < 0.1 + 2 * np.std(shares) / np.sqrt(len(shares))
 
 
 @pytest.mark.parametrize(

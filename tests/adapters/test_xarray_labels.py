@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import roufcp_accessor  # noqa: F401
+
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
 AXES = {

@@ -1,0 +1,145 @@
+"""Maps: the colours hold the result's numbers, and the other cells are told apart."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import roufcp_accessor  # noqa: F401
+
+matplotlib = pytest.importorskip("matplotlib")
+matplotlib.use("agg")
+plt = pytest.importorskip("matplotlib.pyplot")
+
+STRICT = {"alpha": 0.001}
+
+
+@pytest.fixture(autouse=True)
+def _render_and_close():
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).draw_without_rendering()
+    plt.close("all")
+
+
+@pytest.fixture
+def grid():
+    """A step in 1990 at the first two latitudes, and one masked cell."""
+    values = np.random.default_rng(8).normal(size=(80, 3, 4))
+    values[50:, :2] += 20
+    values[:, 2, 0] = np.nan
+    time = pd.date_range("1940", periods=80, freq="YS")
+    coords = {"time": time, "lat": [10.0, 20, 30], "lon": [340.0, 350, 0, 10]}
+    return xr.DataArray(values, coords, name="tas", attrs={"units": "K"})
+
+
+def colored(ax):
+    (painted,) = [artist for artist in ax.collections if artist.colorbar]
+    return painted
+
+
+def bar(ax):
+    return colored(ax).colorbar.ax.get_xlabel()
+
+
+def keys(ax):
+    return [text.get_text() for text in ax.figure.legends[0].get_texts()]
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_when_how_long_and_how_much_from_disk(grid, calendar, tmp_path):
+    grid["time"] = xr.date_range("1940", periods=80, freq="YS", calendar=calendar)
+    grid.chunk(lat=1).roufcp.detect(fdr=0.001, **STRICT).to_netcdf(tmp_path / "found.nc")
+    stored = xr.load_dataset(tmp_path / "found.nc")
+    when, how_long, how_much = stored.roufcp.plot()
+    assert colored(when).get_array().tolist() == [[1990] * 4, [1990] * 4, [None] * 4]
+    np.testing.assert_allclose(colored(how_long).get_array()[:2], 1, atol=0.01)
+    np.testing.assert_array_equal(colored(how_much).get_array()[:2], stored.magnitude[:2, :, 0])
+    assert [bar(ax) for ax in (when, how_long, how_much)] == [
+        "centre of the change (year)",
+        "onset to end (years)",
+        "change in level (K)",
+    ]
+    assert when.get_xlim() == (335, 375)
+    assert len(when.collections[-1].get_offsets()) == 8
+    assert keys(when) == ["no change", "no data or too few", "significant at an FDR of 0.1%"]
+
+
+def test_masked_unchanged_and_inconclusive_cells_differ(grid):
+    found = grid.roufcp.detect(**STRICT)
+    found["inconclusive"][2, 3] = True
+    ax = grid.roufcp.plot(found, field="center")
+    unchanged, masked, _, hatched = ax.collections
+    assert (~unchanged.get_array().mask[2]).tolist() == [False, True, True, True]
+    assert (~masked.get_array().mask[2]).tolist() == [True, False, False, False]
+    assert unchanged.cmap(0) != masked.cmap(0)
+    assert hatched.get_hatch()
+    assert hatched.get_paths()[0].get_extents().bounds == (365, 25, 10, 10)
+    assert "inconclusive" in keys(ax)
+
+
+def test_the_order_of_dimensions_and_coordinates_is_immaterial(grid):
+    turned = grid.transpose("lon", "time", "lat").isel(lat=slice(None, None, -1)).sortby("lon")
+    meshes = [colored(obj.roufcp.plot(field="magnitude", **STRICT)) for obj in (grid, turned)]
+    assert meshes[0].get_array().tolist() == meshes[1].get_array().tolist()
+    np.testing.assert_array_equal(meshes[0].get_coordinates(), meshes[1].get_coordinates())
+
+
+def test_curvilinear_grids_stations_and_plain_dimensions(grid):
+    plain = grid.rename(lat="j", lon="i").drop_vars(["j", "i"])
+    assert plain.roufcp.plot(field="year").get_xlabel() == "i"
+
+    lon, lat = np.meshgrid([170.0, 180, -170, -160], [10.0, 20, 30])
+    curved = plain.assign_coords(lon=(("j", "i"), lon), lat=(("j", "i"), lat))
+    assert curved.roufcp.plot(field="center").get_xlim() == (165, 205)
+
+    holed = curved.assign_coords(lon=curved.lon.where(plain.notnull().any("time")))
+    for points in (holed, grid.stack(station=("lat", "lon"))):
+        painted = colored(points.roufcp.plot(field="center", **STRICT))
+        assert painted.get_array().tolist() == [1990] * 8
+        assert sorted(painted.get_offsets()[:, 1]) == [10] * 4 + [20] * 4
+
+
+def test_a_row_for_each_variable_in_its_own_units(grid):
+    axes = xr.Dataset({"tas": grid, "pr": (-grid).assign_attrs(units="mm")}).roufcp.plot()
+    assert axes.shape == (2, 3)
+    assert [bar(ax) for ax in axes[:, 2]] == ["change in level (K)", "change in level (mm)"]
+    assert axes[1, 0].get_title("left") == "pr: when"
+
+
+def test_given_axes_and_an_empty_slot(grid):
+    figure, given = plt.subplots()
+    found = grid.roufcp.detect(**STRICT)
+    assert found.roufcp.plot(ax=given) is given
+    assert plt.get_fignums() == [figure.number]
+    assert keys(found.isel(changepoint=1).roufcp.plot()[0])[0] == "no further change"
+
+
+def test_a_short_record_is_mapped_in_days(grid):
+    grid["time"] = pd.date_range("2020", periods=80, freq="2D")
+    when, how_long, _ = grid.roufcp.plot(**STRICT)
+    assert colored(when).get_array()[0, 0] == matplotlib.dates.date2num(grid.time.values[50])
+    assert (colored(how_long).get_array()[0, 0], bar(how_long)) == (2, "onset to end (days)")
+
+
+def test_fields_without_meaning_are_left_out(grid):
+    titles = [ax.get_title("left") for ax in grid.expand_dims(m=2).roufcp.plot(joint="m")]
+    assert titles == ["When", "How long"]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda da: da.roufcp.plot(field="size"), "magnitude"),
+        (lambda da: da.expand_dims(member=9).roufcp.plot(), r"isel\(member=0\)"),
+        (lambda da: da[:, 0, 0].roufcp.plot(kind="map"), "two dimensions"),
+        (lambda da: da[:, 0, 0].roufcp.plot(da[:, 1, 0].roufcp.detect()), "another lat"),
+        (
+            lambda da: da.roufcp.detect().assign_attrs(roufcp_format_version=2).roufcp.plot(),
+            "later",
+        ),
+    ],
+)
+def test_refusals(grid, call, message):
+    with pytest.raises(ValueError, match=message):
+        call(grid)
