@@ -70,8 +70,8 @@ def profile(
     within = np.zeros(1) if stride <= 1 else (np.arange(16) - 7.5) / 16
     reach = min(math.ceil((fuzziness + span) / stride), limit)
     offsets = (np.arange(-reach, reach + 1)[:, None] + within) * stride
-    lower = lower_approximation(offsets.ravel(), fuzziness, roughness, tolerance)
-    lower = lower.reshape(offsets.shape).mean(axis=1)
+    fine = lower_approximation(offsets.ravel(), fuzziness, roughness, tolerance)
+    lower = fine.reshape(offsets.shape).mean(axis=1)
     return Profile(lower, np.maximum(1 - lower[::-1] - lower, 0.0))
 
 

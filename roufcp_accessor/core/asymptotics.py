@@ -22,18 +22,21 @@ class Null(NamedTuple):
     covariance: Floats
 
 
-def null_of(settings: Settings, window: int, channels: int, regularity: Floats) -> Null:
-    """What the user gave of μ and σ; the rest from white noise, or from R if it is precomputed."""
+def null_of(settings: Settings, window: int, channels: int, scores: Floats, unit: float) -> Null:
+    """What the user gave of μ and σ; the rest from white noise, or from R if it is precomputed.
+
+    ``scores`` are R in multiples of ``unit``. Only σ/μ² matters, so μ and σ may be in any unit.
+    """
     mean, covariance = settings.null_mean, settings.null_cov
     if mean is not None and covariance is not None:
         return Null(mean, np.array(covariance, dtype=np.float64))
     if settings.measure == "precomputed":
-        worked_out = _observed(regularity, window)
+        worked_out = _observed(scores, window)
     else:
-        worked_out = _simulated(settings.measure, window, channels, settings.seed)
+        worked_out, unit = _simulated(settings.measure, window, channels, settings.seed), 1.0
     return Null(
-        worked_out.mean if mean is None else mean,
-        worked_out.covariance if covariance is None else np.array(covariance, dtype=np.float64),
+        worked_out.mean if mean is None else mean / unit,
+        worked_out.covariance if covariance is None else np.array(covariance) / unit / unit,
     )
 
 

@@ -104,13 +104,11 @@ def _search(values: Floats, steps: Floats, lengths: Ints, settings: Settings) ->
         settings.alpha is None,
         settings.refine,
     )
+    channels = np.minimum(lengths, 1)
+    if values.shape[1] > 1:  # before spikes are pulled in, which would spoil an exact collinearity
+        channels = decorrelate(values, lengths)
     if task.watches != SPREAD:
         normalise(values, lengths, SHARP)
-    channels = np.minimum(lengths, 1)
-    if values.shape[1] > 1:
-        channels = decorrelate(values, lengths)
-        if task.watches != SPREAD:
-            normalise(values, lengths, 0.0)
 
     log_counts, phi = np.full(len(values), np.inf), np.zeros(len(values))
     parts = [np.empty(0, RESULT)]

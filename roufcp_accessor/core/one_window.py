@@ -23,6 +23,8 @@ class Curves(NamedTuple):
     window: int
     channels: int
     regularity: Floats
+    relative: Floats  # each row over its ``unit``, and above 0. H does not depend on the unit
+    unit: Floats
 
     def profile(self, settings: Settings, length: int) -> Profile:
         """The approximations, with Δ and w a quarter of the window unless given."""
@@ -32,11 +34,11 @@ class Curves(NamedTuple):
 
     def entropy(self, settings: Settings) -> Floats:
         shape = self.profile(settings, self.regularity.shape[1])
-        return entropy(self.regularity, self.lengths, shape, Gain.of(settings))
+        return entropy(self.relative, self.lengths, shape, Gain.of(settings))
 
     def null(self, settings: Settings, row: int) -> asymptotics.Null:
-        scores = self.regularity[row, : self.lengths[row]]
-        return asymptotics.null_of(settings, self.window, self.channels, scores)
+        scores = self.relative[row, : self.lengths[row]]
+        return asymptotics.null_of(settings, self.window, self.channels, scores, self.unit[row])
 
     def standardised(self, settings: Settings, entropies: Floats) -> Floats:
         """``entropies`` as distances from the no-change curve, in standard deviations."""
@@ -69,12 +71,15 @@ def curves(
         values = packed.values[rows][packed.present[rows]].reshape(len(rows), channels, -1)
         times = steps if len(steps) == 1 else steps[rows]
         scores = regularity(values, times, lengths[rows], window, settings, unitless)
-        yield Curves(rows, lengths[rows], window, channels, scores)
+        unit = np.maximum(scores.max(axis=1), 1e-300)
+        filled = np.arange(scores.shape[1]) < lengths[rows, None]
+        relative = np.maximum(scores / unit[:, None], 1e-60) * filled
+        yield Curves(rows, lengths[rows], window, channels, scores, relative, unit)
 
 
 def local_minima(values: Floats, radius: int) -> Ints:
-    """The interior positions that are the first lowest within ``radius``."""
+    """The positions, with two observations on each side, that are the first lowest within ``radius``."""
     from scipy.ndimage import minimum_filter1d
 
     lowest = values <= minimum_filter1d(values, 2 * radius + 1, mode="nearest")
-    return np.flatnonzero(lowest[1:-1] & (values[1:-1] < values[:-2])) + 1
+    return np.flatnonzero(lowest[2:-1] & (values[2:-1] < values[1:-2])) + 2

@@ -27,7 +27,7 @@ def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) ->
     for group in curves(packed, steps, lengths, settings):
         for row, (series, n) in enumerate(zip(group.rows, group.lengths.tolist(), strict=True)):
             shape = group.profile(settings, n)
-            depth = _depth(group.regularity[row, :n], shape, Gain.of(settings))
+            depth = _depth(group.relative[row, :n], shape, Gain.of(settings))
             minima = _one_per_dip(depth, group.window)
             log_counts = _log_counts(depth, minima, shape)
             p_any[series] = p_value(log_counts).min(initial=1.0)
@@ -39,7 +39,6 @@ def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) ->
 
 def _depth(scores: Floats, shape: Profile, gain: Gain) -> Floats:
     """H*/H - 1, with the record continued at its mean so that its ends are like its middle."""
-    scores = scores / scores.max()
     margin = 8 * len(shape.lower)
     padded = np.pad(scores, margin, constant_values=scores.mean())
     both = np.array([np.ones(len(padded)), np.maximum(padded, 1e-6 * scores.mean())])

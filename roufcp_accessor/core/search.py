@@ -120,7 +120,7 @@ def _enter(minima: Any, found: int, entry: float, grown: Any, count: int) -> int
 @helper
 def _explained(change: Any, task: Task) -> bool:
     """Does a change of level or spread account for what the entropy saw?"""
-    return task.watches != DISTRIBUTION or change.gain >= 0.5 * change.depth
+    return task.watches != DISTRIBUTION or change.gain >= min(change.depth, 12 + change.depth / 3)
 
 
 @helper
