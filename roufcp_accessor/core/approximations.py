@@ -29,20 +29,15 @@ def membership(offset: Floats, fuzziness: float) -> Floats:
     return np.where(x < 0, 1 - (1 + x) ** 2 / 2, (1 - x) ** 2 / 2)
 
 
-def quadratic_tolerance(distance: Floats, roughness: float) -> Floats:
-    """S_w: how indiscernible two times are; 1 at distance 0, ½ at w and 0 from 2w."""
-    return membership(np.abs(distance) - roughness, roughness)
-
-
 def lower_approximation(
     offset: Floats, fuzziness: float, roughness: float, tolerance: Callable[..., Any] | None = None
 ) -> Floats:
     """inf over ψ of max(1 - S(t, ψ), μ(ψ)).
 
-    For the quadratic tolerance this is Corollary 1. For any other, it is the height at which
-    1 - S crosses μ (Theorem 1), found by bisection. The upper approximation is
-    ``1 - lower(-offset)`` (Lemma 2), and the regime after s has ``1 - upper`` and ``1 - lower``
-    (Lemma 1).
+    The default tolerance S_w is μ's shape over distances 0 to 2w, and this is then Corollary 1.
+    For any other, it is the height at which 1 - S crosses μ (Theorem 1), found by bisection. The
+    upper approximation is ``1 - lower(-offset)`` (Lemma 2), and the regime after s has
+    ``1 - upper`` and ``1 - lower`` (Lemma 1).
     """
     if tolerance is None:
         return membership(offset + roughness, fuzziness + roughness)
@@ -69,7 +64,7 @@ def profile(
     span = 2 * roughness if tolerance is None else _support(tolerance, limit * stride)
     within = np.zeros(1) if stride <= 1 else (np.arange(16) - 7.5) / 16
     reach = min(math.ceil((fuzziness + span) / stride), limit)
-    offsets = (np.arange(-reach, reach + 1)[:, None] + within) * stride
+    offsets: Floats = (np.arange(-reach, reach + 1)[:, None] + within) * stride
     fine = lower_approximation(offsets.ravel(), fuzziness, roughness, tolerance)
     lower = fine.reshape(offsets.shape).mean(axis=1)
     return Profile(lower, np.maximum(1 - lower[::-1] - lower, 0.0))

@@ -84,7 +84,7 @@ def _tails(lower: tuple[float, ...], boundary: tuple[float, ...], gain: Gain, se
     walks = np.random.default_rng([seed, 0]).standard_normal((_RECORDS, _MOST_STRIDES + 1))
     np.cumsum(walks, axis=1, out=walks)
     rows = []
-    for strides in 2 ** np.arange(1, int(math.log2(_MOST_STRIDES)) + 1):
+    for strides in (2**k for k in range(1, _MOST_STRIDES.bit_length())):
         deepest = np.sort(_deepest(walks, strides, np.array(lower), np.array(boundary), gain))
         log_counts = np.log(-np.log((np.arange(_RECORDS) + 0.5) / _RECORDS))
         row = np.interp(-LOG_COUNTS, -log_counts, deepest)

@@ -78,7 +78,7 @@ def curves(
 
 
 def local_minima(values: Floats, radius: int) -> Ints:
-    """The positions, with two observations on each side, that are the first lowest within ``radius``."""
+    """Positions that are the first lowest within ``radius``, with two observations each side."""
     from scipy.ndimage import minimum_filter1d
 
     lowest = values <= minimum_filter1d(values, 2 * radius + 1, mode="nearest")

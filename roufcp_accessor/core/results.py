@@ -68,7 +68,7 @@ def spaced(results: NDArray[Any], positions: Ints, distance: int) -> NDArray[Any
     return results[kept]
 
 
-def give_fuzzy_spans(results: NDArray[Any], lengths: Ints, fuzziness: Floats) -> None:
+def give_fuzzy_spans(results: NDArray[Any], lengths: Ints, fuzziness: float | Floats) -> None:
     """Set onset and end to the membership function's span, s ± Δ, within the room each has."""
     center, series = results["minimum"], results["series"]
     half = np.minimum(np.ceil(fuzziness).astype(np.int64), lengths[series] - center)

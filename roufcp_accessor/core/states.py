@@ -79,7 +79,7 @@ def curve(
 
 def passage(observations: Ints, onset: int, end: int) -> Floats:
     """Membership of the regime after a transition: the paper's 1 - μ, from its onset to its end."""
-    return 1 - membership(observations - (onset + end) / 2, (end - onset) / 2)
+    return 1 - membership(observations.astype(np.float64) - (onset + end) / 2, (end - onset) / 2)
 
 
 def first_changes(changes: NDArray[Any], series: int) -> Ints:
