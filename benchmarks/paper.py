@@ -1,0 +1,176 @@
+"""The simulations of Bhaduri, Roy and Pal's "Rough-Fuzzy CPD", beside its published figures.
+
+    python benchmarks/paper.py [--series 200] [--write]
+
+Prints the tables. With ``--write`` it also updates docs/paper.md and its figures.
+"""
+
+import argparse
+import math
+
+import numpy as np
+import peers
+import xarray as xr
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from published import TABLE_1, TABLE_2
+from scenarios import LENGTH, SCENARIOS, generator, rmse, scenario
+from tables import DOCS, NONE, report, table
+
+import roufcp_accessor
+
+WINDOW = 50  # the paper's δ
+SWEEP_WIDTH = 50  # w = Δ in the sweeps, where the paper states none: its best for KS on S2
+SIZES = (1 / 5, 1 / 4, 1 / 3, 1 / 2, *range(1, 11))
+HALF_WIDTHS = range(10, 151, 10)
+WIDTHS = range(10, 141, 10)
+PEERS = {"binary segmentation": peers.seeded_binseg, "PELT": peers.pelt, "BOCPD": peers.bocpd}
+ESTIMATORS = ("base", "lowest H", "lowest H, reciprocal", '`method="paper"`', "default")
+
+
+def draw(name, count, **shape):
+    """A scenario's series. Its noise is the same in every table and at every point of a sweep."""
+    return xr.DataArray(scenario(name, generator(name), count, **shape), dims=("series", "time"))
+
+
+def lowest(curves):
+    """The error of each curve's minimum, among the positions where both windows are full."""
+    return rmse(WINDOW + curves.values[:, WINDOW : LENGTH - WINDOW + 1].argmin(axis=1))
+
+
+def strongest(data, measure="ttest", **options):
+    """The error of the change of rank 1, significant or not: the paper always names one."""
+    found = roufcp_accessor.detect(data, measure, alpha=None, max_changepoints=1, **options)
+    return rmse(found.center.values[:, 0])
+
+
+def paper_method(data, measure, width):
+    widths = {"fuzziness": width, "roughness": width}
+    return strongest(data, measure, method="paper", window=WINDOW, **widths)
+
+
+def entropy(regularity, fuzziness, roughness):
+    widths = {"fuzziness": fuzziness, "roughness": roughness}
+    return roufcp_accessor.entropy(regularity, "precomputed", window=WINDOW, **widths)
+
+
+def reciprocal(regularity, measure):
+    """R on the scale of the paper's simulations, from the library's 1/(1 + statistic)."""
+    statistic = 1 / regularity - 1
+    if measure == "kstest":
+        return 1 / statistic.clip(min=1 / WINDOW)
+    # The statistic uses the spread of both windows together, which makes this 1/(1 + t²) for
+    # Student's t. The plain reciprocal has no finite mean.
+    explained = (statistic * WINDOW / 2 / (2 * WINDOW - 1)).clip(max=0.99)
+    return 1 / (1 + (2 * WINDOW - 2) * explained / (1 - explained))
+
+
+def errors(data, measure, widths):
+    """For each w = Δ, the error of each of ESTIMATORS."""
+    regularity = roufcp_accessor.regularity(data, measure, window=WINDOW)
+    base, default = lowest(regularity), strongest(data, measure)
+    rescaled = None if measure == "adf" else reciprocal(regularity, measure)
+    for width in widths:
+        raw = lowest(entropy(regularity, width, width))
+        as_published = math.nan if rescaled is None else lowest(entropy(rescaled, width, width))
+        yield base, raw, as_published, paper_method(data, measure, width), default
+
+
+def cells(values):
+    return [NONE if math.isnan(value) else f"{value:.1f}" for value in values]
+
+
+def table_1(count):
+    rows = []
+    for (name, measure), (base, published) in TABLE_1.items():
+        ours = errors(draw(name, count), measure, published)
+        for (width, error), row in zip(published.items(), ours, strict=True):
+            rows.append([name, f"`{measure}`", width, *cells([base, error, *row])])
+    header = ["", "measure", "w = Δ", "published base", "published rough-fuzzy", *ESTIMATORS]
+    return f"RMSE over {count:,} series.\n\n{table(header, rows)}"
+
+
+def table_2(count):
+    ours = {}
+    for name in SCENARIOS:
+        data, published = draw(name, count), TABLE_1[name, "kstest"][1]
+        column = {
+            method: rmse(peers.first([detector(y) for y in data.values]))
+            for method, detector in PEERS.items()
+        }
+        best = min(published, key=published.get)
+        _, _, as_published, paper, _ = next(errors(data, "kstest", [best]))
+        column["rough-fuzzy, KS"] = as_published
+        column['`detect("kstest", method="paper")`'] = paper
+        column["`detect()`"] = strongest(data)
+        ours[name] = column
+    rows = []
+    for method in TABLE_2 | ours["S1"]:
+        published = TABLE_2.get(method, [math.nan] * len(SCENARIOS))
+        here = [ours[name].get(method, math.nan) for name in SCENARIOS]
+        rows.append([method, *cells(np.column_stack([published, here]).ravel())])
+    header = [f"{name} {source}" for name in SCENARIOS for source in ("published", "here")]
+    return table(["method", *header], rows)
+
+
+def sweep(count, parameter, values, label, scale):
+    """The errors with KS on S2 as one parameter of its shape varies: a table and a figure."""
+    batches = (draw("S2", count, **{parameter: value}) for value in values)
+    results = np.array([next(errors(data, "kstest", [SWEEP_WIDTH])) for data in batches])
+    decrease = 1 - (results[:, 1:] / results[:, :1]) ** 2
+    rows = [
+        [f"{value:.3g}", *cells(row[:1]), *map("{:.1f} ({:.0%})".format, row[1:], gains)]
+        for value, row, gains in zip(values, results, decrease, strict=True)
+    ]
+    figure = Figure(figsize=(6.5, 3.4), layout="constrained")
+    ax = figure.subplots()
+    for estimator, column in zip(ESTIMATORS, results.T, strict=True):
+        ax.plot(values, column, marker=".", label=estimator.strip("`"))
+    ax.set(xlabel=label, ylabel="RMSE (steps)", xscale=scale, yscale="log")
+    figure.legend(loc="outside right center", frameon=False)
+    return table([label, *ESTIMATORS], rows), figure
+
+
+def heat_map(count):
+    """The errors with KS over w and Δ, of the lowest H on each scale of R."""
+    figure = Figure(figsize=(7, 6), layout="constrained")
+    axes = figure.subplots(2, 2, sharex=True, sharey=True)
+    rows, norm = [], LogNorm(5, 300)
+    for name, pair in zip(("S2", "S3"), axes, strict=True):
+        regularity = roufcp_accessor.regularity(draw(name, count), "kstest", window=WINDOW)
+        curves = {"lowest H, reciprocal": reciprocal(regularity, "kstest"), "lowest H": regularity}
+        for ax, (estimator, curve) in zip(pair, curves.items(), strict=True):
+            grid = np.array([[lowest(entropy(curve, f, w)) for w in WIDTHS] for f in WIDTHS])
+            mesh = ax.pcolormesh(WIDTHS, WIDTHS, grid, norm=norm, cmap="viridis_r")
+            ax.set(title=f"{name}: {estimator}", xlabel="roughness w", ylabel="fuzziness Δ")
+            ax.label_outer()
+            row, column = np.unravel_index(grid.argmin(), grid.shape)
+            best, near = f"{WIDTHS[column]}, {WIDTHS[row]}", np.mean(grid <= 1.5 * grid.min())
+            rows.append([name, estimator, best, *cells([grid.min(), grid.max()]), f"{near:.0%}"])
+    figure.colorbar(mesh, ax=axes, label="RMSE (steps)", extend="both", shrink=0.7)
+    header = ["", "estimator", "best w, Δ", "least RMSE", "greatest", "within 1.5 × the least"]
+    return table(header, rows), figure
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--series", type=int, default=200, help="simulated for each case")
+    parser.add_argument("--write", action="store_true", help="update docs/paper.md and figures")
+    args = parser.parse_args()
+    page = DOCS / "paper.md" if args.write else None
+
+    def illustrate(name, text, figure):
+        report(name, text, page)
+        if args.write:
+            (DOCS / "images").mkdir(exist_ok=True)
+            figure.savefig(DOCS / "images" / f"paper_{name}.png", dpi=100)
+
+    report("table1", table_1(args.series), page)
+    report("table2", table_2(args.series), page)
+    illustrate("size", *sweep(args.series, "size", SIZES, "size of the change", "log"))
+    illustrate("width", *sweep(args.series, "half_width", HALF_WIDTHS, "half-width", "linear"))
+    illustrate("sensitivity", *heat_map(args.series))
+
+
+if __name__ == "__main__":
+    main()
