@@ -49,6 +49,9 @@ def detect(obj: Any, measure: Measure = "ttest", **options: Unpack[DetectKeyword
         - ``window``: the window that found the change
         - ``truncated``: whether the start or the end of the record cuts the transition off
 
+        Series in which nothing was found, in noise too persistent to tell, are named in
+        ``attrs["inconclusive"]`` on pandas, and marked in the field ``inconclusive`` on xarray.
+
     Examples
     --------
     >>> import pandas as pd

@@ -190,9 +190,9 @@ class Options:
     )
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value = option.metadata["check"](option.name, getattr(self, option.name))
-            object.__setattr__(self, option.name, value)
+        for option in self.__dataclass_fields__.values():
+            if (value := getattr(self, option.name)) is not option.default:
+                object.__setattr__(self, option.name, option.metadata["check"](option.name, value))
 
     @property
     def has_durations(self) -> bool:

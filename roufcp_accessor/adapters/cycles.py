@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.records import Cycle, Floats, Ints, Timeline
 from .clock import Clock
@@ -39,7 +40,7 @@ def make_timeline(
 ) -> Timeline:
     """The timeline of series that share one row of ``cycle_periods``."""
     if isinstance(season, int):
-        phase = np.rint(sampling.steps).astype(np.int64) % season
+        phase = _bins(np.rint(sampling.steps), season)
         return Timeline(sampling.steps, (Cycle(phase, season, forced=True),))
     if clock is None or clock.calendar is None:
         return Timeline(sampling.steps)
@@ -49,9 +50,9 @@ def make_timeline(
         # The offset keeps stamps on the step, or halfway along it, clear of a boundary.
         cycles.append(Cycle(_bins(calendar.time_of_day * daily + 0.3, daily)[times], daily))
     if weekly:
-        cycles.append(Cycle((calendar.day % 7)[times], weekly))
+        cycles.append(Cycle((calendar.day % 7).astype(np.int32)[times], weekly))
     if annual == int(clock.year):
-        cycles.append(Cycle(calendar.common_day(annual).astype(np.int64)[times], annual))
+        cycles.append(Cycle(calendar.common_day(annual).astype(np.int32)[times], annual))
     elif annual > 12:
         cycles.append(Cycle(_bins(calendar.time_of_year() * annual, annual)[times], annual))
     elif annual:
@@ -62,5 +63,5 @@ def make_timeline(
     return Timeline(sampling.steps, tuple(cycles))
 
 
-def _bins(place: Floats, period: int) -> Ints:
-    return np.floor(place).astype(np.int64) % period
+def _bins(place: Floats, period: int) -> NDArray[np.int32]:
+    return (np.floor(place).astype(np.int64) % period).astype(np.int32)

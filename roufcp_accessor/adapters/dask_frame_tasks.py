@@ -74,7 +74,10 @@ class Call:
             keys = [pd.Index(table.iloc[:, i]) for i in range(len(self.roles.keys))]
             order = np.argsort(number_groups(keys)[0], kind="stable")
             table, series = table.take(order), series[order]
-        return Detection(table.reset_index(drop=True), series, p_any).result(self.options)
+        inconclusive = [name for piece in found for name in piece.inconclusive]
+        return Detection(table.reset_index(drop=True), series, p_any, inconclusive).result(
+            self.options
+        )
 
     def curves(self, parts: list[pd.DataFrame], columns: Ints | None) -> list[tuple[Any, Ints]]:
         """A piece's values and their tags, cut by the partition that the rows came from."""

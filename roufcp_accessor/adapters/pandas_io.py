@@ -20,8 +20,6 @@ from .pandas_layout import Batch, lay_out
 from .pandas_results import changes_table, like_input, membership_table
 from .pandas_table import read_table
 
-_MOST_MEMBERSHIPS = 2**30
-
 
 @dataclass(frozen=True, eq=False)
 class Detection:
@@ -30,6 +28,7 @@ class Detection:
     table: pd.DataFrame
     series: Ints
     p_any: Floats
+    inconclusive: list[str]  # the names of those series
 
     def result(self, options: Options) -> pd.DataFrame:
         """What the user gets."""
@@ -37,7 +36,7 @@ class Detection:
         if options.fdr is not None:
             significant = benjamini_hochberg(self.p_any, options.fdr)
             table = table.assign(significant=significant[self.series])
-        table.attrs.update(options.attrs())
+        table.attrs.update(options.attrs(), inconclusive=self.inconclusive)
         return table
 
 
@@ -99,7 +98,8 @@ class Job:
                 f"period in season=. For a random walk, take .diff() first."
             )
         table = changes_table(changes, self.table, self.layout, self.options)
-        return Detection(table, changes["series"], p_any)
+        names = [self.name(series) for series in np.flatnonzero(inconclusive).tolist()]
+        return Detection(table, changes["series"], p_any, names)
 
     def curve(self, verb: str) -> Any:
         """Run a verb that gives a value for each observation."""
@@ -115,13 +115,10 @@ class Job:
     def membership(self, regimes: int | None = None) -> pd.DataFrame:
         """A column for each regime that occurs, or for exactly so many ``regimes``."""
         slots = (self.options.max_changepoints or 0) + 1
-        if slots * self.width * len(self.obj) > _MOST_MEMBERSHIPS:
-            raise ValueError(
-                f"membership() of {self.width * len(self.obj):,} observations in {slots:,} regimes "
-                f"would need over 8 GB. Lower max_changepoints, or use segments()."
-            )
+        engine.check_memberships(self.width * len(self.obj), slots)
         results = list(self._run("membership"))
         most = max([regimes or 1, *(values.shape[-1] for _, values in results)])
+        engine.check_memberships(self.width * len(self.obj), most)
         out = np.full((self.width, len(self.obj), most), np.nan)
         for batch, values in results:
             values = values.reshape(self.width, *batch.rows.shape, -1)
@@ -130,6 +127,14 @@ class Job:
         occurs = (out > 0).any(axis=1)
         counts = np.maximum((occurs * np.arange(1, most + 1)).max(axis=1), regimes or 1)
         return membership_table(out, counts, self.obj, None if self.joint else self.table.columns)
+
+    def name(self, series: int) -> str:
+        """A series as messages name it."""
+        group, column = divmod(series, self.width)
+        name = self.layout.describe(group)
+        if not self.joint and self.table.columns is not None:
+            name += f" column {self.table.columns[column : column + 1].tolist()[0]!r}"
+        return name.strip() or "the series"
 
     def _run(self, verb: str, **extra: Any) -> Iterator[tuple[Batch, Any]]:
         progress = self.options.progress
@@ -196,14 +201,7 @@ class Job:
             warn(" ".join(sentences))
 
     def _names(self, chosen: NDArray[np.bool_]) -> str:
-        columns = None if self.joint else self.table.columns
-        names = []
-        for series in np.flatnonzero(chosen)[:MOST_NAMES].tolist():
-            group, column = divmod(series, self.width)
-            name = self.layout.describe(group)
-            if columns is not None:
-                name += f" column {columns[column : column + 1].tolist()[0]!r}"
-            names.append(name.strip() or "the series")
+        names = [self.name(series) for series in np.flatnonzero(chosen)[:MOST_NAMES].tolist()]
         return listing(names, int(chosen.sum()))
 
 

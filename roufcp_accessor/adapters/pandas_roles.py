@@ -14,6 +14,8 @@ from ..errors import listing, suggestion, warn
 from ..options import Options
 from .clock import holds_dates
 
+_NO_COLUMNS = pd.Index([])
+
 
 @dataclass(frozen=True)
 class Source:
@@ -49,7 +51,7 @@ class Roles:
 
 def find_roles(obj: pd.Series | pd.DataFrame, options: Options) -> Roles:
     """Apply ``on`` and ``by``, and look for the time where ``on`` does not say."""
-    columns = obj.columns if isinstance(obj, pd.DataFrame) else pd.Index([])
+    columns = obj.columns if isinstance(obj, pd.DataFrame) else _NO_COLUMNS
     names = options.by or ()
     if isinstance(columns, pd.MultiIndex) and len(names) > 1 and names in columns:
         names = (names,)  # one label with several levels
@@ -70,7 +72,8 @@ def native(values: pd.Series | pd.Index) -> pd.Index:
 
 
 def _other_columns(count: int, sources: tuple[Source, ...]) -> Ints:
-    return np.delete(np.arange(count), [s.position for s in sources if not s.in_index])
+    taken = [source.position for source in sources if not source.in_index]
+    return np.delete(np.arange(count), taken) if taken else np.arange(count)
 
 
 def _find(name: Any, columns: pd.Index, index: pd.Index, option: str) -> Source:

@@ -45,6 +45,10 @@ def find_sampling(clock: Clock | None, times: Ints) -> Sampling:
     if clock is None or length < 2:
         sampling.steps[:] = np.arange(length)
         return sampling
+    if count == 1 and (tick := _only_gap(clock.ticks[times[0]])):
+        sampling.steps[:] = np.arange(length)
+        sampling.step[:] = tick / (clock.ticks_per_day or np.nan)
+        return sampling
     batch = max(1, _CELLS // length)
     for start in range(0, count, batch):
         rows = slice(start, start + batch)
@@ -59,6 +63,12 @@ def warn_uneven(what: str) -> None:
         f"stretches where the data are sparse. To weigh all times alike, resample to an even step "
         f"first."
     )
+
+
+def _only_gap(ticks: NDArray[Any]) -> float:
+    """The gap between these times if it never varies, or else 0."""
+    gaps = ticks[1:] - ticks[:-1]
+    return float(gaps[0]) if gaps[0] > 0 and (gaps == gaps[0]).all() else 0.0
 
 
 def _fill(out: Sampling, clock: Clock, times: Ints) -> None:

@@ -64,7 +64,7 @@ def profile(
     span = 2 * roughness if tolerance is None else _support(tolerance, limit * stride)
     within = np.zeros(1) if stride <= 1 else (np.arange(16) - 7.5) / 16
     reach = min(math.ceil((fuzziness + span) / stride), limit)
-    offsets: Floats = (np.arange(-reach, reach + 1)[:, None] + within) * stride
+    offsets: Floats = np.add.outer(np.arange(-reach, reach + 1), within) * stride
     fine = lower_approximation(offsets.ravel(), fuzziness, roughness, tolerance)
     lower = fine.reshape(offsets.shape).mean(axis=1)
     return Profile(lower, np.maximum(1 - lower[::-1] - lower, 0.0))

@@ -32,7 +32,7 @@ def pack(block: NDArray[Any], minimum: int) -> Packed:
     lengths, present = np.zeros(len(values), np.int64), np.zeros(values.shape[:2], np.bool_)
     varies = np.zeros(len(values), np.bool_)
     _pack(values, times, lengths, present, varies)
-    status = np.where(varies, Status.OK, Status.CONSTANT).astype(np.int8)
+    status = np.where(varies, np.int8(Status.OK.value), np.int8(Status.CONSTANT.value))
     status[lengths < minimum] = Status.TOO_SHORT
     status[~present.any(axis=1)] = Status.NO_DATA
     return Packed(values, times, lengths, status, present)

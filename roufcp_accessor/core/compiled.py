@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from .shortcuts import SHORTCUTS_TESTED, compile_once
+from .shortcuts import KERNEL_FLAGS, SHORTCUTS_TESTED, compile_once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,7 +42,8 @@ def _cached(decorator: Callable[..., Any], function: Any, **flags: Any) -> Any:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, serial and free of the GIL, so that dask's threads can share it."""
-    return cast(Function, _cached(numba.njit, function, nogil=True))
+    flags = {"nogil": True, "no_cfunc_wrapper": True, **KERNEL_FLAGS}
+    return cast(Function, _cached(numba.njit, function, **flags))
 
 
 def helper(function: Function) -> Function:
@@ -82,5 +83,7 @@ def announce_compilation(function: Any) -> None:
         return
     folder = function.stats.cache_path
     if not (folder and any(Path(folder).glob(f"*{function.py_func.__qualname__}*.nbi"))):
-        later = "later runs reuse them" if folder else "set NUMBA_CACHE_DIR to keep them"
-        print(f"roufcp-accessor: compiling kernels, about 20 s; {later}.", file=sys.stderr)
+        later = (
+            "later runs reuse the result" if folder else "set NUMBA_CACHE_DIR to keep the result"
+        )
+        print(f"roufcp-accessor: compiling for 20–30 s; {later}.", file=sys.stderr)

@@ -20,6 +20,7 @@ from .records import CHANGE, MIN_LENGTH, SUMMARY, Floats, Found, Ints, Settings,
 _PIECE = 2**18  # values worked on at once
 _CANDIDATE_DISTANCE = 5
 _GAP = 2.5  # usual spacings
+_MOST_MEMBERSHIPS = 2**30
 _FEWEST_INDEPENDENT = 10  # below this effective length, finding nothing says little
 
 
@@ -33,12 +34,16 @@ class _Piece(NamedTuple):
 
     def lengths(self, constant_too: bool) -> Ints:
         """Of the series that can be worked on; 0 for the others."""
-        status = self.packed.status
-        usable = (status == Status.OK) | (constant_too & (status == Status.CONSTANT))
-        return np.where(usable, self.packed.lengths, 0)
+        usable = self.packed.status == Status.OK.value
+        if constant_too:
+            usable |= self.packed.status == Status.CONSTANT.value
+        return self.packed.lengths * usable
 
     def unpack(self, values: Floats, rows: Ints, out: Floats) -> None:
         """Put packed ``values`` of these series back at their times in the block's ``out``."""
+        if self.packed.lengths[rows].min(initial=out.shape[-1]) == out.shape[-1]:
+            out[self.rows][rows] = values
+            return
         filled = np.arange(values.shape[-1]) < self.packed.lengths[rows, None]
         series = np.broadcast_to(rows[:, None], filled.shape)[filled]
         out[self.rows][series, self.packed.times[rows][filled]] = values[filled]
@@ -57,6 +62,15 @@ def check(settings: Settings, channels: int = 1) -> None:
         size = min(settings.windows or (max(20, 2 * channels),))
         sample = np.random.default_rng(0).uniform(1, 2, (2, size, channels))
         call_measure(settings.measure, *(sample if channels > 1 else sample[..., 0]))
+
+
+def check_memberships(observations: int, regimes: int) -> None:
+    """Raise if a membership for each of these would not fit in any usual memory."""
+    if observations * regimes > _MOST_MEMBERSHIPS:
+        raise ValueError(
+            f"membership() of {observations:,} observations in {regimes:,} regimes would need "
+            f"over 8 GB. Keep fewer changes with max_changepoints, or use segments()."
+        )
 
 
 def prepare(settings: Settings, length: int, channels: int = 1) -> None:
@@ -143,6 +157,7 @@ def membership(block: NDArray[Any], timeline: Timeline, settings: Settings) -> F
     changes = found.changes
     numbers = np.arange(len(changes)) - np.searchsorted(changes["series"], changes["series"])
     regimes = 1 + (settings.max_changepoints or int(numbers.max(initial=-1)) + 1)
+    check_memberships(len(block) * block.shape[2], regimes)
     out = np.zeros((len(block), block.shape[2], regimes))
     out[:, :, 0] = 1.0
     for change, number in zip(changes, numbers, strict=True):
@@ -170,7 +185,7 @@ def _pieces(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Iter
     for first in range(0, series, size):
         rows = slice(first, min(first + size, series))
         packed, own = pack(block[rows], minimum_length(settings, channels)), timeline.take(rows)
-        steps = np.array(own.steps, dtype=np.float64, order="C")
+        steps = np.require(own.steps, np.float64, ["C", "W"])
         if states.uses_time(settings) and (packed.lengths < length).any():
             steps = np.take_along_axis(steps, packed.times, axis=1)
         yield _Piece(rows, packed, own, steps)

@@ -57,7 +57,11 @@ def slide(padded: Floats, weights: Floats, out: Floats) -> None:
     """``out[s]`` = Σ_k ``weights[k] * padded[s + k]``."""
     for s in range(len(out)):
         out[s] = 0.0
-    for k in range(len(weights)):
+    for k in range(0, len(weights) - 3, 4):  # four at a time, to spare the trips to memory
+        a, b, c, d, shifted = weights[k], weights[k + 1], weights[k + 2], weights[k + 3], padded[k:]
+        for s in range(len(out)):
+            out[s] += a * shifted[s] + b * shifted[s + 1] + c * shifted[s + 2] + d * shifted[s + 3]
+    for k in range(len(weights) - len(weights) % 4, len(weights)):
         weight, shifted = weights[k], padded[k:]
         for s in range(len(out)):
             out[s] += weight * shifted[s]

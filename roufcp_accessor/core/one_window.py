@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from .cleaning import Packed
 from .entropy import Gain, entropy
 from .records import Floats, Ints, Settings
 from .regularity import default_window, regularity
+
+_remembered_profile = lru_cache(maxsize=64)(profile)
 
 
 class Curves(NamedTuple):
@@ -30,7 +33,8 @@ class Curves(NamedTuple):
         """The approximations, with Δ and w a quarter of the window unless given."""
         fuzziness = settings.fuzziness or self.window / 4
         roughness = settings.roughness or self.window / 4
-        return profile(fuzziness, roughness, settings.tolerance, length)
+        make = _remembered_profile if settings.tolerance is None else profile
+        return make(fuzziness, roughness, settings.tolerance, length)
 
     def entropy(self, settings: Settings) -> Floats:
         shape = self.profile(settings, self.regularity.shape[1])

@@ -64,7 +64,7 @@ class Cycle:
     ``forced`` is removed only from the series that show it.
     """
 
-    phase: Ints
+    phase: NDArray[np.int32]
     period: int
     forced: bool = False
 

@@ -13,6 +13,7 @@ from .records import Cycle, Floats, Ints
 from .states import fit_states
 
 _MATTERS = 0.02  # an error in a cycle, as a share of the noise's variance
+_MATTERS_IN_A_TURN = 7.0  # or as a χ², since the error in a long cycle persists
 _PASSES = 8
 
 
@@ -31,9 +32,12 @@ class Seasonal:
         self._times, self._cycles = times, cycles
         self._open = np.zeros(len(values), np.bool_)  # the series whose cycle may yet be mended
         if cycles:
-            self._raw, self._cycle = values.copy(), estimate(values, times, lengths, cycles)
-            self._open = np.any(self._cycle, axis=(1, 2))
-            self._subtract(self._open)
+            self._cycle, spans = estimate(values, times, lengths, cycles, wary=True)
+            self._matters = np.minimum(_MATTERS, _MATTERS_IN_A_TURN / np.maximum(spans, 1))
+            self._open = spans > 0
+            if self._open.any():
+                self._raw = values.copy()
+                self._subtract(self._open)
 
     def mend(self, shape: int, changes: NDArray[Any], largest_only: bool = False) -> NDArray[Any]:
         """Estimate the cycles around the curve through ``changes``. Flags the series that move.
@@ -54,9 +58,11 @@ class Seasonal:
                 break
             lengths = self.lengths * rows
             residual = fit_states(shape, self.values, self.steps, lengths, changes)[2]
-            better = estimate(residual + self._cycle, self._times, lengths, self._cycles)
-            error = better - self._cycle
-            rows = rows & (_squares(error) > _MATTERS * _squares(residual)).any(axis=1)
+            tolerated = self._matters[:, None] * _squares(residual)
+            residual += self._cycle
+            better = estimate(residual, self._times, lengths, self._cycles)[0]
+            error = np.subtract(better, self._cycle, out=residual)
+            rows = rows & (_squares(error) > tolerated).any(axis=1)
             self._cycle[rows] = better[rows]
             self._subtract(rows)
             moved |= rows
@@ -71,12 +77,13 @@ class Seasonal:
         if self._cycles:
             size = np.abs(noise) * (np.arange(noise.shape[2]) < self.lengths[:, None, None])
             mean = size.sum(axis=2, keepdims=True) / np.maximum(self.lengths, 1)[:, None, None]
-            cycle = estimate(size, self._times, self.lengths, self._cycles)
+            cycle = estimate(size, self._times, self.lengths, self._cycles)[0]
             noise /= np.maximum(1 + cycle / (mean + 1e-300), 0.1)
 
     def _subtract(self, rows: NDArray[np.bool_]) -> None:
         """Also pulls in the gross spikes that the cycle hid."""
-        values = self._raw[rows] - self._cycle[rows]
+        values = self._raw[rows]
+        values -= self._cycle[rows]
         origin, unit = normalise(values, self.lengths[rows], GROSS)
         values *= np.where(unit < 1e-9, 0.0, unit)[:, :, None]  # a pure cycle leaves only rounding
         values += origin[:, :, None]

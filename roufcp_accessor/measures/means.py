@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..core.compiled import helper
-from .request import centred, edges, read, running_sums
+from .request import edges, read, running_sums
 
 # When testing, the variance within two windows counts as at least this share of the noise's.
 # Otherwise a dry spell beside a wet one would be certain evidence of a change.
 VARIANCE_FLOOR = 0.5
 _ROUNDING = 1e-13
+_BATCH = 120  # scores
 
 
 def ttest(words: Any) -> None:
@@ -22,26 +23,28 @@ def ttest(words: Any) -> None:
     When testing, it is Bartlett's χ² form of the same statistic.
     """
     values, _, start, stop, splits, windows, scores, testing = read(words)
-    x = centred(values[0], start, stop)
+    x = values[0, start:stop]
     sums, squares = np.empty(len(x) + 1), np.empty(len(x) + 1)
     running_sums(x, x, sums, squares)
-    totals, sizes = np.empty(len(scores)), np.empty(len(scores))
-    for i in range(len(scores)):
-        a, p, b = edges(splits[i], windows[i], start, stop)
-        first, middle, last = np.uintp(a), np.uintp(p), np.uintp(b)  # spares the test for < 0
-        left, right = sums[middle] - sums[first], sums[last] - sums[middle]
-        contrast = left * (b - p) - right * (p - a)
-        # The sums of squares between the windows and in all, both times the size.
-        scores[i] = contrast * contrast / ((p - a) * (b - p))
-        totals[i] = (squares[last] - squares[first]) * (b - a) - (left + right) ** 2
-        sizes[i] = b - a
-    for i in range(len(scores)):  # a loop of its own, which vectorises
-        between, total, size = scores[i], totals[i], sizes[i]
-        if testing:
-            within = max(total - between, VARIANCE_FLOOR * size * (size - 2))
-            scores[i] = (size - 2.5) * _log1p(between / within)
-        else:
-            scores[i] = (size - 1) * min(between / total, 1.0) if total > 0 else 0.0
+    totals, sizes = np.empty(_BATCH), np.empty(_BATCH)
+    for done in range(0, len(scores), _BATCH):
+        out, at, widths = scores[done : done + _BATCH], splits[done:], windows[done:]
+        for i in range(len(out)):
+            a, p, b = edges(at[i], widths[i], start, stop)
+            first, middle, last = np.uintp(a), np.uintp(p), np.uintp(b)  # spares the test for < 0
+            left, right = sums[middle] - sums[first], sums[last] - sums[middle]
+            contrast = left * (b - p) - right * (p - a)
+            # The sums of squares between the windows and in all, both times the size.
+            out[i] = contrast * contrast / ((p - a) * (b - p))
+            totals[i] = (squares[last] - squares[first]) * (b - a) - (left + right) ** 2
+            sizes[i] = b - a
+        for i in range(len(out)):  # a loop of its own, which vectorises
+            between, total, size = out[i], totals[i], sizes[i]
+            if testing:
+                within = max(total - between, VARIANCE_FLOOR * size * (size - 2))
+                out[i] = (size - 2.5) * _log1p(between / within)
+            else:
+                out[i] = (size - 1) * min(between / total, 1.0) if total > 0 else 0.0
 
 
 @helper
@@ -118,7 +121,7 @@ def meandiff(words: Any) -> None:
     values, _, start, stop, splits, windows, scores, _ = read(words)
     sums, unused = np.empty(stop - start + 1), np.empty(stop - start + 1)
     for channel in range(len(values)):
-        x = centred(values[channel], start, stop)
+        x = values[channel, start:stop]
         running_sums(x, x, sums, unused)
         for i in range(len(scores)):
             a, p, b = edges(splits[i], windows[i], start, stop)
@@ -135,7 +138,7 @@ def slope(words: Any) -> None:
             # Sums of t² lose their digits far from their origin, so they cover a few windows only.
             first = max(splits[i] - windows[i], start)
             last = min(splits[i] + 9 * windows[i], stop)
-            x, t = centred(values[channel], first, last), centred(steps, first, last)
+            x, t = values[channel, first:last], steps[first:last]
             sums = np.empty((5, last - first + 1))
             running_sums(x, t, sums[0], sums[1])
             running_sums(x, x, sums[0], sums[2])

@@ -96,27 +96,23 @@ def edges(split: int, window: int, start: int, stop: int) -> tuple[int, int, int
     return max(split - window, start) - start, split - start, min(split + window, stop) - start
 
 
-@allocating
-def centred(values: Floats, start: int, stop: int) -> Floats:
-    """``values[start:stop]`` less its middle value."""
-    part, middle = values[start:stop], values[(start + stop) // 2]
-    out = np.empty(stop - start)
-    for t in range(len(out)):
-        out[t] = part[t] - middle
-    return out
-
-
 @helper
 def running_sums(x: Floats, y: Floats, of_x: Floats, of_xy: Floats) -> None:
-    """Fill ``of_x`` so that ``of_x[b] - of_x[a]`` is Σ ``x[a:b]``, and ``of_xy`` likewise."""
+    """Fill ``of_x`` so that ``of_x[b] - of_x[a]`` is Σ ``x[a:b]``, and ``of_xy`` likewise.
+
+    ``x`` and ``y`` are each measured from their middle value.
+    """
     middle = len(x) // 2
+    x0, y0 = x[middle], y[middle]
     one = two = of_x[middle] = of_xy[middle] = 0.0
-    for t in range(middle, len(x)):
-        one += x[t]
-        two += x[t] * y[t]
-        of_x[t + 1], of_xy[t + 1] = one, two
+    for k in range(middle, len(x)):
+        t, following = np.uintp(k), np.uintp(k + 1)  # spares the test for < 0
+        one += x[t] - x0
+        two += (x[t] - x0) * (y[t] - y0)
+        of_x[following], of_xy[following] = one, two
     one = two = 0.0
-    for t in range(middle - 1, -1, -1):
-        one -= x[t]
-        two -= x[t] * y[t]
+    for k in range(middle - 1, -1, -1):
+        t = np.uintp(k)
+        one -= x[t] - x0
+        two -= (x[t] - x0) * (y[t] - y0)
         of_x[t], of_xy[t] = one, two

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.compiled import helper
 from ..core.records import Floats
-from .request import centred, edges, read, running_sums
+from .request import edges, read, running_sums
 
 _ROUNDING = 1e-12
 
@@ -24,7 +24,7 @@ def adf(words: Any) -> None:
     level, lag, step = np.zeros(n), np.zeros(n), np.zeros(n)  # y(t-1), Δy(t-1) and Δy(t)
     sums = np.empty((9, n + 1))
     for channel in range(len(values)):
-        x = centred(values[channel], start, stop)
+        x = values[channel, start:stop]
         for t in range(2, n):
             level[t], lag[t], step[t] = x[t - 1], x[t - 1] - x[t - 2], x[t] - x[t - 1]
         running_sums(level, level, sums[0], sums[3])
@@ -71,7 +71,7 @@ def kpss(words: Any) -> None:
     values, _, start, stop, splits, windows, scores, _ = read(words)
     sums, squares = np.empty(stop - start + 1), np.empty(stop - start + 1)
     for channel in range(len(values)):
-        x = centred(values[channel], start, stop)
+        x = values[channel, start:stop]
         running_sums(x, x, sums, squares)
         for i in range(len(scores)):
             a, _, b = edges(splits[i], windows[i], start, stop)

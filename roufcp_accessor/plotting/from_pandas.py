@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -44,10 +44,10 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
         result, numbers = detection.result(options), detection.series
     else:
         numbers = _series_numbers(job, result)
+    notes = {"not searched": _too_short(job), "inconclusive": _inconclusive(job, result)}
     if in_full:
-        return series.draw(_traces(job, result, numbers), request)
+        return series.draw(_traces(job, result, numbers, notes), request)
     names = [_title(job, *divmod(number, job.width)) for number in range(count)]
-    notes = {"not searched": _too_short(job)}
     labels = job.table.labels
     return timeline.draw(result, numbers, names, notes, labels, _axis_title(job), request.ax)
 
@@ -99,9 +99,10 @@ def _series_numbers(job: Job, result: pd.DataFrame) -> Ints:
     return numbers + columns
 
 
-def _traces(job: Job, result: pd.DataFrame, numbers: Ints) -> list[series.Trace]:
-    table, short = job.table, _too_short(job)
-    traces = {}
+def _traces(
+    job: Job, result: pd.DataFrame, numbers: Ints, notes: Mapping[str, NDArray[np.bool_]]
+) -> list[series.Trace]:
+    table, traces = job.table, {}
     for batch in job.layout.batches:
         block, times = batch.block(table.values, job.joint)
         for row in range(len(block)):
@@ -119,7 +120,7 @@ def _traces(job: Job, result: pd.DataFrame, numbers: Ints) -> list[series.Trace]
                 series.locate(own, labels, centers),
                 [_join(key[group] for key in job.layout.keys)] * len(channels),
                 [_quantity(job, channel) for channel in channels],
-                "too short to search" if short[number] else "",
+                "".join(series.NOTES[note] for note, marked in notes.items() if marked[number]),
             )
     return [traces[number] for number in sorted(traces)]
 
@@ -139,6 +140,11 @@ def _too_short(job: Job) -> NDArray[np.bool_]:
         needed = engine.minimum_length(batch.settings, job.channels)
         short[batch.groups] = (valid < needed).reshape(job.width, -1).T
     return short.ravel()
+
+
+def _inconclusive(job: Job, result: pd.DataFrame) -> NDArray[np.bool_]:
+    named, count = set(result.attrs.get("inconclusive", ())), job.layout.count * job.width
+    return np.array([bool(named) and job.name(number) in named for number in range(count)], bool)
 
 
 def _quantity(job: Job, column: int) -> str:

@@ -86,9 +86,9 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
             )
         )
         if cell["status"] != Status.OK and cell["status"] != Status.CONSTANT:
-            traces[-1] = replace(traces[-1], note="too short to search")
+            traces[-1] = replace(traces[-1], note=series.NOTES["not searched"])
         elif cell["inconclusive"]:
-            traces[-1] = replace(traces[-1], note="inconclusive, as the noise is too persistent")
+            traces[-1] = replace(traces[-1], note=series.NOTES["inconclusive"])
     return traces
 
 

@@ -20,6 +20,10 @@ from . import canvas
 from .request import Request, foreign_result
 from .scale import Scale
 
+NOTES = {
+    "not searched": "too short to search",
+    "inconclusive": "inconclusive, as the noise is too persistent",
+}
 _MANY_POINTS = 20_000  # more are drawn as an image in vector formats
 
 

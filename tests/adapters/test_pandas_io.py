@@ -364,3 +364,9 @@ def test_calls_from_several_threads_at_once():
         results = list(pool.map(lambda options: frame.roufcp.detect(**options), calls))
     for options, result in zip(calls, results, strict=True):
         assert_frame_equal(result, frame.roufcp.detect(**options))
+
+
+def test_membership_of_very_many_regimes_is_refused():
+    steps = pd.Series(np.arange(600_000) // 200 % 2)
+    with pytest.raises(ValueError, match=r"3,000 regimes.*max_changepoints"):
+        steps.roufcp.membership()

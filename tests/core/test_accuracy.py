@@ -219,3 +219,12 @@ def test_scores_from_another_detector():
     assert share(found, 1) >= 0.9
     assert abs(found.center[:, 0] - 666).median() <= 4
     assert found.magnitude.isnull().all()
+
+
+@pytest.mark.parametrize(
+    ("freq", "days", "size"), [("h", 800, 2), ("h", 1461, 0.5), ("D", 732, 20)]
+)
+def test_a_step_is_not_taken_for_an_annual_cycle_seen_few_times(freq, days, size):
+    time = pd.date_range("2001", pd.Timestamp("2001") + pd.Timedelta(days=days), freq=freq)
+    y = ar1(40, len(time), 0.3) + size * (np.arange(len(time)) > 0.6 * len(time))
+    assert share(detect(y, time=time), 1) >= 0.7

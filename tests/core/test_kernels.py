@@ -138,7 +138,7 @@ def test_a_cycle_is_the_mean_of_each_phase_about_a_running_mean():
     y = np.random.default_rng(4).standard_normal((2, 1, 140)) + 0.1 * t
     y[0] += 3 * (t % 7 == 5)
     times = np.tile(t.astype(np.int32), (2, 1))
-    ours = cycles.estimate(y, times, np.full(2, 140), (Cycle(t[None] % 7, 7),))
+    ours = cycles.estimate(y, times, np.full(2, 140), (Cycle(t[None] % 7, 7),))[0]
     rest = y[0, 0] - np.pad(np.convolve(y[0, 0], np.ones(7) / 7, "valid"), 3, "edge")
     np.testing.assert_allclose(ours[0, 0, :7], rest.reshape(-1, 7).mean(axis=0) - rest.mean())
     assert not ours[1].any()

@@ -213,3 +213,18 @@ def test_without_matplotlib(monkeypatch):
         patch.setitem(sys.modules, "matplotlib", None)
         with pytest.raises(ImportError, match="pip install matplotlib"):
             ramp().roufcp.plot()
+
+
+@pytest.mark.parametrize("kind", ["series", "timeline"])
+def test_an_inconclusive_series_does_not_look_unchanged(kind):
+    table = pd.DataFrame(
+        {"step": ramp(), "smooth": np.random.default_rng(0).normal(size=200).cumsum()}, MONTHS
+    )
+    with pytest.warns(RoufcpWarning, match="too persistent"):
+        found = table.roufcp.detect(season=None)
+    assert found.attrs["inconclusive"] == ["column 'smooth'"]
+    axes = table.roufcp.plot(found, kind=kind)
+    if kind == "series":
+        assert ["inconclusive" in ax.get_title("left") for ax in axes] == [False, True]
+    else:
+        assert "inconclusive" in [text.get_text() for text in axes.get_legend().get_texts()]
