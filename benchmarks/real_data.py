@@ -8,6 +8,7 @@ Point Dataset (van den Burg and Williams 2020, github.com/alan-turing-institute/
 
 import argparse
 import json
+import warnings
 from pathlib import Path
 
 import iris_sample_data
@@ -33,6 +34,10 @@ def area_mean(field):
     return pd.Series(mean.values, pd.Index(mean.time.dt.year.values, name="year"))
 
 
+def strongest(found):
+    return found.loc[found["rank"].idxmin()]
+
+
 def records():
     """Each record's name and data, what is expected of it, and a test of that."""
     flow = nile.load_pandas().data.astype({"year": int}).set_index("year").volume
@@ -56,14 +61,14 @@ def records():
     yield (
         "E1, area mean",
         area_mean(air_temperature("E1")),
-        "starts in 1960–2005, levels off in 2030–2070",
-        lambda found: 1960 <= found.onset.min() <= 2005 and 2030 <= found.end.max() <= 2070,
+        "the strongest starts in 1960–2005 and levels off in 2030–2070",
+        lambda found: 1960 <= strongest(found).onset <= 2005 and 2030 <= found.end.max() <= 2070,
     )
     yield (
         "A1B, area mean",
         area_mean(air_temperature("A1B")),
-        "goes on past 2060",
-        lambda found: found.end.max() > 2060,
+        "the strongest goes on past 2060",
+        lambda found: strongest(found).end > 2060,
     )
 
 
@@ -122,6 +127,7 @@ def main():
     parser.add_argument("tcpd", nargs="?", type=Path, help="a folder of TCPD's JSON files")
     parser.add_argument("--write", action="store_true", help="update docs/accuracy.md")
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", "No change was found", roufcp_accessor.RoufcpWarning)
 
     page = DOCS / "accuracy.md" if args.write else None
     report("real", real_table(), page)

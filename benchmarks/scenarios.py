@@ -60,6 +60,15 @@ def five_changes(rng, count):
     return sum(ramp(2000, *change) for change in changes) + ar1(rng, count, 2000)
 
 
+def staircase(rng, length, spacing=10_000):
+    """One long series, and its changes: steps and ramps of 2, up and down in turn."""
+    centers = np.arange(spacing // 2, length, spacing)
+    halves = np.resize([0.5, 10, 50], len(centers))
+    corners = np.column_stack([centers - 0.5 - halves, centers - 0.5 + halves]).ravel()
+    mean = np.interp(np.arange(length), corners, np.resize([0, 2, 2, 0], len(corners)))
+    return mean + rng.normal(size=length), centers
+
+
 def rmse(estimates, length=LENGTH, truth=CENTER):
     """Root mean squared error. A series with no estimate counts as a guess at its middle."""
     return float(np.sqrt(np.mean((np.nan_to_num(estimates, nan=length / 2) - truth) ** 2)))
