@@ -1,9 +1,9 @@
 """False alarms, power and precision at default settings, and where they stop holding.
 
-    python benchmarks/accuracy.py [--series 1000] [--only targets|limits] [--no-peers] [--write]
+    python benchmarks/accuracy.py [--series 1000] [--only TABLE] [--no-peers] [--write]
 
 The first table sets each target beside what we and other packages reach on the same series. The
-second measures the cases that break the test's assumptions.
+second measures the cases that break the test's assumptions, and the third compares the measures.
 """
 
 import argparse
@@ -281,19 +281,42 @@ def tail_table(count):
     return f"{TAIL_BATCHES * count:,} series a case.\n\n{table(header, rows)}"
 
 
+def measures_table(count):
+    level, heavy = ramp(200, 120, 32, 0.7), lambda rng, count: rng.standard_t(3, (count, 200))
+    draws = {
+        "no change, t(3)": heavy,
+        "no change, rain": partial(rain, length=200),
+        "level +0.7": plus(level),
+        "level +0.7, t(3)": lambda rng, count: level + heavy(rng, count),
+        "spread × 2": times(1 + ramp(200, 120, 32, 1)),
+        "slope +0.03": plus(ramp(200, 160, 80, 80 * 0.03)),
+    }
+    batches = [draw(generator(name), count) for name, draw in draws.items()]
+    rows = []
+    for measure in ("ttest", *OTHER_MEASURES):
+        case = Case(measure, None, options={"measure": measure})
+        shares = (any_change(positions(case.detect(batch))) for batch in batches)
+        rows.append([f"`{measure}`", *(f"{share:.0%}" for share in shares)])
+    return f"{count:,} series a case.\n\n{table(['measure', *draws], rows)}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--series", type=int, default=1000, help="simulated for each case")
-    parser.add_argument("--only", choices=["targets", "limits"], help="one of the tables")
+    parser.add_argument("--only", choices=["targets", "limits", "measures"], help="one of the tables")
     parser.add_argument("--no-peers", action="store_true", help="leave out the other packages")
-    parser.add_argument("--write", action="store_true", help="update docs/accuracy.md")
+    parser.add_argument("--write", action="store_true", help="update the tables in docs/")
     args = parser.parse_args()
 
-    page = DOCS / "accuracy.md" if args.write else None
-    if args.only != "limits":
-        report("targets", targets_table(args.series, {} if args.no_peers else PEERS), page)
-    if args.only != "targets":
-        report("limits", f"{limits_table(args.series)}\n\n{tail_table(args.series)}", page)
+    count = args.series
+    sections = {
+        "targets": ("accuracy.md", lambda: targets_table(count, {} if args.no_peers else PEERS)),
+        "limits": ("accuracy.md", lambda: f"{limits_table(count)}\n\n{tail_table(count)}"),
+        "measures": ("measures.md", lambda: measures_table(count)),
+    }
+    for name in [args.only] if args.only else sections:
+        page, make = sections[name]
+        report(name, make(), DOCS / page if args.write else None)
 
 
 if __name__ == "__main__":
