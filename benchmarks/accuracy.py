@@ -303,7 +303,9 @@ def measures_table(count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--series", type=int, default=1000, help="simulated for each case")
-    parser.add_argument("--only", choices=["targets", "limits", "measures"], help="one of the tables")
+    parser.add_argument(
+        "--only", choices=["targets", "limits", "measures"], help="one of the tables"
+    )
     parser.add_argument("--no-peers", action="store_true", help="leave out the other packages")
     parser.add_argument("--write", action="store_true", help="update the tables in docs/")
     args = parser.parse_args()
