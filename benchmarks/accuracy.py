@@ -50,7 +50,7 @@ OTHER_MEASURES = [
     "variance",
     "slope",
 ]
-TAIL_BATCHES = 50  # small p-values need this many times more series
+TAIL_BATCHES = 200  # small p-values need this many times more series
 
 
 class Target(NamedTuple):
@@ -196,6 +196,9 @@ def limit_cases():
         data = xr.DataArray(ar1(rng, count, 200), dims=("series", "time"))
         return roufcp_accessor.regularity(data, window=20).values
 
+    def averaged(rng, count):
+        return arma(rng, count, length=1000, ar=[0.9], ma=[-0.6]).reshape(count, -1, 10).mean(2)
+
     def medians(left, right):
         return 1 / (1 + (np.median(left) - np.median(right)) ** 2)
 
@@ -209,10 +212,11 @@ def limit_cases():
         yield Case(
             f"ARMA(1, 1) with 0.9 and −0.6, T = {length}", partial(draw, ar=[0.9], ma=[-0.6])
         )
+    yield Case("the same, as 100 means of ten", averaged)
     for length in (200, 1000):
         spread = 1 + ramp(length, length // 2, 1, 2)
         yield Case(f"noise level triples midway, T = {length}", times(spread))
-    for length in (10, 20):
+    for length in (10, 20, 10_000):
         yield Case(f"normal, T = {length}", noise(length))
     for phi in (0, 0.5):
         yield Case(f"`joint`, 3 series, φ = {phi}, T = 200", three(phi), (), {"joint": "variable"})
@@ -271,12 +275,12 @@ def limits_table(count):
 
 
 def tail_table(count):
-    levels, rows = (0.05, 0.01, 0.001), []
+    levels, rows = (0.05, 0.01, 0.001, 0.0001), []
     for length, phi in ((60, 0), (200, 0), (1000, 0), (200, 0.5)):
         case = Case(f"φ = {phi}, T = {length}", noise(length, phi))
         rng = generator(f"tail, {case.name}")
         p = np.concatenate([case.detect(case.draw(rng, count)).p_any for _ in range(TAIL_BATCHES)])
-        rows.append([case.name, *(f"{np.mean(p < level):.2%}" for level in levels)])
+        rows.append([case.name, *(f"{np.mean(p < level):.3%}" for level in levels)])
     header = ["normal noise", *(f"`p_any` < {level}" for level in levels)]
     return f"{TAIL_BATCHES * count:,} series a case.\n\n{table(header, rows)}"
 

@@ -38,7 +38,8 @@ def assert_sound(found, series):
     assert (found["center_low"] <= found["center"]).all()
     assert (found["center"] <= found["center_high"]).all()
     assert found["p_value"].between(0, 1).all()
-    assert (np.diff(found["center"]) > 0).all()
+    assert found["center"].is_monotonic_increasing
+    assert found["center"].is_unique
     assert sorted(found["rank"]) == list(range(1, len(found) + 1))
     assert_array_equal(series.index[found["position"]], found["center"])
     assert np.isfinite(series.loc[found[LABELS].to_numpy().ravel()]).all()

@@ -25,6 +25,7 @@ LEVEL, SPREAD, DISTRIBUTION = range(3)
 _HOPELESS = math.log(0.43)  # past p = 0.35 before any fit, a series has no change
 _STRONG = math.log(2e-3)  # minima this rare enter together, narrowest window first
 _ENTRY = math.log(0.05)
+_BEYOND_DOUBT = math.log(1e-20)
 _ROUNDS = 40
 _FEWEST_DOF = 5.0
 
@@ -220,21 +221,41 @@ def _grow(scanner: _Scanner, model: Model, task: Task, changes: Any) -> tuple[in
 
 
 @helper
+def _discount(scanner: _Scanner, model: Model, changes: Any) -> float:
+    """Let no change be surer than a neighbour that it needs. Returns the lowest ``log_count``.
+
+    Neighbours were placed to fit the data, and so flatter the test between them: the two edges of
+    a chance bump vouch for each other. A change is tested again without its weaker neighbours.
+    """
+    strongest, before = math.inf, -math.inf
+    for j in range(len(changes)):
+        change, own = changes[j], changes[j].log_count
+        after = changes[j + 1].log_count if j + 1 < len(changes) else -math.inf
+        if _BEYOND_DOUBT < own < max(before, after):
+            span = stretch(changes, j - (before > own), j + 1 + (after > own), len(model.steps))
+            _look(scanner, model, span, (change.onset, change.end), True)
+            neighbour = max(before, after) - 1e-9  # which still ranks below it
+            change.log_count = max(own, min(scanner.minima[0].log_count, neighbour))
+        strongest, before = min(strongest, change.log_count), own
+    return strongest
+
+
+@helper
 def _prune(scanner: _Scanner, model: Model, task: Task, changes: Any) -> tuple[int, float]:
     """Drop changes until all pass their test. Also returns the series' ``log_count``."""
     n, closest = len(model.steps), math.inf
     while True:
         update_noise(model, changes)
-        weakest, strongest = -math.inf, math.inf
+        weakest = -math.inf
         for j in range(len(changes)):
             change = changes[j]
             _look(scanner, model, stretch(changes, j, j + 1, n), (change.onset, change.end), True)
             change.log_count = scanner.minima[0].log_count
             if change.log_count < math.inf:
                 _adopt(change, scanner.minima[0])
-            weakest, strongest = max(weakest, change.log_count), min(strongest, change.log_count)
+            weakest = max(weakest, change.log_count)
         if weakest <= task.threshold:
-            return len(changes), strongest
+            return len(changes), _discount(scanner, model, changes)
         closest = min(closest, weakest)
         # A failure may be caused by a weaker neighbour, so only the locally weakest go at once.
         count, dropped = 0, -4

@@ -30,9 +30,11 @@ if SHORTCUTS_TESTED:
 
         def _optimize_functions(self, module: Any) -> None:
             """Pass over the declarations, for each of which numba would set up an optimiser."""
-            module.data_layout = self._codegen._data_layout
-            bodies = [function for function in module.functions if not function.is_declaration]
-            super()._optimize_functions(SimpleNamespace(functions=bodies))
+            if numba.version_info.short >= (0, 62):  # earlier ones set up one for all
+                module.data_layout = self._codegen._data_layout
+                bodies = [function for function in module.functions if not function.is_declaration]
+                module = SimpleNamespace(functions=bodies)
+            super()._optimize_functions(module)
 
         def _optimize_final_module(self) -> None:
             pass

@@ -70,6 +70,17 @@ def test_small_p_values_can_be_trusted():
         assert 0.4 * level <= np.mean(p <= level) <= 1.5 * level
 
 
+def test_the_edges_of_a_chance_bump_do_not_vouch_for_each_other():
+    p = detect(ar1(20_000, 1000)).p_any.values  # long records hold the most bumps
+    assert np.mean(p <= 0.002) <= 1.3 * 0.002
+
+
+def test_a_real_bump_keeps_its_significance():
+    found = detect(ar1(100, 1000) + 1.5 * ((T >= 400) & (T < 480)))
+    assert share(found, 2) >= 0.9
+    assert np.median(found.p_value[:, :2], axis=0).max() < 1e-8
+
+
 def test_assuming_independence_is_what_makes_autocorrelation_look_like_change():
     assert share(detect(ar1(200, 500, 0.6), noise="iid")) > 0.8
 
