@@ -1,6 +1,6 @@
 """Does ``fdr=`` hold its rate on a spatially correlated field?
 
-    python benchmarks/field_significance.py [--fields 200] [--side 30] [--length 120]
+    python benchmarks/field_significance.py [--fields 200] [--side 30] [--length 120] [--write]
 
 Each field is noise that is smooth in space, with a land mask, and with a ramp in a share of its
 cells. The table sets the false discovery rate under ``fdr=`` beside that of taking every cell with
@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
+from tables import DOCS, NONE, report, table
 
 import roufcp_accessor
 
@@ -43,12 +44,10 @@ def main():
     parser.add_argument("--fields", type=int, default=200, help="simulated for each row")
     parser.add_argument("--side", type=int, default=30, help="cells along each side")
     parser.add_argument("--length", type=int, default=120, help="time steps")
+    parser.add_argument("--write", action="store_true", help="update docs/grids.md")
     args = parser.parse_args()
 
-    print(f"{args.fields} fields a row, of {args.side}² cells and {args.length} steps.\n")
-    print(f"| φ | cells that change | FDR with `fdr={RATE}` | FDR cell by cell | changes marked |")
-    print("| --- | --- | --- | --- | --- |")
-    rng = np.random.default_rng(0)
+    rng, rows = np.random.default_rng(0), []
     for phi in (0.0, 0.5):
         for share in (0.0, 0.1, 0.5):
             controlled, local, power = np.zeros((3, args.fields))
@@ -60,11 +59,12 @@ def main():
                 local[run] = false_share(found.p_any.values <= RATE, changed)
                 power[run] = (marked & changed).sum() / max(changed.sum(), 1)
             error = controlled.std() / np.sqrt(args.fields)
-            print(
-                f"| {phi} | {share:.0%} | {controlled.mean():.1%} ± {error:.1%} "
-                f"| {local.mean():.1%} | {f'{power.mean():.0%}' if share else '–'} |",
-                flush=True,
-            )
+            rates = f"{controlled.mean():.1%} ± {error:.1%}", f"{local.mean():.1%}"
+            rows.append([phi, f"{share:.0%}", *rates, f"{power.mean():.0%}" if share else NONE])
+    header = ["φ", "cells that change", f"FDR with `fdr={RATE}`", "FDR cell by cell", "marked"]
+    note = f"{args.fields} fields a row, of {args.side}² cells and {args.length} steps."
+    note += ' "Marked" is the share of the cells that change which are significant.'
+    report("fdr", f"{table(header, rows)}\n\n{note}", DOCS / "grids.md" if args.write else None)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Zarr to Zarr on two workers of 1 GB each: wall time and peak memory as the grid grows.
 
-    python benchmarks/grid_scale.py [--gigabytes 4.2] [--folder PATH]
+    python benchmarks/grid_scale.py [--gigabytes 4.2] [--folder PATH] [--write]
 
 The grid is monthly float32 data with an annual cycle, and a ramp in half of its cells. It is run
 at the given size and at a tenth of it, stored in chunks of whole series and in one chunk for each
@@ -23,6 +23,7 @@ import pandas as pd
 import psutil
 import xarray as xr
 from distributed import Client, LocalCluster
+from tables import DOCS, report, table
 
 import roufcp_accessor
 
@@ -110,16 +111,13 @@ def main():
     parser.add_argument("--gigabytes", type=float, default=4.2, help="size of the larger grid")
     parser.add_argument("--folder", help="where to write; the temporary folder by default")
     parser.add_argument("--layout", choices=list(LAYOUTS), help="run only this one")
+    parser.add_argument("--write", action="store_true", help="update docs/grids.md")
     args = parser.parse_args()
     warnings.filterwarnings("ignore", "Consolidated metadata")
     warm_up()
 
     tenth = max(1, round(args.gigabytes * 1e9 / (4 * LENGTH * WIDTH) / 10))
-    print(
-        "| chunked by | cells | size | wall time | against a tenth | peak of a worker "
-        "| restarts | ramps found | 0.25° globe, estimated |"
-    )
-    print("|" + " --- |" * 9)
+    lines = []
     for layout in [args.layout] if args.layout else LAYOUTS:
         times = []
         for rows in (tenth, 10 * tenth):
@@ -127,12 +125,21 @@ def main():
                 seconds, peak, restarts, share = measure(rows, layout, folder)
             times.append(seconds)
             cells = rows * WIDTH
-            print(
-                f"| {layout} | {cells:,} | {4 * LENGTH * cells / 1e9:.2f} GB | {seconds:.1f} s "
-                f"| {seconds / times[0]:.1f}× | {peak / 1e6:.0f} MB | {restarts} | {share:.1%} "
-                f"| {seconds * QUARTER_DEGREE / cells / 60:.1f} min |",
-                flush=True,
+            lines.append(
+                {
+                    "chunked by": layout,
+                    "cells": f"{cells:,}",
+                    "size": f"{4 * LENGTH * cells / 1e9:.2f} GB",
+                    "wall time": f"{seconds:.1f} s",
+                    "against a tenth": f"{seconds / times[0]:.1f}×",
+                    "peak of a worker": f"{peak / 1e6:.0f} MB",
+                    "restarts": restarts,
+                    "ramps found": f"{share:.1%}",
+                    "0.25° globe, estimated": f"{seconds * QUARTER_DEGREE / cells / 60:.1f} min",
+                }
             )
+    text = table(lines[0], [line.values() for line in lines])
+    report("cost", text, DOCS / "grids.md" if args.write else None)
 
 
 if __name__ == "__main__":
