@@ -31,6 +31,10 @@ LENGTH = 1032  # 86 years of months
 WIDTH = 1440
 QUARTER_DEGREE = 721 * 1440  # cells
 LAYOUTS = {"space": (LENGTH, 10, 360), "time": (1, -1, -1)}
+WORKER_SETTINGS = {  # as docs/grids.md advises
+    "distributed.p2p.comm.buffer": "100 MiB",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 def fill(block_info=None):
@@ -83,7 +87,7 @@ def measure(rows, layout, folder):
     source, target = Path(folder, "grid.zarr"), Path(folder, "changes.zarr")
     make_grid(rows, layout).to_zarr(source)
     with (
-        dask.config.set({"distributed.p2p.comm.buffer": "100 MiB"}),  # the default is 1 GiB
+        dask.config.set(WORKER_SETTINGS),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
