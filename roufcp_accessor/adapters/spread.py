@@ -18,7 +18,7 @@ from .progress import Progress
 WORTH_SPREADING = 1_000_000
 _SMALLEST_PIECE = 100_000
 _LARGEST_PIECE = 1_000_000  # 8 MB, below the size at which distributed warns of a large graph
-_PIECES = 48
+_PIECES = 24
 
 
 def run(

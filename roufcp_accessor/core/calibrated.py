@@ -18,7 +18,7 @@ from .search import DISTRIBUTION, LEVEL, SPREAD, Task, search
 from .seasonal import Seasonal
 from .states import Signal, curve_shape, fit_states, watches_spread
 
-_ALPHA = 0.05  # shapes the model when ``alpha`` is None
+USUAL_ALPHA = 0.05  # shapes the model when ``alpha`` is None
 
 
 def analyse(
@@ -100,7 +100,7 @@ def _search(values: Floats, steps: Floats, lengths: Ints, settings: Settings) ->
         {"level": LEVEL, "slope": LEVEL, "spread": SPREAD}.get(str(watches), DISTRIBUTION),
         curve_shape(settings),
         settings.noise == "ar1",
-        math.log(-math.log1p(-(settings.alpha or _ALPHA))),
+        math.log(-math.log1p(-(settings.alpha or USUAL_ALPHA))),
         settings.alpha is None,
         settings.refine,
     )

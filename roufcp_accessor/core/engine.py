@@ -260,7 +260,13 @@ def _changes(
 
     out["before"] = out["after"] = out["magnitude"] = np.nan
     if describe(settings.measure).watches and signal.values.shape[1] == 1:
-        before, after = states.around(signal, piece.steps, piece.packed.lengths, found, settings)
+        data = signal, piece.steps, piece.packed.lengths, found
+        if settings.alpha is None and _fitting(settings):
+            # A weak candidate would cut short the regimes by which stronger changes are measured.
+            turns = np.where(out["p_value"] > calibrated.USUAL_ALPHA, out["rank"], 0)
+            before, after = states.around_in_turn(*data, turns, settings)
+        else:
+            before, after = states.around(*data, settings)
         relative = states.curve_shape(settings) == BENDS or states.watches_spread(settings)
         origin, unit = 0.0 if relative else signal.origin[series, 0], signal.unit[series, 0]
         with np.errstate(over="ignore"):

@@ -61,6 +61,24 @@ def around(
     return before, after
 
 
+def around_in_turn(
+    signal: Signal,
+    steps: Floats,
+    lengths: Ints,
+    changes: NDArray[Any],
+    turns: Ints,
+    settings: Settings,
+) -> Floats:
+    """As ``around``, but each change is fitted as if those of later ``turns`` were not there."""
+    out = np.empty((2, len(changes)))
+    for turn in np.flatnonzero(np.bincount(turns)):
+        now = turns == turn
+        known = (turns <= turn) & np.isin(changes["series"], changes["series"][now])
+        sides = around(signal, steps, lengths, changes[known], settings)
+        out[:, now] = np.compress(now[known], sides, axis=1)
+    return out
+
+
 def curve(
     signal: Signal, steps: Floats, lengths: Ints, changes: NDArray[Any], settings: Settings
 ) -> Floats:

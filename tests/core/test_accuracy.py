@@ -239,3 +239,21 @@ def test_a_step_is_not_taken_for_an_annual_cycle_seen_few_times(freq, days, size
     time = pd.date_range("2001", pd.Timestamp("2001") + pd.Timedelta(days=days), freq=freq)
     y = ar1(40, len(time), 0.3) + size * (np.arange(len(time)) > 0.6 * len(time))
     assert share(detect(y, time=time), 1) >= 0.7
+
+
+@pytest.mark.parametrize("measure", ["ttest", "variance"])
+def test_weak_candidates_leave_the_levels_of_stronger_changes_alone(measure):
+    after = T[:300] >= 200
+    series = ar1(20, 300) * (1 + 3 * after) if measure == "variance" else ar1(20, 300) + 3 * after
+    usual, every = (detect(series, measure, alpha=alpha) for alpha in (0.05, None))
+    assert (every.n_changepoints > usual.n_changepoints).all()
+    np.testing.assert_allclose(every.magnitude[:, 0], usual.magnitude[:, 0])
+
+
+def test_the_strongest_candidate_in_noise_is_measured_on_the_whole_record():
+    series = ar1(20, 300)
+    found = detect(series, alpha=None, refine=False, fuzziness=1).isel(changepoint=0)
+    for y, cell in zip(series, (found.isel(cell=k) for k in range(20)), strict=True):
+        if cell.p_value > 0.05:
+            assert float(cell.before) == pytest.approx(y[: int(cell.center)].mean(), abs=0.05)
+            assert float(cell.after) == pytest.approx(y[int(cell.center) :].mean(), abs=0.05)
