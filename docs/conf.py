@@ -9,3 +9,4 @@ exclude_patterns = ["_build"]
 myst_heading_anchors = 3
 html_theme = "furo"
 html_show_copyright = False
+autodoc_typehints = "none"  # the docstrings give the types
