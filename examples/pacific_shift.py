@@ -22,6 +22,6 @@ print("The commonest first winters of a new regime, by the year of their January
 for year, cells in winters.head(4).items():
     print(f"  {year}: {cells} cells")
 
-figure, axes = plt.subplots(2, figsize=(8, 8), layout="constrained")
+figure, axes = plt.subplots(1, 2, figsize=(12, 5.5), layout="constrained")
 found.roufcp.plot(field=["center", "magnitude"], ax=axes)
 figure.savefig("pacific_shift.png")

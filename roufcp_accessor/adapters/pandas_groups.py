@@ -13,6 +13,7 @@ from ..core.records import Ints
 from .clock import Clock, read_clock
 
 _PROBE = 256  # rows that show whether keys come in runs
+_RUN = 2**15  # codes that stay in the processor's cache
 
 
 def number_groups(keys: Sequence[pd.Index]) -> tuple[Ints, int]:
@@ -34,7 +35,7 @@ def number_times(times: pd.Index, what: str) -> tuple[Ints, Clock] | None:
         return None
     _, first, place = np.unique(clock.ticks, return_index=True, return_inverse=True)
     in_order = np.array_equal(place, np.arange(len(place)))
-    return codes if in_order else place[codes], clock.take(first)
+    return codes if in_order else _renumber(codes, place), clock.take(first)
 
 
 def order_by_group(group: Ints, count: int) -> Ints | None:
@@ -50,11 +51,13 @@ def order_by_group_and_time(
     """The rows in that order, or None if they are so already; and any row that repeats a time."""
     if ((group[1:] > group[:-1]) | ((group[1:] == group[:-1]) & (place[1:] > place[:-1]))).all():
         return None, None
-    slot, slots = group * places, count * places
+    slots = count * places
+    narrow = np.int32 if max(slots, len(group)) < 2**31 else np.int64
+    slot = np.multiply(group, places, dtype=narrow)
     slot += place
     if slots <= 4 * len(slot):  # a nearly full panel needs no sorting
         row_at = np.full(slots, -1)
-        row_at[slot] = np.arange(len(slot))
+        row_at[slot] = np.arange(len(slot), dtype=narrow)
         order = row_at if slots == len(slot) and row_at.min() >= 0 else row_at[row_at >= 0]
         if len(order) == len(slot):
             return order, None
@@ -63,8 +66,17 @@ def order_by_group_and_time(
     return order, int(order[repeats[0]]) if len(repeats) else None
 
 
+def _renumber(codes: Ints, numbers: Ints) -> Ints:
+    """``numbers[codes]``, in place: on a long table, fresh memory costs more than the look-up."""
+    codes = np.require(codes, np.int64, "W")
+    for first in range(0, len(codes), _RUN):
+        codes[first : first + _RUN] = numbers[codes[first : first + _RUN]]
+    return codes
+
+
 def _codes(key: Any) -> tuple[Ints, int]:
-    codes, distinct = pd.factorize(key)
+    plain = isinstance(key.dtype, np.dtype) and key.dtype.kind in "iu"
+    codes, distinct = pd.factorize(np.asarray(key) if plain else key, size_hint=_RUN)
     count = len(distinct)
     try:
         place = np.argsort(pd.Index(distinct).argsort())
@@ -72,7 +84,7 @@ def _codes(key: Any) -> tuple[Ints, int]:
         place = np.arange(count)
     missing = bool(len(codes) and codes.min() < 0)
     if missing or not np.array_equal(place, np.arange(count)):
-        codes = np.append(place, count)[codes]
+        codes = _renumber(codes, np.append(place, count))
     return codes, count + missing
 
 

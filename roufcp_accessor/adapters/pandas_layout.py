@@ -128,7 +128,7 @@ def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options:
             rows += starts[groups, None]
             rows = rows if order is None else order[rows]
         whole = full and order is None
-        if place is None:
+        if place is None or (clock is not None and sizes.min() == len(clock.ticks)):
             places = np.arange(rows.shape[1])[None]
         else:
             places = place.reshape(rows.shape) if whole else place[rows]

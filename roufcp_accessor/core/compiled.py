@@ -86,4 +86,4 @@ def announce_compilation(function: Any) -> None:
         later = (
             "later runs reuse the result" if folder else "set NUMBA_CACHE_DIR to keep the result"
         )
-        print(f"roufcp-accessor: compiling for 20–30 s; {later}.", file=sys.stderr)
+        print(f"roufcp-accessor: compiling for 20–40 s; {later}.", file=sys.stderr)
