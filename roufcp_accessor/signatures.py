@@ -23,15 +23,14 @@ def documented(function: F) -> F:
     """Fill in a verb's options. Its docstring marks their place with ``{parameters}``."""
     verb = function.__name__
     signature = inspect.signature(function)
-    *own, rest = (p.replace(annotation=p.empty) for p in signature.parameters.values())
+    *own, _ = (p.replace(annotation=p.empty) for p in signature.parameters.values())
     options = [f for f in fields(Options) if f.name == "measure" or f.name in KEYWORDS[verb]]
     keywords = [
         inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
         for option in options
         if option.name not in signature.parameters
     ]
-    spelt_out = inspect.Signature([*own, *keywords, *([rest] if verb == "plot" else [])])
-    vars(function)["__signature__"] = spelt_out
+    vars(function)["__signature__"] = inspect.Signature([*own, *keywords])
     if function.__doc__:
         indent = " " * 4
         text = "\n".join(

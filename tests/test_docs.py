@@ -4,7 +4,6 @@ import doctest
 import re
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -19,9 +18,8 @@ def blocks(page):
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize("page", [p for p in PAGES if any(blocks(p))], ids=lambda page: page.name)
-def test_the_code_runs(page, tmp_path, monkeypatch):
+def test_the_code_runs(page, tmp_path, monkeypatch, figures):
     monkeypatch.chdir(tmp_path)
-    plt.switch_backend("agg")
     names = {}
     for language, code, line in blocks(page):
         if language == "python":
@@ -31,7 +29,6 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
             runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
             assert not runner.run(session, clear_globs=False).failed
             names = session.globs
-    plt.close("all")
 
 
 def test_the_readme_lists_every_page_and_its_links_lead_somewhere():

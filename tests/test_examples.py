@@ -5,7 +5,6 @@ import runpy
 import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,16 +22,14 @@ FINDINGS = {
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
+def run(tmp_path, monkeypatch, figures):
     def run(name, *arguments):
         script = str(EXAMPLES / f"{name}.py")
         monkeypatch.setattr(sys, "argv", [script, *arguments])
         return runpy.run_path(script, run_name="__main__")
 
     monkeypatch.chdir(tmp_path)
-    plt.switch_backend("agg")
-    yield run
-    plt.close("all")
+    return run
 
 
 @pytest.mark.parametrize("name", sorted({p.stem for p in EXAMPLES.glob("*.py")} - {"covid_india"}))

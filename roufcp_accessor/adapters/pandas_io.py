@@ -88,17 +88,17 @@ class Job:
             parts.append(changes)
         changes = np.concatenate(parts)
         changes = changes[np.argsort(changes["series"], kind="stable")]
-        if inconclusive.any():
+        names = [self.name(series) for series in np.flatnonzero(inconclusive).tolist()]
+        if names:
             trend = "If there is a trend, try measure='slope' or detrend=True. "
             if self.options.measure == "slope" or self.options.detrend:
                 trend = ""
             warn(
-                f"No change was found in {self._names(inconclusive)}, but the noise there is too "
+                f"No change was found in {listing(names)}, but the noise there is too "
                 f"persistent to tell a change from a wander. {trend}If there is a cycle, give its "
                 f"period in season=. For a random walk, take .diff() first."
             )
         table = changes_table(changes, self.table, self.layout, self.options)
-        names = [self.name(series) for series in np.flatnonzero(inconclusive).tolist()]
         return Detection(table, changes["series"], p_any, names)
 
     def curve(self, verb: str) -> Any:

@@ -8,18 +8,11 @@ import xarray as xr
 import roufcp_accessor  # noqa: F401
 
 matplotlib = pytest.importorskip("matplotlib")
-matplotlib.use("agg")
 plt = pytest.importorskip("matplotlib.pyplot")
 
+pytestmark = pytest.mark.usefixtures("figures")
+
 STRICT = {"alpha": 0.001}
-
-
-@pytest.fixture(autouse=True)
-def _render_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).draw_without_rendering()
-    plt.close("all")
 
 
 @pytest.fixture

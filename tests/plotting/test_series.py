@@ -10,20 +10,12 @@ import xarray as xr
 from roufcp_accessor import RoufcpWarning
 from roufcp_accessor.core import engine
 
-matplotlib = pytest.importorskip("matplotlib")
-matplotlib.use("agg")
 plt = pytest.importorskip("matplotlib.pyplot")
+
+pytestmark = pytest.mark.usefixtures("figures")
 
 STRICT = {"alpha": 0.001}
 MONTHS = pd.date_range("1990", periods=200, freq="MS", name="month")
-
-
-@pytest.fixture(autouse=True)
-def _render_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).draw_without_rendering()
-    plt.close("all")
 
 
 def ramp(start=80, seed=0):
