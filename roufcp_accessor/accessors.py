@@ -9,9 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from . import api
-from .adapters.dask_frame_hook import when_imported
-from .keywords import DetectKeywords, EntropyKeywords, Measure, RegularityKeywords, SearchKeywords
-from .signatures import documented_as
+from .adapters.dask_frame.import_hook import when_imported
+from .options.keywords import (
+    DetectKeywords,
+    EntropyKeywords,
+    Measure,
+    RegularityKeywords,
+    SearchKeywords,
+)
+from .options.signatures import documented_as
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,15 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 import pandas as pd
 import xarray as xr
 
-from .keywords import DetectKeywords, EntropyKeywords, Measure, RegularityKeywords, SearchKeywords
-from .options import read_options
-from .signatures import documented
+from .options.declared import read_options
+from .options.keywords import (
+    DetectKeywords,
+    EntropyKeywords,
+    Measure,
+    RegularityKeywords,
+    SearchKeywords,
+)
+from .options.signatures import documented
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -316,16 +322,16 @@ def _apply(verb: str, obj: Any, given: Mapping[str, Any]) -> Any:
     options = read_options(verb, library, given)
     # The adapters load the engine, and numba and dask with it, so they wait for the first call.
     if library == "xarray":
-        from .adapters import xarray_io
+        from .adapters.xarray import verbs as xarray_verbs
 
-        return xarray_io.apply(verb, obj, options)
+        return xarray_verbs.apply(verb, obj, options)
     if _is_dask_frame(obj):
-        from .adapters import dask_frame
+        from .adapters.dask_frame import verbs as dask_frame_verbs
 
-        return dask_frame.apply(verb, obj, options)
-    from .adapters import pandas_io
+        return dask_frame_verbs.apply(verb, obj, options)
+    from .adapters.pandas import verbs as pandas_verbs
 
-    return pandas_io.apply(verb, obj, options)
+    return pandas_verbs.apply(verb, obj, options)
 
 
 def _library(obj: Any) -> str:

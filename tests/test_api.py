@@ -1,11 +1,9 @@
 """The public surface."""
 
-import ast
 import doctest
 import inspect
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,7 @@ import pytest
 import xarray as xr
 
 import roufcp_accessor
-from roufcp_accessor.keywords import KEYWORDS
+from roufcp_accessor.options.keywords import KEYWORDS
 
 
 @pytest.mark.parametrize("verb", KEYWORDS)
@@ -32,18 +30,6 @@ def test_the_docstring_examples_run():
     result = doctest.testmod(roufcp_accessor.api)
     assert result.attempted
     assert not result.failed
-
-
-def test_the_engine_knows_nothing_of_labelled_objects():
-    package, imported = Path(roufcp_accessor.__file__).parent, set()
-    for path in [*package.glob("core/*.py"), *package.glob("measures/*.py")]:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and node.module:
-                imported.add(node.module.split(".")[0])
-    assert "numba" in imported
-    assert not imported & {"pandas", "xarray", "dask", "adapters", "options"}
 
 
 def test_other_objects_are_refused():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import roufcp_accessor  # noqa: F401
-from roufcp_accessor.measures import MEASURES
+from roufcp_accessor.core.measures import MEASURES
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::roufcp_accessor.RoufcpWarning", "error::RuntimeWarning"

@@ -1,1 +1,5 @@
-"""Labelled objects into blocks, and results back to labels. Private."""
+"""Labelled objects into blocks, and results back to labels. Private.
+
+A package for each kind of object; a new input form is a new one. They share ``time``, ``values``
+and ``workers``, which runs the engine. May import ``options`` and ``core``.
+"""

@@ -1,4 +1,4 @@
-"""The engine: every verb, on a block of series. See ``records`` for what goes in and comes out."""
+"""The engine: every verb, on a block of series. See ``contract`` for what goes in and comes out."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..measures.binding import call_measure, describe
-from . import calibrated, paper, precomputed, results, states
-from .approximations import check_tolerance
-from .cleaning import Packed, pack
-from .compiled import announce_compilation
-from .curves import BENDS
-from .one_window import curves
-from .records import CHANGE, MIN_LENGTH, SUMMARY, Floats, Found, Ints, Settings, Status, Timeline
+from . import findings
+from .background.cleaning import Packed, pack
+from .contract import CHANGE, MIN_LENGTH, SUMMARY, Floats, Found, Ints, Settings, Status, Timeline
+from .entropy import paper, precomputed
+from .entropy.approximations import check_tolerance, passage
+from .entropy.one_window import curves
+from .fit import regimes
+from .fit.least_squares import BENDS
+from .jit.decorators import announce_compilation
+from .measures.binding import call_measure, describe
+from .search import pipeline
 
 _PIECE = 2**18  # values worked on at once
 _CANDIDATE_DISTANCE = 5
@@ -83,7 +86,7 @@ def prepare(settings: Settings, length: int, channels: int = 1) -> None:
 def detect(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
     """The ``max_changepoints`` strongest changes of each series, and a summary of each."""
     if _fitting(settings):
-        announce_compilation(calibrated.search)
+        announce_compilation(pipeline.search)
     summary, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
     for piece in _pieces(block, timeline, settings):
         outcome, signal = _analyse(piece, settings)
@@ -130,8 +133,8 @@ def fitted(
     for piece in _pieces(block, timeline, settings):
         packed, lengths = piece.packed, piece.lengths(True)
         spans = _packed_spans(piece, changes)
-        signal = calibrated.signal_of(packed, piece.steps, lengths, piece.timeline, spans, settings)
-        curve = states.curve(signal, piece.steps, lengths, spans, settings)
+        signal = pipeline.signal_of(packed, piece.steps, lengths, piece.timeline, spans, settings)
+        curve = regimes.curve(signal, piece.steps, lengths, spans, settings)
         for channel in range(block.shape[1]):
             rows = np.flatnonzero((lengths > 0) & packed.present[:, channel])
             piece.unpack(curve[rows, channel], rows, out[:, channel])
@@ -163,7 +166,7 @@ def membership(block: NDArray[Any], timeline: Timeline, settings: Settings) -> F
     for change, number in zip(changes, numbers, strict=True):
         valid = np.isfinite(block[change["series"]])
         seen = np.cumsum(valid[valid.any(axis=1)].all(axis=0))
-        passed = states.passage(seen, seen[change["onset"]], seen[change["end"]])
+        passed = passage(seen, seen[change["onset"]], seen[change["end"]])
         out[change["series"], :, number] -= passed
         out[change["series"], :, number + 1] = passed
     out[_unusable(found)] = np.nan
@@ -186,33 +189,33 @@ def _pieces(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Iter
         rows = slice(first, min(first + size, series))
         packed, own = pack(block[rows], minimum_length(settings, channels)), timeline.take(rows)
         steps = np.require(own.steps, np.float64, ["C", "W"])
-        if states.uses_time(settings) and (packed.lengths < length).any():
+        if regimes.uses_time(settings) and (packed.lengths < length).any():
             steps = np.take_along_axis(steps, packed.times, axis=1)
         yield _Piece(rows, packed, own, steps)
 
 
-def _analyse(piece: _Piece, settings: Settings) -> tuple[results.Outcome, states.Signal]:
+def _analyse(piece: _Piece, settings: Settings) -> tuple[findings.Outcome, regimes.Signal]:
     packed, steps, lengths = piece.packed, piece.steps, piece.lengths(False)
     fitting = _fitting(settings)
     if fitting:
-        outcome, signal = calibrated.analyse(packed, steps, lengths, piece.timeline, settings)
+        outcome, signal = pipeline.analyse(packed, steps, lengths, piece.timeline, settings)
     else:
         method = paper if settings.method == "paper" else precomputed
         outcome = method.analyse(packed, steps, lengths, settings)
     found, refined = outcome.results, fitting and settings.refine
     if not refined:
         found = found[np.lexsort((found["minimum"], found["series"]))]
-    positions = results.centers(found) if refined else found["minimum"]
+    positions = findings.centers(found) if refined else found["minimum"]
     closest = _CANDIDATE_DISTANCE if settings.alpha is None else 1 if refined else 2
-    found = results.spaced(found, positions, max(settings.min_distance or 1, closest))
+    found = findings.spaced(found, positions, max(settings.min_distance or 1, closest))
     if not refined:
-        results.give_fuzzy_spans(found, lengths, settings.fuzziness or found["window"] / 4)
+        findings.give_fuzzy_spans(found, lengths, settings.fuzziness or found["window"] / 4)
     if not fitting:
-        signal = calibrated.signal_of(packed, steps, lengths, piece.timeline, found, settings)
+        signal = pipeline.signal_of(packed, steps, lengths, piece.timeline, found, settings)
     return outcome._replace(results=found), signal
 
 
-def _summary(piece: _Piece, outcome: results.Outcome, settings: Settings) -> NDArray[Any]:
+def _summary(piece: _Piece, outcome: findings.Outcome, settings: Settings) -> NDArray[Any]:
     status, lengths = piece.packed.status, piece.packed.lengths
     out = np.empty(len(status), SUMMARY)
     out["status"], out["n_valid"] = status, lengths
@@ -222,13 +225,13 @@ def _summary(piece: _Piece, outcome: results.Outcome, settings: Settings) -> NDA
     out["autocorrelation"] = phi = np.where(status == Status.OK, outcome.phi, np.nan)
     persistent = (phi > 0.6) & (lengths * (1 - phi) < _FEWEST_INDEPENDENT * (1 + phi))
     out["inconclusive"] = (
-        persistent & (out["n_changepoints"] == 0) & (not states.watches_spread(settings))
+        persistent & (out["n_changepoints"] == 0) & (not regimes.watches_spread(settings))
     )
     return out
 
 
 def _changes(
-    piece: _Piece, found: NDArray[Any], signal: states.Signal, settings: Settings
+    piece: _Piece, found: NDArray[Any], signal: regimes.Signal, settings: Settings
 ) -> NDArray[Any]:
     """Results as ``CHANGE`` records, on the block's time axis."""
     out, series = np.empty(len(found), CHANGE), found["series"]
@@ -246,12 +249,12 @@ def _changes(
     bounds[:, 0, 0] -= (bounds[:, 0, 0] > 0) & (step(low) - step(low - 1) > _GAP * spacing)
 
     out["series"] = series + piece.rows.start
-    labels = {"center": results.centers(found), "onset": found["onset"], "end": found["end"]}
+    labels = {"center": findings.centers(found), "onset": found["onset"], "end": found["end"]}
     for row, (name, observations) in enumerate(labels.items()):
         out[name] = time(observations)
         out[f"{name}_low"], out[f"{name}_high"] = time(bounds[:, row, 0]), time(bounds[:, row, 1])
-    out["p_value"], out["window"] = results.p_value(found["log_count"]), found["window"]
-    out["rank"] = results.ranks(found)
+    out["p_value"], out["window"] = findings.p_value(found["log_count"]), found["window"]
+    out["rank"] = findings.ranks(found)
 
     width = found["end"] - found["onset"]
     earliest = np.where(bounds[:, 1, 0] < 0, found["onset"], bounds[:, 1, 0])
@@ -263,11 +266,11 @@ def _changes(
         data = signal, piece.steps, piece.packed.lengths, found
         if settings.alpha is None and _fitting(settings):
             # A weak candidate would cut short the regimes by which stronger changes are measured.
-            turns = np.where(out["p_value"] > calibrated.USUAL_ALPHA, out["rank"], 0)
-            before, after = states.around_in_turn(*data, turns, settings)
+            turns = np.where(out["p_value"] > pipeline.USUAL_ALPHA, out["rank"], 0)
+            before, after = regimes.around_in_turn(*data, turns, settings)
         else:
-            before, after = states.around(*data, settings)
-        relative = states.curve_shape(settings) == BENDS or states.watches_spread(settings)
+            before, after = regimes.around(*data, settings)
+        relative = regimes.curve_shape(settings) == BENDS or regimes.watches_spread(settings)
         origin, unit = 0.0 if relative else signal.origin[series, 0], signal.unit[series, 0]
         with np.errstate(over="ignore"):
             out["before"], out["after"] = origin + unit * before, origin + unit * after
@@ -278,7 +281,7 @@ def _changes(
 def _packed_spans(piece: _Piece, changes: NDArray[Any]) -> NDArray[Any]:
     """A piece's share of the changes, counted in its valid observations."""
     first, last = np.searchsorted(changes["series"], (piece.rows.start, piece.rows.stop))
-    spans = np.zeros(last - first, results.RESULT)
+    spans = np.zeros(last - first, findings.RESULT)
     spans["series"] = changes["series"][first:last] - piece.rows.start
     free, previous = 0, -1
     for span, change in zip(spans, changes[first:last], strict=True):

@@ -1,4 +1,8 @@
-"""Plots of series, of tables of them and of grids. matplotlib is needed here and nowhere else."""
+"""Plots of series, of tables of them and of grids. matplotlib is needed here and nowhere else.
+
+``from_pandas`` and ``from_xarray`` read the object; ``series``, ``timeline`` and ``maps`` draw.
+May import ``adapters``, ``options`` and ``core``.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..options import Options
+from ..options.declared import Options
 
 KINDS = ("auto", "series", "timeline", "map")
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..adapters.pandas_io import Job
-from ..adapters.pandas_results import FIELDS
+from ..adapters.pandas.output import FIELDS
+from ..adapters.pandas.verbs import Job
 from ..core import engine
-from ..core.records import Ints, Timeline
-from ..options import Options
+from ..core.contract import Ints, Timeline
+from ..options.declared import Options
 from . import series, timeline
 from .request import Request, foreign_result
 from .scale import series_scale

@@ -11,12 +11,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..adapters import xarray_io
-from ..adapters.xarray_fields import FORMAT_VERSION
-from ..adapters.xarray_grid import VARIABLE, Grid, make_grid
-from ..adapters.xarray_labels import axis_labels
-from ..core.records import Status
-from ..options import Options
+from ..adapters.xarray import verbs as xarray_verbs
+from ..adapters.xarray.fields import FORMAT_VERSION
+from ..adapters.xarray.grid import VARIABLE, Grid, make_grid
+from ..adapters.xarray.stored_labels import axis_labels
+from ..core.contract import Status
+from ..options.declared import Options
 from . import maps, series, timeline
 from .geometry import find_geometry
 from .request import FEW_PANELS, Request, foreign_result
@@ -35,7 +35,7 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
             options = request.options_of(result.attrs, options)
         grid = make_grid(obj, options.dim, options.joint)
         if result is None:
-            result = xarray_io.apply("detect", obj, options)
+            result = xarray_verbs.apply("detect", obj, options)
     if result.attrs.get("roufcp_format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise ValueError("This result was stored by a later roufcp-accessor. Upgrade to plot it.")
 
@@ -64,7 +64,7 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
     axis, dims = grid.axis, result["status"].dims
     labels = _labels(grid)
     scale = series_scale(axis.labels, _axis_title(grid))
-    times, settings = axis.timeline(options.season), options.settings(axis)
+    times, settings = axis.timeline(options.season), axis.settings(options)
     traces = []
     for index in np.ndindex(result["status"].shape):
         where = dict(zip(dims, index, strict=True))

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
-from ..adapters.xarray_grid import VARIABLE
+from ..adapters.xarray.grid import VARIABLE
 
 _DOT_PER_CELL = 60  # finer meshes are stippled with a pattern
 

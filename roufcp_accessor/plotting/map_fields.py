@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import Colormap, ListedColormap
 
-from ..core.records import LABEL_FIELDS
+from ..core.contract import LABEL_FIELDS
 from .scale import span_unit
 
 DEFAULT_FIELDS = ("center", "duration", "magnitude")

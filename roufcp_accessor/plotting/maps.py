@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from numpy.typing import NDArray
 
-from ..core.records import Status
+from ..core.contract import Status
 from . import canvas, map_fields
 from .geometry import Geometry, find_geometry
 from .request import FEW_PANELS, Request

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from ..options import Options
+from ..options.declared import Options
 
 FEW_PANELS = 6
 MOST_PANELS = 24

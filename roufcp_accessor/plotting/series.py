@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ..core import engine
-from ..core.records import CHANGE, LABEL_FIELDS, SUMMARY, Found, Settings, Timeline
+from ..core.contract import CHANGE, LABEL_FIELDS, SUMMARY, Found, Settings, Timeline
 from . import canvas
 from .request import Request, foreign_result
 from .scale import Scale

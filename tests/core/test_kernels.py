@@ -6,13 +6,15 @@ import pytest
 from scipy.ndimage import median_filter
 from scipy.signal import lfilter
 
-from roufcp_accessor.core import cleaning, cycles, noise, scan, transitions
-from roufcp_accessor.core.approximations import profile
-from roufcp_accessor.core.curves import BENDS, RAMPS, RAMPS_ON_TREND
-from roufcp_accessor.core.entropy import Gain, entropy
-from roufcp_accessor.core.records import Cycle
-from roufcp_accessor.core.results import RESULT
-from roufcp_accessor.core.states import fit_states
+from roufcp_accessor.core.background import cleaning, cycle_shapes, noise
+from roufcp_accessor.core.contract import Cycle
+from roufcp_accessor.core.entropy.approximations import profile
+from roufcp_accessor.core.entropy.rough_entropy import Gain, entropy
+from roufcp_accessor.core.findings import RESULT
+from roufcp_accessor.core.fit import transitions
+from roufcp_accessor.core.fit.least_squares import BENDS, RAMPS, RAMPS_ON_TREND
+from roufcp_accessor.core.fit.regimes import fit_states
+from roufcp_accessor.core.search import scan
 
 N = 60
 RANDOM = np.random.default_rng(0)
@@ -138,7 +140,7 @@ def test_a_cycle_is_the_mean_of_each_phase_about_a_running_mean():
     y = np.random.default_rng(4).standard_normal((2, 1, 140)) + 0.1 * t
     y[0] += 3 * (t % 7 == 5)
     times = np.tile(t.astype(np.int32), (2, 1))
-    ours = cycles.estimate(y, times, np.full(2, 140), (Cycle(t[None] % 7, 7),))[0]
+    ours = cycle_shapes.estimate(y, times, np.full(2, 140), (Cycle(t[None] % 7, 7),))[0]
     rest = y[0, 0] - np.pad(np.convolve(y[0, 0], np.ones(7) / 7, "valid"), 3, "edge")
     np.testing.assert_allclose(ours[0, 0, :7], rest.reshape(-1, 7).mean(axis=0) - rest.mean())
     assert not ours[1].any()

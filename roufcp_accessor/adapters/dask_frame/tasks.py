@@ -1,0 +1,154 @@
+"""What runs on dask's workers for a dask Series or DataFrame.
+
+Every row carries a *tag*, which holds its partition and its row there. The tags restore the
+user's row order and positions after the rows have been regrouped.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dask.dataframe.dispatch import concat
+
+from ...core.contract import MIN_LENGTH, Ints
+from ...errors import listing, warn
+from ...options.declared import Options
+from ..pandas.columns import looks_numeric
+from ..pandas.groups import number_groups
+from ..pandas.roles import Roles, Source, find_roles
+from ..pandas.verbs import Detection, Job
+
+TAG = "__roufcp_tag__"
+KEY = "__roufcp_key__"
+_ROW_BITS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """One verb on one dask object. Its methods are the tasks."""
+
+    verb: str
+    options: Options
+    empty: Any  # the object, with no rows
+    roles: Roles
+    partitions: int
+
+    def run(self, obj: Any) -> Any:
+        """The verb on a pandas object that holds whole series."""
+        if self.verb != "detect" and isinstance(obj, pd.DataFrame):
+            obj = self._without_text(obj)
+        job = Job(obj, self.options, partial=True)
+        if self.verb == "detect":
+            return job.detect()
+        if self.verb == "membership":
+            return job.membership((self.options.max_changepoints or 0) + 1)
+        return job.curve(self.verb)
+
+    def search(self, parts: list[pd.DataFrame], columns: Ints | None) -> tuple[Detection, Ints]:
+        """A piece's changes, with tags for positions, and its row count from each partition."""
+        obj, tags = self._assemble(parts, columns)
+        found = self.run(obj)
+        found.table["position"] = tags[found.table["position"].to_numpy()]
+        return found, np.bincount(tags >> _ROW_BITS, minlength=self.partitions)
+
+    def merge_changes(self, pieces: list[tuple[Detection, Ints]]) -> pd.DataFrame:
+        """The table that pandas would give for the whole object."""
+        found, counts = [piece[0] for piece in pieces], [piece[1] for piece in pieces]
+        p_any = np.concatenate([piece.p_any for piece in found])
+        if np.isnan(p_any).all():
+            raise ValueError(
+                f"Every series is empty or too short: the minimum is {MIN_LENGTH} valid "
+                f"observations, and more with a large window. Use a longer record."
+            )
+        firsts = np.cumsum([0, *(len(piece.p_any) for piece in found)])
+        series = np.concatenate([piece.series + firsts[i] for i, piece in enumerate(found)])
+        table = _stack([piece.table for piece in found])
+        sizes = np.sum(counts, axis=0) if self.roles.keys else counts[0]
+        partition, row = np.divmod(table["position"].to_numpy(), 1 << _ROW_BITS)
+        table = table.assign(position=(np.cumsum(sizes) - sizes)[partition] + row)
+        if self.roles.keys:
+            keys = [pd.Index(table.iloc[:, i]) for i in range(len(self.roles.keys))]
+            order = np.argsort(number_groups(keys)[0], kind="stable")
+            table, series = table.take(order), series[order]
+        inconclusive = [name for piece in found for name in piece.inconclusive]
+        return Detection(table.reset_index(drop=True), series, p_any, inconclusive).result(
+            self.options
+        )
+
+    def curves(self, parts: list[pd.DataFrame], columns: Ints | None) -> list[tuple[Any, Ints]]:
+        """A piece's values and their tags, cut by the partition that the rows came from."""
+        obj, tags = self._assemble(parts, columns)
+        values = self.run(obj)
+        borders = np.searchsorted(tags >> _ROW_BITS, np.arange(self.partitions + 1))
+        return [
+            (values.iloc[start:stop], tags[start:stop])
+            for start, stop in itertools.pairwise(borders)
+        ]
+
+    def merge_curves(self, cuts: list[tuple[Any, Ints]]) -> Any:
+        """One partition of the result."""
+        values = [cut[0] for cut in cuts]
+        if self.roles.keys:
+            return _stack(values).take(np.argsort(np.concatenate([cut[1] for cut in cuts])))
+        return pd.concat(values, axis=1) if len(values) > 1 else values[0]
+
+    def _assemble(self, parts: list[pd.DataFrame], columns: Ints | None) -> tuple[Any, Ints]:
+        """Tagged rows as the user's object, or as some of its ``columns``, and their tags."""
+        frame = _stack(parts)
+        if not frame[TAG].is_monotonic_increasing:
+            frame = frame.take(np.argsort(frame[TAG].to_numpy()))
+        if isinstance(self.empty, pd.Series):
+            obj: Any = frame.iloc[:, 0].rename(self.empty.name)
+        else:
+            labels = self.empty.columns if columns is None else self.empty.columns[columns]
+            obj = frame.iloc[:, : len(labels)].set_axis(labels, axis=1)
+        time = [source.name for source in find_roles(obj, self.options).time]
+        if time != [source.name for source in self.roles.time]:
+            raise ValueError(
+                "A column holds dates as text or objects, which dask cannot tell from its dtype. "
+                "Name the time column with on=."
+            )
+        return obj, frame[TAG].to_numpy()
+
+    def _without_text(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Drop text, since a lazy result's columns must follow from the dtypes alone."""
+        dtypes = frame.dtypes.to_numpy()
+        text = [i for i in find_roles(frame, self.options).data if dtypes[i].kind in "OU"]
+        if names := [repr(frame.columns[i]) for i in text if looks_numeric(frame.iloc[:, i])]:
+            warn(
+                f"Left out of {self.verb}(), which on dask reads only numeric dtypes: column "
+                f"{listing(names)}. Convert with .astype(float)."
+            )
+        return frame.iloc[:, np.delete(np.arange(frame.shape[1]), text)] if text else frame
+
+
+def tag(part: Any, keys: tuple[Source, ...], partition_info: Any = None) -> pd.DataFrame:
+    """A partition under plain column names, then any hash of its keys, then its tags."""
+    frame = part.to_frame() if isinstance(part, pd.Series) else part
+    frame = frame.set_axis([str(i) for i in range(frame.shape[1])], axis=1)
+    if keys:
+        columns = pd.DataFrame({i: _hashable(key.read(part)) for i, key in enumerate(keys)})
+        frame[KEY] = pd.util.hash_pandas_object(columns, index=False).to_numpy()
+    number = partition_info["number"] if partition_info else 0
+    frame[TAG] = (number << _ROW_BITS) + np.arange(len(frame), dtype=np.int64)
+    return frame
+
+
+def select(part: pd.DataFrame, columns: Ints) -> pd.DataFrame:
+    """Some columns of a tagged partition, in memory of their own."""
+    return part.iloc[:, [*columns, -1]].copy()
+
+
+def _hashable(key: pd.Index) -> Any:
+    """Keys in a form that hashes alike in partitions where numbers have different dtypes."""
+    if key.dtype.kind in "biuf":
+        return key.to_numpy(dtype=np.float64, na_value=np.nan) + 0.0
+    return key.array
+
+
+def _stack(parts: list[Any]) -> Any:
+    return concat([part for part in parts if len(part)] or parts[:1])

@@ -1,0 +1,175 @@
+"""Step 4 of the way in: a table's series as a few blocks, with no work by column or by group."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...core.contract import Ints, Settings, Timeline
+from ...errors import listing
+from ...options.declared import Options
+from ..time.axis import axis_title, duplicate_error, make_axis, spacing_of
+from ..time.calendar_cycles import cycle_periods, make_timeline
+from ..time.clock import Clock
+from ..time.sampling import find_sampling, warn_uneven
+from .groups import number_groups, number_times, order_by_group, order_by_group_and_time
+from .table import Table
+
+_MOST_PADDING = 1.5  # groups share a block if their lengths are within this factor
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Groups of like length and sampling. A table without ``by`` is one group."""
+
+    groups: Ints
+    rows: Ints  # (group, time): the user's rows; a short group repeats its last one
+    lengths: Ints
+    timeline: Timeline  # a row for all groups, or for each
+    settings: Settings
+    whole: bool = False  # ``rows`` are all the table's rows, in their order
+
+    def present(self) -> NDArray[np.bool_]:
+        """Which of ``rows`` are not padding."""
+        return np.arange(self.rows.shape[1]) < self.lengths[:, None]
+
+    def block(self, values: NDArray[Any], joint: bool) -> tuple[NDArray[Any], Timeline]:
+        """The engine's input. Unless joint, it has each column's groups after the last one's."""
+        count, length = self.rows.shape
+        if self.whole:
+            cube = values.reshape(len(values), count, length)
+        else:
+            cube = values.take(self.rows, axis=1)
+            if self.lengths.min() < length:
+                np.copyto(cube, np.nan, where=~self.present())
+        if joint:
+            return cube.transpose(1, 0, 2), self.timeline
+        block = cube.reshape(len(values) * count, 1, length)
+        if len(values) == 1:
+            return block, self.timeline
+        return block, self.timeline.take(np.tile(np.arange(count), len(values)))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The keys of each group, and the batches that hold the groups."""
+
+    keys: tuple[pd.Index, ...]
+    count: int
+    batches: list[Batch]
+
+    def describe(self, group: int) -> str:
+        """A group as a message names it."""
+        return _describe(self.keys, group)
+
+
+def lay_out(table: Table, options: Options) -> Layout:
+    """Order the rows, and refuse duplicate and missing times."""
+    filled = _filled_rows(table)
+    if filled is None:
+        return _lay_out(table.keys, table.times, len(table.labels), options)
+    assert table.times is not None
+    keys = tuple(key.take(filled) for key in table.keys)
+    layout = _lay_out(keys, table.times.take(filled), len(filled), options)
+    batches = [replace(batch, rows=filled[batch.rows], whole=False) for batch in layout.batches]
+    return replace(layout, batches=batches)
+
+
+def _filled_rows(table: Table) -> Ints | None:
+    """The rows other than those with neither a time nor data, which spreadsheets leave behind."""
+    if table.times is None or not table.times.hasnans:
+        return None
+    return np.flatnonzero(table.times.notna() | np.isfinite(table.values).any(axis=0))
+
+
+def _lay_out(
+    keys: tuple[pd.Index, ...], times: pd.Index | None, length: int, options: Options
+) -> Layout:
+    if length == 0:
+        return Layout(keys, 0 if keys else 1, [])
+    if keys:
+        return _lay_out_groups(keys, times, options)
+    axis = make_axis(pd.RangeIndex(length) if times is None else times, is_axis=times is not None)
+    rows = np.arange(length) if axis.order is None else axis.order
+    settings, timeline = axis.settings(options), axis.timeline(options.season)
+    only = np.zeros(1, dtype=np.int64)
+    batch = Batch(only, rows[None], only + length, timeline, settings, whole=axis.order is None)
+    return Layout((), 1, [batch])
+
+
+def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options: Options) -> Layout:
+    what = axis_title(None if times is None else times.name)
+    group, count = number_groups(keys)
+    place, clock = (None if times is None else number_times(times, what)) or (None, None)
+    if times is None or place is None or clock is None:
+        order = order_by_group(group, count)
+    else:
+        order, twice = order_by_group_and_time(group, count, place, len(clock.ticks))
+        if twice is not None:
+            raise duplicate_error(what, f"{times[twice]} for {_describe(keys, twice)}")
+    lengths = np.bincount(group, minlength=count)
+    starts = np.cumsum(lengths) - lengths
+    keys = tuple(key.take(starts if order is None else order[starts]) for key in keys)
+
+    batches: list[Batch] = []
+    uneven = np.zeros(count, dtype=bool)
+    for groups in _classes((np.log(lengths.max() / lengths) // np.log(_MOST_PADDING))[:, None]):
+        sizes = lengths[groups]
+        full = bool(len(groups) * sizes.max() == len(group) and len(groups) == count)
+        if full:
+            rows = (np.arange(len(group)) if order is None else order).reshape(count, -1)
+        else:
+            rows = np.minimum(np.arange(sizes.max()), sizes[:, None] - 1)
+            rows += starts[groups, None]
+            rows = rows if order is None else order[rows]
+        whole = full and order is None
+        if place is None or (clock is not None and sizes.min() == len(clock.ticks)):
+            places = np.arange(rows.shape[1])[None]
+        else:
+            places = place.reshape(rows.shape) if whole else place[rows]
+        for batch, flags in _split(groups, rows, sizes, places, clock, options):
+            batches.append(replace(batch, whole=whole and len(batch.groups) == count))
+            uneven[batch.groups] = flags
+    if uneven.any():
+        names = [_describe(keys, group) for group in np.flatnonzero(uneven)[:10]]
+        warn_uneven(f"{what} of {listing(names, int(uneven.sum()))}")
+    return Layout(keys, count, batches)
+
+
+def _split(
+    groups: Ints, rows: Ints, lengths: Ints, places: Ints, clock: Clock | None, options: Options
+) -> Iterator[tuple[Batch, NDArray[np.bool_]]]:
+    """Batch the groups that share cycles and settings, and say which are unevenly sampled."""
+    if (places[-1] == places[0]).all() and (places == places[0]).all():
+        places = places[:1]
+    sampling = find_sampling(clock, places)
+    periods = cycle_periods(clock, places, sampling, options.season)
+    steps = sampling.step if options.has_durations else np.full(len(places), np.nan)
+    steps, step_codes = np.unique(steps, return_inverse=True)
+    per_step = [options.settings_at(spacing_of(clock, step)) for step in steps]
+    lengths_used = [(s.windows, s.fuzziness, s.roughness, s.min_distance) for s in per_step]
+    codes = pd.factorize(pd.Series(lengths_used))[0][step_codes]
+    classes = _classes(np.column_stack([periods, codes]))
+    for members in classes:
+        pick = members if len(classes) > 1 else slice(None)
+        chosen = sampling.take(pick)
+        timeline = make_timeline(clock, places[pick], chosen, options.season, periods[members[0]])
+        settings = per_step[step_codes[members[0]]]
+        yield Batch(groups[pick], rows[pick], lengths[pick], timeline, settings), chosen.uneven
+
+
+def _classes(features: NDArray[Any]) -> list[Ints]:
+    """The numbers of the rows of ``features``, a list entry for each distinct row."""
+    if (features == features[0]).all():
+        return [np.arange(len(features))]
+    codes = np.unique(features, axis=0, return_inverse=True)[1].ravel()
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def _describe(keys: tuple[pd.Index, ...], row: int) -> str:
+    return " ".join(f"{key.name}={key[row : row + 1].tolist()[0]!r}" for key in keys)

@@ -1,0 +1,81 @@
+"""Step 3 of the way in: the data columns, as a matrix of floats."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...errors import listing, warn
+from ..time.clock import holds_dates
+from ..values import as_floats
+from .roles import Roles, native
+
+_NEARLY_A_NUMBER = re.compile(r"[\s$€£<>~(+−-]*[.,]?\d[\d.,'\s]*(?:[eE][+-]?\d+)?[\s%€)*]*")
+_SAMPLE = 200
+
+
+def read_values(
+    obj: pd.Series | pd.DataFrame, roles: Roles
+) -> tuple[NDArray[Any], pd.Index | None]:
+    """The ``(column, row)`` values and the columns' names. Refuses an object with no numbers."""
+    if isinstance(obj, pd.Series):
+        name = "the Series" if obj.name is None else f"the Series {obj.name!r}"
+        return as_floats(obj, name)[None], None
+    values, positions = _read_columns(obj, roles)
+    return values, native(obj.columns).take(positions)
+
+
+def _read_columns(frame: pd.DataFrame, roles: Roles) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The columns that hold numbers, and their positions."""
+    codes, dtypes = pd.factorize(frame.dtypes.to_numpy()[roles.data])
+    plain = np.array([isinstance(d, np.dtype) and d.kind in "biuf" and d.isnative for d in dtypes])
+    parts, positions, suspects = [], [], []
+    for code in np.flatnonzero(plain):  # in bulk, since there may be thousands
+        chosen = roles.data[codes == code]
+        same = frame if len(chosen) == frame.shape[1] else frame.iloc[:, chosen]
+        parts.append(as_floats(same.to_numpy().T, "some columns"))
+        positions.append(chosen)
+    for position in roles.data[~np.isin(codes, np.flatnonzero(plain))]:
+        column, name = frame.iloc[:, position], f"column {frame.columns[position]!r}"
+        try:
+            as_floats(column.iloc[:_SAMPLE], name)  # spares converting a long column of text
+            parts.append(as_floats(column, name)[None])
+            positions.append(np.array([position]))
+        except TypeError as error:
+            if looks_numeric(column):
+                suspects.append((name, str(error)))
+
+    reason = suspects[0][1] if suspects else "Convert the data with pd.to_numeric."
+    if not parts:
+        raise TypeError(
+            f"The DataFrame has no numeric column to search, apart from any time and keys. {reason}"
+        )
+    if suspects:
+        warn(f"Left out, as not numeric: {listing([name for name, _ in suspects])}. {reason}")
+    if len(parts) == 1:
+        return parts[0], positions[0]
+    found = np.sort(np.concatenate(positions))
+    values = np.empty((len(found), len(frame)))
+    for part, place in zip(parts, positions, strict=True):
+        values[np.searchsorted(found, place)] = part
+    return values, found
+
+
+def looks_numeric(column: pd.Series) -> bool:
+    """Whether a user would expect this column, which is not real numbers, to be searched."""
+    if column.dtype.kind in "mM":
+        return False
+    known = column.dropna()
+    sample = known.iloc[:: max(1, len(known) // _SAMPLE)].to_numpy(dtype=object)
+    numeric = sum(
+        bool(_NEARLY_A_NUMBER.fullmatch(value))
+        if isinstance(value, str)
+        else isinstance(value, numbers.Number)
+        for value in sample
+    )
+    return 10 * numeric > len(sample) and not holds_dates(pd.Index(sample, dtype=object))

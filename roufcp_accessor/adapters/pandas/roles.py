@@ -1,0 +1,130 @@
+"""Step 1 of the way in: which parts are the time, the grouping keys and the data."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.contract import Ints
+from ...errors import listing, suggestion, warn
+from ...options.declared import Options
+from ..time.clock import holds_dates
+
+_NO_COLUMNS = pd.Index([])
+
+
+@dataclass(frozen=True)
+class Source:
+    """A column, or a level of the index, by position."""
+
+    name: Hashable
+    position: int
+    in_index: bool
+
+    def read(self, obj: Any) -> pd.Index:
+        """Its value in every row."""
+        if self.in_index:
+            return native(obj.index.get_level_values(self.position))
+        return native(obj.iloc[:, self.position]).rename(self.name)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """``time`` is one source, or several index levels that together label the rows."""
+
+    time: tuple[Source, ...]
+    keys: tuple[Source, ...]
+    data: Ints  # positions of the other columns
+
+    def labels(self, obj: Any) -> pd.Index:
+        """The label of every row."""
+        if len(self.time) == 1:
+            return self.time[0].read(obj)
+        if not self.time:
+            return pd.RangeIndex(len(obj))
+        return pd.MultiIndex.from_arrays([level.read(obj) for level in self.time])
+
+
+def find_roles(obj: pd.Series | pd.DataFrame, options: Options) -> Roles:
+    """Apply ``on`` and ``by``, and look for the time where ``on`` does not say."""
+    columns = obj.columns if isinstance(obj, pd.DataFrame) else _NO_COLUMNS
+    names = options.by or ()
+    if isinstance(columns, pd.MultiIndex) and len(names) > 1 and names in columns:
+        names = (names,)  # one label with several levels
+    keys = tuple(_find(name, columns, obj.index, "by") for name in names)
+    if options.on is not None:
+        time: tuple[Source, ...] = (_find(options.on, columns, obj.index, "on"),)
+    else:
+        time = _find_time(obj, keys)
+    return Roles(time, keys, _other_columns(len(columns), keys + time))
+
+
+def native(values: pd.Series | pd.Index) -> pd.Index:
+    """``values`` as an index in this machine's byte order, which pandas needs to take rows."""
+    dtype = values.dtype
+    if isinstance(dtype, np.dtype) and not dtype.isnative:
+        return pd.Index(values.to_numpy().astype(dtype.newbyteorder("=")), name=values.name)
+    return values if isinstance(values, pd.Index) else pd.Index(values, dtype=dtype, copy=False)
+
+
+def _other_columns(count: int, sources: tuple[Source, ...]) -> Ints:
+    taken = [source.position for source in sources if not source.in_index]
+    return np.delete(np.arange(count), taken) if taken else np.arange(count)
+
+
+def _find(name: Any, columns: pd.Index, index: pd.Index, option: str) -> Source:
+    if name in columns:
+        positions = np.atleast_1d(np.arange(len(columns))[columns.get_loc(name)])
+        if len(positions) > 1:
+            raise ValueError(
+                f"{option}={name!r} matches {len(positions)} columns. Give them different names."
+            )
+        return Source(name, int(positions[0]), in_index=False)
+    levels = list(index.names)
+    if name is not None and name in levels:
+        return Source(name, levels.index(name), in_index=True)
+    if type(name) is int and -len(levels) <= name < len(levels):
+        level = name % len(levels)
+        return Source(f"level_{level}" if levels[level] is None else levels[level], level, True)
+    known = [*columns, *(level for level in levels if level is not None)]
+    choices = f"Choose from {listing([repr(k) for k in known])}" if known else "It has none"
+    raise ValueError(
+        f"{option}={name!r} is not a column or an index level of this object."
+        f"{suggestion(name, map(str, known))} {choices}."
+    )
+
+
+def _find_time(obj: pd.Series | pd.DataFrame, keys: tuple[Source, ...]) -> tuple[Source, ...]:
+    taken = {key.position for key in keys if key.in_index}
+    levels = tuple(Source(n, i, True) for i, n in enumerate(obj.index.names) if i not in taken)
+    if isinstance(obj.index, pd.MultiIndex):
+        dtypes = [obj.index.levels[level.position].dtype for level in levels]
+        dated = tuple(level for level in levels if holds_dates(obj.index.levels[level.position]))
+        if len(dated) == 1:
+            return dated
+    else:
+        dtypes = [obj.index.dtype for _ in levels]
+    row_numbers = all(level.name is None for level in levels) and all(
+        dtype.kind in "iu" for dtype in dtypes
+    )
+    if row_numbers and isinstance(obj, pd.DataFrame):
+        return _date_column(obj, keys) or levels
+    return levels
+
+
+def _date_column(frame: pd.DataFrame, keys: tuple[Source, ...]) -> tuple[Source, ...]:
+    others = _other_columns(frame.shape[1], keys)
+    dtypes = frame.dtypes.to_numpy()
+    sources = [Source(frame.columns[i], int(i), False) for i in others if dtypes[i].kind in "MOU"]
+    dated = tuple(source for source in sources if holds_dates(source.read(frame)))
+    if len(dated) > 1:
+        warn(
+            f"Several columns hold dates ({listing([repr(d.name) for d in dated])}), so row order "
+            f"is taken as time order. Name the time column with on=."
+        )
+        return ()
+    return dated

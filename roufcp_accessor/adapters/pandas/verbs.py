@@ -1,0 +1,214 @@
+"""The verbs on a Series or DataFrame: table, blocks, engine, labels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...core import engine
+from ...core.contract import CHANGE, LABEL_FIELDS, MAX_CHANNELS, MIN_LENGTH, Floats, Ints, Timeline
+from ...core.fdr import benjamini_hochberg
+from ...errors import MOST_NAMES, listing, warn
+from ...options.declared import Options
+from .. import workers
+from .blocks import Batch, lay_out
+from .output import changes_table, like_input, membership_table
+from .table import read_table
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """The changes, the series that each belongs to, and every series' p-value for any change."""
+
+    table: pd.DataFrame
+    series: Ints
+    p_any: Floats
+    inconclusive: list[str]  # the names of those series
+
+    def result(self, options: Options) -> pd.DataFrame:
+        """What the user gets."""
+        table = self.table
+        if options.fdr is not None:
+            significant = benjamini_hochberg(self.p_any, options.fdr)
+            table = table.assign(significant=significant[self.series])
+        table.attrs.update(options.attrs(), inconclusive=self.inconclusive)
+        return table
+
+
+def apply(verb: str, obj: pd.Series | pd.DataFrame, options: Options) -> Any:
+    """Run ``verb`` on ``obj``."""
+    job = Job(obj, options)
+    if verb == "detect":
+        return job.detect().result(options)
+    return job.membership() if verb == "membership" else job.curve(verb)
+
+
+class Job:
+    """An object, read and checked. Its series are numbered by group, then by column.
+
+    A ``partial`` object is a piece of a larger one, so it may well have nothing to search.
+    """
+
+    def __init__(self, obj: pd.Series | pd.DataFrame, options: Options, partial: bool = False):
+        self.obj, self.options = obj, options
+        self.table = read_table(obj, options)
+        self.joint = bool(options.joint)
+        columns = len(self.table.values)
+        self.width, self.channels = (1, columns) if self.joint else (columns, 1)
+        if self.joint and self.table.columns is None:
+            raise ValueError("joint=True needs the columns of a DataFrame, and this is a Series.")
+        if self.channels > MAX_CHANNELS:
+            raise ValueError(
+                f"joint=True takes at most {MAX_CHANNELS} columns, and this DataFrame has "
+                f"{columns:,}. Select some, or reduce them to a few principal components."
+            )
+        self.layout = lay_out(self.table, options)
+        self.blocks = self._usable_blocks(partial)
+        if self.blocks:
+            engine.check(self.blocks[0][0].settings, self.channels)
+
+    def detect(self) -> Detection:
+        """Search every series."""
+        p_any = np.full(self.layout.count * self.width, np.nan)
+        inconclusive = np.zeros(len(p_any), dtype=bool)
+        parts = [np.empty(0, CHANGE)]
+        for batch, found in self._run("detect"):
+            series, changes = self._series(batch), found.changes.copy()
+            p_any[series] = found.summary["p_any"]
+            inconclusive[series] = found.summary["inconclusive"]
+            group = changes["series"] % len(batch.groups)
+            for name in LABEL_FIELDS:
+                changes[name] = np.where(changes[name] < 0, -1, batch.rows[group, changes[name]])
+            changes["series"] = series[changes["series"]]
+            parts.append(changes)
+        changes = np.concatenate(parts)
+        changes = changes[np.argsort(changes["series"], kind="stable")]
+        names = [self.name(series) for series in np.flatnonzero(inconclusive).tolist()]
+        if names:
+            trend = "If there is a trend, try measure='slope' or detrend=True. "
+            if self.options.measure == "slope" or self.options.detrend:
+                trend = ""
+            warn(
+                f"No change was found in {listing(names)}, but the noise there is too "
+                f"persistent to tell a change from a wander. {trend}If there is a cycle, give its "
+                f"period in season=. For a random walk, take .diff() first."
+            )
+        table = changes_table(changes, self.table, self.layout, self.options)
+        return Detection(table, changes["series"], p_any, names)
+
+    def curve(self, verb: str) -> Any:
+        """Run a verb that gives a value for each observation."""
+        width = len(self.table.values) if verb == "fitted" else self.width
+        out = np.full((width, len(self.obj)), -1 if verb == "segments" else np.nan)
+        extra = {"standardize": self.options.standardize} if verb == "entropy" else {}
+        for batch, values in self._run(verb, **extra):
+            if verb == "fitted" and self.joint:
+                values = values.transpose(1, 0, 2)
+            _scatter(out, batch, values.reshape(width, *batch.rows.shape))
+        return like_input(verb, out, self.obj, self.table, self.joint)
+
+    def membership(self, regimes: int | None = None) -> pd.DataFrame:
+        """A column for each regime that occurs, or for exactly so many ``regimes``."""
+        slots = (self.options.max_changepoints or 0) + 1
+        engine.check_memberships(self.width * len(self.obj), slots)
+        results = list(self._run("membership"))
+        most = max([regimes or 1, *(values.shape[-1] for _, values in results)])
+        engine.check_memberships(self.width * len(self.obj), most)
+        out = np.full((self.width, len(self.obj), most), np.nan)
+        for batch, values in results:
+            values = values.reshape(self.width, *batch.rows.shape, -1)
+            _scatter(out[..., : values.shape[-1]], batch, values)
+        out = np.where(np.isnan(out), out[..., :1] * 0, out)  # 0 in the regimes a group lacks
+        occurs = (out > 0).any(axis=1)
+        counts = np.maximum((occurs * np.arange(1, most + 1)).max(axis=1), regimes or 1)
+        return membership_table(out, counts, self.obj, None if self.joint else self.table.columns)
+
+    def name(self, series: int) -> str:
+        """A series as messages name it."""
+        group, column = divmod(series, self.width)
+        name = self.layout.describe(group)
+        if not self.joint and self.table.columns is not None:
+            name += f" column {self.table.columns[column : column + 1].tolist()[0]!r}"
+        return name.strip() or "the series"
+
+    def _run(self, verb: str, **extra: Any) -> Iterator[tuple[Batch, Any]]:
+        progress = self.options.progress
+        for batch, block, timeline in self.blocks:
+            yield (
+                batch,
+                workers.run(verb, block, timeline, batch.settings, progress=progress, **extra),
+            )
+
+    def _series(self, batch: Batch) -> Ints:
+        """The number of each series in a batch's block."""
+        return (batch.groups * self.width + np.arange(self.width)[:, None]).ravel()
+
+    def _usable_blocks(self, partial: bool) -> list[tuple[Batch, NDArray[Any], Timeline]]:
+        """The blocks with something to search. Whatever is too short is named."""
+        valid = np.zeros(self.layout.count * self.width, dtype=np.int64)
+        needed = np.ones_like(valid)
+        empty = np.zeros(self.channels, dtype=bool)
+        blocks = []
+        for batch in self.layout.batches:
+            block, timeline = batch.block(self.table.values, self.joint)
+            series, finite = self._series(batch), np.isfinite(block)
+            if self.joint:
+                absent = ~finite.any(axis=2, keepdims=True)
+                finite = (finite | absent).all(axis=1) & ~absent.all(axis=1)
+                empty |= (absent[..., 0] & finite.any(axis=1, keepdims=True)).any(axis=0)
+            valid[series] = finite.reshape(len(block), -1).sum(axis=1, dtype=np.uint32)
+            needed[series] = engine.minimum_length(batch.settings, self.channels)
+            if (valid[series] >= needed[series]).any():
+                blocks.append((batch, block, timeline))
+        if not blocks and not partial:
+            raise self._too_short(valid, needed)
+        if self.layout.batches:
+            self._warn_left_out(valid < needed, int(needed.max()), empty)
+        return blocks
+
+    def _too_short(self, valid: Ints, needed: Ints) -> ValueError:
+        if len(self.layout.batches) == 0:
+            return ValueError(
+                f"The data are empty: length 0, and the minimum is {MIN_LENGTH} observations."
+            )
+        best = int(valid.argmax())
+        subject = "The series is too short: it has"
+        if len(valid) > 1:
+            subject = "Every series is too short: the longest has"
+        rows = " in all columns at once" if self.joint else ""
+        cure = "Use a longer record" + (" or a smaller window." if self.options.window else ".")
+        return ValueError(
+            f"{subject} {valid[best]} valid observations{rows}, and the minimum with these "
+            f"options is {needed[best]}. {cure}"
+        )
+
+    def _warn_left_out(self, short: NDArray[np.bool_], needed: int, empty: NDArray[Any]) -> None:
+        sentences = []
+        if short.any():
+            sentences.append(
+                f"Not searched, being empty or too short (fewer than {needed} valid "
+                f"observations): {self._names(short)}."
+            )
+        if empty.any() and self.table.columns is not None:
+            names = listing([f"column {name!r}" for name in self.table.columns[empty]])
+            sentences.append(f"Left out of the joint series wherever it has no data: {names}.")
+        if sentences:
+            warn(" ".join(sentences))
+
+    def _names(self, chosen: NDArray[np.bool_]) -> str:
+        names = [self.name(series) for series in np.flatnonzero(chosen)[:MOST_NAMES].tolist()]
+        return listing(names, int(chosen.sum()))
+
+
+def _scatter(out: NDArray[Any], batch: Batch, values: NDArray[Any]) -> None:
+    """Put ``(column, group, time, ...)`` values at the user's rows of ``out``."""
+    if batch.whole:
+        out[:] = values.reshape(out.shape)
+    else:
+        present = batch.present()
+        out[:, batch.rows[present]] = values[:, present]

@@ -1,0 +1,151 @@
+"""The sampling step of many series at once, and their times counted in that step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.contract import Floats, Ints
+from ...errors import warn
+from .clock import Calendar, Clock
+
+_JITTER = 0.25  # a gap this near a whole number of steps is that number
+_LONG_GAP = 10  # steps; a record with many such gaps has more than one sampling rate
+_ODD_SHARE = 0.2  # of the gaps may be long or fractional in an even record
+_CELLS = 2**16  # worked on at a time, to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How each of several series was sampled. Every field has a row per series."""
+
+    steps: Floats  # the times, in steps from the first
+    step: Floats  # in days; NaN on an axis without units
+    uneven: NDArray[np.bool_]
+    monthly: NDArray[np.bool_]  # steps are counted in calendar months
+    business: NDArray[np.bool_]  # steps are counted in weekdays
+
+    def take(self, rows: Any) -> Sampling:
+        """The sampling of the series at ``rows``."""
+        return Sampling(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def find_sampling(clock: Clock | None, times: Ints) -> Sampling:
+    """Work out how each series was sampled.
+
+    ``times`` has a row per series of places in ``clock``, in time order. A short series repeats
+    its last time to fill the row. With no clock, every series is even.
+    """
+    count, length = times.shape
+    flags = np.zeros((3, count), dtype=bool)
+    sampling = Sampling(np.zeros(times.shape), np.full(count, np.nan), *flags)
+    if clock is None or length < 2:
+        sampling.steps[:] = np.arange(length)
+        return sampling
+    if count == 1 and (tick := _only_gap(clock.ticks[times[0]])):
+        sampling.steps[:] = np.arange(length)
+        sampling.step[:] = tick / (clock.ticks_per_day or np.nan)
+        return sampling
+    batch = max(1, _CELLS // length)
+    for start in range(0, count, batch):
+        rows = slice(start, start + batch)
+        _fill(sampling.take(rows), clock, times[rows])
+    return sampling
+
+
+def warn_uneven(what: str) -> None:
+    """Say that sampling is uneven, and what follows from it."""
+    warn(
+        f"{what} is unevenly sampled. Windows count observations, not time, so they span longer "
+        f"stretches where the data are sparse. To weigh all times alike, resample to an even step "
+        f"first."
+    )
+
+
+def _only_gap(ticks: NDArray[Any]) -> float:
+    """The gap between these times if it never varies, or else 0."""
+    gaps = ticks[1:] - ticks[:-1]
+    return float(gaps[0]) if gaps[0] > 0 and (gaps == gaps[0]).all() else 0.0
+
+
+def _fill(out: Sampling, clock: Clock, times: Ints) -> None:
+    ticks = clock.ticks[times]
+    if ticks.dtype.kind == "i":
+        ticks = ticks.view(np.uint64)  # a gap may exceed the signed range
+    gaps, step, out.uneven[:], exact = _in_steps(np.diff(ticks))
+    if clock.ticks_per_day:
+        out.step[:] = step / clock.ticks_per_day
+    if clock.calendar:
+        _count_months(out, gaps, clock, times, np.flatnonzero((out.step > 20) & ~exact))
+        _count_weekdays(out, gaps, clock.calendar, times, np.flatnonzero(abs(out.step - 1) < 0.1))
+    np.cumsum(gaps, axis=1, out=out.steps[:, 1:])
+
+
+def _count_months(out: Sampling, gaps: Floats, clock: Clock, times: Ints, rows: Any) -> None:
+    """Count in months those of ``rows`` that never have two times in one month."""
+    assert clock.calendar
+    if len(rows) == 0:
+        return
+    months = np.diff(clock.calendar.month[times[rows]])
+    chosen = ((months > 0) | (np.diff(times[rows]) == 0)).all(axis=1)
+    rows = rows[chosen]
+    gaps[rows], step, out.uneven[rows], _ = _in_steps(months[chosen])
+    out.step[rows], out.monthly[rows] = step * clock.year / 12, True
+
+
+def _count_weekdays(
+    out: Sampling, gaps: Floats, calendar: Calendar, times: Ints, rows: Any
+) -> None:
+    """Count in weekdays those of ``rows`` that pass over every weekend."""
+    early = calendar.day[times[rows, :14]] % 7  # rules out most rows at little cost
+    rows = rows[(early < 5).all(axis=1)]
+    if len(rows) == 0:
+        return
+    week, weekday = np.divmod(calendar.day[times[rows]], 7)
+    days = np.diff(5 * week + weekday)
+    chosen = (weekday < 5).all(axis=1) & (week[:, -1] > week[:, 0])
+    chosen &= ((days > 0) | (np.diff(times[rows]) == 0)).all(axis=1)
+    rows = rows[chosen]
+    gaps[rows], step, out.uneven[rows], _ = _in_steps(days[chosen])
+    out.step[rows], out.business[rows] = step * 7 / 5, True
+
+
+def _in_steps(gaps: NDArray[Any]) -> tuple[Floats, Floats, NDArray[np.bool_], NDArray[np.bool_]]:
+    """Gaps in steps, the step, and whether each row is uneven, or exactly on a grid.
+
+    The step is the commonest short gap, so that absent rows do not lengthen it; in an uneven
+    record it is the median gap. A gap of 0 is padding and counts as one step.
+    """
+    gaps = gaps.astype(np.float64)
+    step = gaps.max(axis=1)
+    padding = gaps == 0
+    uneven = np.zeros(len(gaps), dtype=bool)
+    if ((gaps == step[:, None]) | padding).all():
+        gaps[:] = 1
+        return gaps, np.where(step > 0, step, np.nan), uneven, ~uneven
+
+    rows, last = np.arange(len(gaps)), gaps.shape[1] - 1
+    ranked = np.sort(gaps, axis=1)
+    skip = np.count_nonzero(padding, axis=1)
+    count = gaps.shape[1] - skip
+    short = ranked[rows, np.minimum(skip + count // 5, last)][:, None]
+    low, high = (np.count_nonzero(ranked <= bound * short, axis=1) for bound in (0.5, 1.5))
+    step = ranked[rows, np.minimum((low + high) // 2, last)]
+    step[count == 0] = np.nan
+
+    ratio = np.divide(gaps, step[:, None], out=ranked)
+    ratio[padding] = 1
+    whole = np.maximum(np.rint(ratio), 1)
+    error = np.abs(ratio - whole)
+    fractional = error > _JITTER
+    uneven = np.count_nonzero(fractional | (whole > _LONG_GAP), axis=1) > _ODD_SHARE * count
+    np.copyto(whole, ratio, where=fractional)
+    if uneven.any():
+        real = np.where(padding[uneven], np.inf, gaps[uneven])
+        step[uneven] = np.sort(real, axis=1)[np.arange(len(real)), count[uneven] // 2]
+        whole[uneven] = np.where(padding[uneven], 1, real / step[uneven, None])
+    # Bounded, so that the running sum grows at every observation.
+    return np.clip(whole, 1e-3, 1e9, out=whole), step, uneven, ~error.any(axis=1)

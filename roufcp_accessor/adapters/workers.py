@@ -1,0 +1,147 @@
+"""Run the engine on a block in memory, over dask's workers when the block is large."""
+
+from __future__ import annotations
+
+import sys
+import uuid
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.contract import Found, Settings, Timeline
+from .progress import Progress
+
+# Work is counted in points under the default measure, of which a core does some 1e7 a second.
+WORTH_SPREADING = 1_000_000
+_SMALLEST_PIECE = 100_000
+_LARGEST_PIECE = 1_000_000  # 8 MB, below the size at which distributed warns of a large graph
+_PIECES = 24
+
+
+def run(
+    verb: str,
+    block: NDArray[Any],
+    timeline: Timeline,
+    settings: Settings,
+    *,
+    progress: bool | str = "auto",
+    **kwargs: Any,
+) -> Any:
+    """Return ``engine.<verb>(block, timeline, settings, **kwargs)``, however it is computed."""
+    count, channels, length = block.shape
+    work = block.size * _cost(settings)
+    with Progress(count, progress) as bar:
+        if count < 2 or work < WORTH_SPREADING or "found" in kwargs or _on_a_worker():
+            result = call(verb, block, timeline, settings, **kwargs)
+            if progress != "auto":
+                bar.advance(count)
+            return result
+
+        piece = min(max(work // _PIECES, _SMALLEST_PIECE), _LARGEST_PIECE)
+        step = max(1, count * piece // work)
+        slices = [slice(start, start + step) for start in range(0, count, step)]
+        tasks = [
+            partial(call, verb, block[rows], timeline.take(rows), settings, **kwargs)
+            for rows in slices
+        ]
+        sizes = [len(block[rows]) for rows in slices]
+
+        scheduler = _scheduler()
+        client = getattr(scheduler, "__self__", None)
+        if hasattr(client, "submit"):
+            parts = _on_cluster(client, tasks, sizes, bar)
+        else:
+            if verb not in ("regularity", "entropy"):
+                from ..core import engine
+
+                engine.prepare(settings, length, channels)
+            parts = _on_this_machine(scheduler, tasks, sizes, bar)
+    return _join(verb, parts, step)
+
+
+def call(
+    verb: str, block: NDArray[Any], timeline: Timeline, settings: Settings, **kwargs: Any
+) -> Any:
+    """Run the engine in this thread. A plain function, so that dask can send it to a worker."""
+    from ..core import engine
+
+    return getattr(engine, verb)(block, timeline, settings, **kwargs)
+
+
+def _cost(settings: Settings) -> int:
+    """Roughly what a point costs, in points under the default measure."""
+    if callable(settings.measure):
+        return 200
+    return 1 if settings.measure in ("ttest", "meandiff", "precomputed") else 5
+
+
+def _scheduler() -> Callable[..., Any]:
+    """The ``get`` function of the active client or the configured scheduler, or of threads."""
+    import dask.base
+    import dask.threaded
+
+    # Asking dask imports distributed, which is slow; there can be no client until it is imported.
+    chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
+    return (chosen and dask.base.get_scheduler()) or dask.threaded.get
+
+
+def _on_a_worker() -> bool:
+    """Whether this is already a task on a cluster, where waiting for others could deadlock."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return False
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def _on_cluster(
+    client: Any, tasks: list[partial[Any]], sizes: list[int], bar: Progress
+) -> list[Any]:
+    # The data travel inside the tasks: scattered data would be lost with a worker that dies.
+    futures = [client.submit(task, key=f"roufcp-{uuid.uuid4().hex}") for task in tasks]
+    try:
+        parts = []
+        for future, size in zip(futures, sizes, strict=True):
+            parts.append(future.result())
+            bar.advance(size)
+        return parts
+    finally:
+        for future in futures:
+            future.release()
+
+
+def _on_this_machine(
+    scheduler: Callable[..., Any], tasks: list[partial[Any]], sizes: list[int], bar: Progress
+) -> list[Any]:
+    name = f"roufcp-{uuid.uuid4().hex}"
+    graph = {(name, number): (task,) for number, task in enumerate(tasks)}
+
+    def finished(key: tuple[str, int], *details: object) -> None:
+        bar.advance(sizes[key[1]])
+
+    # dask's hooks are (start, start_state, pretask, posttask, finish).
+    hooks = {"callbacks": [(None, None, None, finished, None)]} if bar.enabled else {}
+    return list(scheduler(graph, list(graph), **hooks))
+
+
+def _join(verb: str, parts: list[Any], step: int) -> Any:
+    """Put together the results for consecutive pieces of ``step`` series."""
+    if verb == "detect":
+        changes = np.concatenate([part.changes for part in parts])
+        first_series = step * np.arange(len(parts))
+        changes["series"] += np.repeat(first_series, [len(part.changes) for part in parts])
+        return Found(np.concatenate([part.summary for part in parts]), changes)
+    if verb == "membership":
+        regimes = max(part.shape[-1] for part in parts)
+        # A regime that a series lacks has membership 0, or NaN if the series is unusable.
+        parts = [
+            np.concatenate([part, *[part[..., :1] * 0] * (regimes - part.shape[-1])], axis=-1)
+            for part in parts
+        ]
+    return np.concatenate(parts)

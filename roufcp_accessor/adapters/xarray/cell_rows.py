@@ -1,0 +1,105 @@
+"""The engine's findings as one row of floats per cell, so that a chunk's result is one array.
+
+A row holds the ``SUMMARY`` fields, then ``slots`` values of each ``CHANGE`` field, strongest
+change first. Slots that are not used hold NaN.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.contract import CHANGE, SUMMARY, Floats, Found, Status
+from ...core.fdr import benjamini_hochberg
+
+CELL_FIELDS: tuple[str, ...] = SUMMARY.names or ()
+CHANGE_FIELDS = tuple(name for name in CHANGE.names or () if name != "series")
+
+
+def width(slots: int) -> int:
+    """The length of a row."""
+    return len(CELL_FIELDS) + len(CHANGE_FIELDS) * slots
+
+
+def pack(found: Found, slots: int) -> Floats:
+    """The ``(series, width)`` table of these findings."""
+    table = np.full((len(found.summary), width(slots)), np.nan)
+    for column, name in enumerate(CELL_FIELDS):
+        table[:, column] = found.summary[name]
+    changes = found.changes[found.changes["rank"] <= slots]
+    places = changes["series"] * width(slots) + changes["rank"] - 1
+    for name in CHANGE_FIELDS:
+        table.reshape(-1)[places + _first_column(name, slots)] = changes[name]
+    return table
+
+
+def field(
+    table: Any, name: str, slots: int, convert: Callable[[Floats], NDArray[Any]] = np.array
+) -> Any:
+    """One field of a table, eager or lazy: ``(*cells)``, or ``(*cells, slots)`` for a change."""
+    if name in CELL_FIELDS:
+        return _over_rows(partial(_take, CELL_FIELDS.index(name), convert), table, name, None)
+    first = _first_column(name, slots)
+    return _over_rows(partial(_take, slice(first, first + slots), convert), table, name, slots)
+
+
+def significant(table: Any, family: list[Any], rate: float) -> Any:
+    """Which cells of ``table`` are discoveries among all the cells of the tables in ``family``."""
+    p_values = [_over_rows(_tested_p, member, "tested", None) for member in family]
+    if isinstance(table, np.ndarray):
+        cutoff = _cutoff(rate, np.concatenate([np.ravel(p) for p in p_values]))
+    else:
+        import dask.array
+
+        flat = [p.rechunk(-1, method="tasks").ravel() for p in p_values]
+        cutoff = dask.array.concatenate(flat).rechunk(-1, method="tasks")
+        cutoff = cutoff.map_blocks(partial(_cutoff, rate), drop_axis=0, meta=np.empty(()))
+    return _over_rows(_tested_p, table, "tested", None) <= cutoff
+
+
+def _first_column(name: str, slots: int) -> int:
+    return len(CELL_FIELDS) + CHANGE_FIELDS.index(name) * slots
+
+
+def _take(
+    columns: int | slice, convert: Callable[[Floats], NDArray[Any]], table: Floats
+) -> NDArray[Any]:
+    return np.asarray(convert(table[..., columns]))
+
+
+def _tested_p(table: Floats) -> Floats:
+    searched = table[..., CELL_FIELDS.index("status")] == Status.OK
+    return np.where(searched, table[..., CELL_FIELDS.index("p_any")], np.nan)
+
+
+def _cutoff(rate: float, p: Floats) -> Floats:
+    """The largest p-value that is a discovery, or -1."""
+    return np.asarray(p[benjamini_hochberg(p, rate)].max(initial=-1.0))
+
+
+def _over_rows(
+    function: Callable[[Floats], NDArray[Any]], table: Any, name: str, size: int | None
+) -> Any:
+    """Apply a function that turns each row into one value, or into ``size`` values."""
+    if isinstance(table, np.ndarray):
+        return function(table)
+
+    import dask.array
+
+    cells = tuple(range(table.ndim - 1))
+    new = {} if size is None else {table.ndim: size}
+    dtype = function(np.empty((0, table.shape[-1]))).dtype
+    return dask.array.blockwise(
+        function,
+        (*cells, *new),
+        table,
+        tuple(range(table.ndim)),
+        new_axes=new,
+        concatenate=True,
+        token=f"roufcp-{name}",
+        meta=np.empty((0,) * (len(cells) + len(new)), dtype=dtype),
+    )

@@ -1,0 +1,144 @@
+"""An xarray object as arrays of ``(*cells, channel, time)``."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...core.contract import MAX_CHANNELS
+from ...errors import warn
+from ..time.axis import Axis
+from ..values import as_floats
+from .time_dimension import find_axis
+
+VARIABLE = "variable"
+_BOUNDS_ENDINGS = ("_bnds", "_bounds")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Numeric arrays that share a time dimension.
+
+    ``arrays`` holds a DataArray, each variable of a Dataset, or those variables stacked along
+    ``joint``. ``units`` gives the units of each variable that went in.
+    """
+
+    arrays: dict[Hashable, xr.DataArray]
+    units: dict[Hashable, str | None]
+    dim: Hashable
+    axis: Axis
+    axis_attrs: dict[Hashable, Any]
+    joint: Hashable | None
+    per_variable: bool
+
+    def cells(self, array: xr.DataArray) -> tuple[Hashable, ...]:
+        """The dimensions of ``array`` along which series are searched on their own."""
+        return tuple(dim for dim in array.dims if dim not in (self.dim, self.joint))
+
+    def channels(self, array: xr.DataArray) -> int:
+        """How many of the series in ``array`` are searched together."""
+        return 1 if self.joint is None else array.sizes[self.joint]
+
+    def data(self, array: xr.DataArray) -> Any:
+        """The NumPy or dask array of ``(*cells, channel, time)``, as a view."""
+        variable = array.variable if array.chunks is not None else array.variable.as_numpy()
+        if self.joint is None:
+            return variable.transpose(..., self.dim).data[..., None, :]
+        return variable.transpose(..., self.joint, self.dim).data
+
+
+def make_grid(obj: xr.DataArray | xr.Dataset, dim: Hashable | None, joint: Any) -> Grid:
+    """Check ``obj`` and take it apart, computing none of its data."""
+    dim, axis, axis_attrs = find_axis(obj, dim)
+    arrays = {obj.name: _numeric(obj)} if isinstance(obj, xr.DataArray) else _variables(obj, dim)
+    units = {name: _units(array) for name, array in arrays.items()}
+    per_variable = isinstance(obj, xr.Dataset) and joint is not True
+
+    if joint is True and isinstance(obj, xr.Dataset):
+        _check_channels(len(arrays), "variables")
+        joint = VARIABLE if VARIABLE not in obj.coords and VARIABLE not in obj.dims else "channel"
+        arrays = {None: xr.Dataset(arrays).to_dataarray(joint)}
+    elif joint is not False:
+        _check_joint(arrays, dim, joint)
+    return Grid(arrays, units, dim, axis, axis_attrs, joint or None, per_variable)
+
+
+def _variables(dataset: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.DataArray]:
+    """The data variables that are measurements in time."""
+    helpers = {
+        word.rstrip(":")
+        for variable in dataset.variables.values()
+        for source in (variable.attrs, variable.encoding)
+        for key in ("bounds", "climatology", "grid_mapping")
+        for word in str(source.get(key, "")).split()
+    }
+    arrays: dict[Hashable, xr.DataArray] = {}
+    refused = []
+    for name, array in dataset.data_vars.items():
+        if dim not in array.dims or array.dtype.kind in "Mm" or name in helpers:
+            continue
+        if str(name).endswith(_BOUNDS_ENDINGS) or "grid_mapping_name" in array.attrs:
+            continue
+        try:
+            arrays[name] = _numeric(array)
+        except TypeError as error:
+            refused.append(str(error))
+    if refused and not arrays:
+        raise TypeError(" ".join(["No variable holds real numbers.", *refused]))
+    if not arrays:
+        raise ValueError(
+            f"None of the variables {list(dataset.data_vars)} holds measurements along {dim!r}. "
+            "Name the dimension to search along with dim=."
+        )
+    if refused:
+        warn(" ".join(["Variables that do not hold real numbers are left out.", *refused]))
+    return arrays
+
+
+def _numeric(array: xr.DataArray) -> xr.DataArray:
+    dtype = array.dtype
+    lazy = array.chunks is not None
+    wide = dtype.kind in "iu" and dtype.itemsize == 8  # floats may not hold these exactly
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and (lazy or not wide):
+        return array
+    what = "the array" if array.name is None else f"variable {array.name!r}"
+    if not lazy:
+        return array.copy(deep=False, data=as_floats(array.data, what))
+    as_floats(np.empty(0, dtype=dtype), what)  # refuses complex numbers and dates
+    raise TypeError(
+        f"The values of {what} are text or objects, which cannot be checked without computing "
+        "them. Convert them with .astype(float)."
+    )
+
+
+def _units(array: xr.DataArray) -> str | None:
+    units = array.attrs.get("units")
+    return None if units is None or " since " in str(units) else str(units)
+
+
+def _check_joint(arrays: dict[Hashable, xr.DataArray], dim: Hashable, joint: Any) -> None:
+    others = list(dict.fromkeys(d for array in arrays.values() for d in array.dims if d != dim))
+    if joint is True or joint not in others:
+        cure = f"Choose one of {others}." if others else "There is none, so leave joint out."
+        raise ValueError(
+            f"joint={joint!r} must name the dimension, other than {dim!r}, whose series are to "
+            f"be searched together. {cure}"
+        )
+    lacking = [name for name, array in arrays.items() if joint not in array.dims]
+    if lacking:
+        raise ValueError(
+            f"These variables lack the dimension joint={joint!r}: {lacking}. Drop them."
+        )
+    _check_channels(next(iter(arrays.values())).sizes[joint], f"series along {joint!r}")
+
+
+def _check_channels(count: int, what: str) -> None:
+    if not 1 <= count <= MAX_CHANNELS:
+        raise ValueError(
+            f"joint detection takes from 1 to {MAX_CHANNELS} series, and there are {count:,} "
+            f"{what}. Select some, or reduce them to their leading principal components."
+        )

@@ -1,0 +1,167 @@
+"""Put the labels back on what the engine found in a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...options.declared import Options
+from . import cell_rows
+from .fields import FORMAT_VERSION, LONG_NAMES, described, make_fields
+from .grid import VARIABLE, Grid
+
+_CURVES = {
+    "regularity": "regularity",
+    "entropy": "rough-fuzzy entropy",
+    "fitted": "fitted levels and ramps",
+    "segments": "regime number, or -1 where the series could not be searched",
+    "membership": "fuzzy membership of the regime",
+}
+
+
+def changes(grid: Grid, tables: dict[Hashable, Any], options: Options, slots: int) -> xr.Dataset:
+    """The result of ``detect``, from a table for each of the grid's arrays."""
+    new = {"changepoint": xr.Variable("changepoint", np.arange(slots), {"long_name": "slot"})}
+    taken = {*LONG_NAMES, "changepoint"}
+    if grid.per_variable:
+        taken |= {VARIABLE, "variable_units"}
+        new |= _variable_coordinates(grid)
+
+    pieces = [
+        xr.Variable([*(_free(d, taken) for d in grid.cells(array)), "changepoint"], tables[name])
+        for name, array in grid.arrays.items()
+    ]
+    table = _stack(pieces) if grid.per_variable else pieces[0]
+    dims = table.dims[:-1]
+
+    watched, units = _watched(grid, options)
+    fields = make_fields(table.data, dims, slots, grid.axis, grid.axis_attrs, watched, units)
+    if options.fdr is not None:
+        marks = cell_rows.significant(table.data, list(tables.values()), options.fdr)
+        fields["significant"] = described("significant", dims, marks)
+
+    coords = _coordinates(grid, (grid.dim, grid.joint), taken, table)
+    mappings = {_grid_mapping(array) for array in grid.arrays.values()}
+    if len(mappings) == 1 and (mapping := mappings.pop()) in coords:
+        for variable in fields.values():
+            variable.attrs["grid_mapping"] = mapping
+    return xr.Dataset(fields, coords, _attrs(grid, options, slots)).assign_coords(new)
+
+
+def curves(
+    verb: str, grid: Grid, results: dict[Hashable, Any], options: Options, slots: int
+) -> xr.DataArray | xr.Dataset:
+    """The result of any other verb, shaped and labelled like the input."""
+    attrs = {**_attrs(grid, options, slots), "long_name": _CURVES[verb]}
+    if verb == "entropy" and options.standardize:
+        attrs["long_name"] = "standardised rough-fuzzy entropy"
+
+    labelled = {}
+    for name, array in grid.arrays.items():
+        data, dims = results[name], [*grid.cells(array), grid.dim]
+        if verb == "membership" and ("regime" in array.coords or "regime" in dims):
+            raise ValueError("membership adds a dimension 'regime'. Rename the one in the input.")
+        if verb == "membership":
+            dims.append("regime")
+        elif verb == "fitted" and grid.joint is not None:
+            dims.insert(-1, grid.joint)
+        elif verb == "fitted":
+            data = data[..., 0, :]
+        dropped = [grid.joint] if grid.joint not in (None, *dims) else []
+        coords = array.coords.to_dataset().drop_dims(dropped, errors="ignore")
+        curve = xr.DataArray(data, dims=dims)
+        curve = curve.assign_coords(_chunked_like(coords, curve.variable))
+        curve.name = name  # else an unnamed array is named after its dask graph
+        if verb == "membership":
+            curve = curve.assign_coords(regime=np.arange(slots + 1))
+        curve = curve.transpose(*(dim for dim in array.dims if dim in dims), ...)
+        labelled[name] = curve.assign_attrs(attrs)
+
+    stacked = None in labelled and None not in grid.units  # a Dataset under joint=True
+    if verb == "fitted" and stacked:
+        labelled = dict(labelled[None].to_dataset(grid.joint).data_vars)
+    for name, curve in labelled.items():
+        units = grid.units.get(name) if verb == "fitted" else "1"
+        curve.attrs = attrs if units is None else attrs | {"units": units}
+    if grid.per_variable or (verb == "fitted" and stacked):
+        return xr.Dataset(labelled, attrs=_attrs(grid, options, slots))
+    return next(iter(labelled.values()))
+
+
+def _free(name: Hashable, taken: Collection[Hashable]) -> Hashable:
+    """The name under which a dimension or coordinate of the input appears in the result."""
+    return f"input_{name}" if name in taken else name
+
+
+def _stack(tables: list[xr.Variable]) -> xr.Variable:
+    """Join the variables' tables, repeating each along the dimensions that only others have."""
+    sizes: dict[Hashable, int] = {}
+    for table in sorted(tables, key=lambda table: -table.ndim):
+        sizes |= table.sizes
+    sizes["changepoint"] = sizes.pop("changepoint")
+    stacked = xr.Variable.concat([table.set_dims(sizes) for table in tables], VARIABLE)
+    if stacked.chunks is None:
+        return stacked
+    return stacked.chunk(dict(zip(stacked.dims, stacked.data.chunksize, strict=True)))
+
+
+def _variable_coordinates(grid: Grid) -> dict[str, xr.Variable]:
+    names = np.fromiter(grid.arrays, dtype=object)
+    units = np.array([grid.units[name] or "" for name in grid.arrays], dtype=object)
+    return {
+        VARIABLE: xr.Variable(VARIABLE, names, {"long_name": "variable searched"}),
+        "variable_units": xr.Variable(VARIABLE, units, {"long_name": "units of the variable"}),
+    }
+
+
+def _coordinates(
+    grid: Grid, dropped: tuple[Hashable, ...], taken: Collection[Hashable], table: xr.Variable
+) -> Any:
+    """The input's coordinates that lie along none of the ``dropped`` dimensions."""
+    each = [array.coords.to_dataset() for array in grid.arrays.values()]
+    kept = xr.merge(each, compat="override", join="exact").drop_dims(dropped, errors="ignore")
+    kept = kept.rename({name: _free(name, taken) for name in {*kept.coords, *kept.dims} & {*taken}})
+    return _chunked_like(kept, table)
+
+
+def _chunked_like(coords: xr.Dataset, result: xr.Variable) -> Any:
+    """Coordinates whose lazy ones have the result's chunks, and forget those they had on disk."""
+    stale = ("chunks", "chunksizes", "preferred_chunks", "shards")
+    for name, coordinate in list(coords.variables.items()):
+        if coordinate.chunks is not None and result.chunks is not None:
+            matched = coordinate.chunk({dim: result.chunksizes[dim] for dim in coordinate.dims})
+            matched.encoding = {k: v for k, v in coordinate.encoding.items() if k not in stale}
+            coords = coords.assign_coords({name: matched})
+    return coords.coords
+
+
+def _grid_mapping(array: xr.DataArray) -> str:
+    return str(array.attrs.get("grid_mapping", array.encoding.get("grid_mapping", "")))
+
+
+def _watched(grid: Grid, options: Options) -> tuple[str, str | None]:
+    """What ``magnitude`` measures, and its units if all the variables agree on them."""
+    from ...core.measures import MEASURES
+
+    measure = MEASURES.get(options.measure) if isinstance(options.measure, str) else None
+    watches = None if measure is None else measure.watches
+    distinct = set(grid.units.values())
+    units = distinct.pop() if len(distinct) == 1 else None
+    if watches == "slope":
+        return "slope", f"{units} per step" if units else None
+    return ("standard deviation" if watches == "spread" else "level"), units
+
+
+def _attrs(grid: Grid, options: Options, slots: int) -> dict[str, Any]:
+    attrs = {
+        **options.attrs(),
+        "max_changepoints": slots,
+        "dim": str(grid.axis.labels.name or grid.dim),
+        "roufcp_format_version": FORMAT_VERSION,
+    }
+    if grid.axis.kind == "cftime":
+        attrs["input_calendar"] = grid.axis.labels[0].calendar
+    return attrs

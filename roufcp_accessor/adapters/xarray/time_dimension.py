@@ -1,0 +1,82 @@
+"""Find the time dimension of an xarray object, and its axis."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ..time.axis import Axis, make_axis
+
+_TIME_NAMES = {
+    *("t", "time", "times", "valid_time", "time_counter", "datetime", "timestamp", "date"),
+    *("year", "years", "month", "week", "day", "hour"),
+}
+_MAP_NAMES = {"lat", "latitude", "lon", "longitude", "rlat", "rlon"}
+
+
+def find_axis(
+    obj: xr.DataArray | xr.Dataset, dim: Hashable | None
+) -> tuple[Hashable, Axis, dict[Hashable, Any]]:
+    """The time dimension, its axis and its attributes. ``dim`` may also name a 1-D coordinate."""
+    name = _guess(obj) if dim is None else dim
+    if name in obj.coords and obj.coords[name].ndim == 1:
+        coordinate = obj.coords[name]
+    elif name in obj.dims:
+        marked = [c for c in obj.coords.values() if c.dims == (name,) and _is_time(c)]
+        if len(marked) != 1:
+            return name, make_axis(pd.RangeIndex(obj.sizes[name]), is_axis=False, name=name), {}
+        coordinate = marked[0]
+    else:
+        raise ValueError(f"dim={name!r} is not a dimension. Choose one of {list(obj.dims)}.")
+    labels = coordinate.to_index()
+    if not isinstance(labels, pd.MultiIndex):
+        labels = labels.rename(coordinate.name)
+    return coordinate.dims[0], make_axis(labels, name=coordinate.name), dict(coordinate.attrs)
+
+
+def _guess(obj: xr.DataArray | xr.Dataset) -> Hashable:
+    dims = list(obj.dims)
+    if "time" in dims:
+        return "time"
+    vectors = {name: c for name, c in obj.coords.items() if c.ndim == 1}
+    indexes = {name: c for name, c in vectors.items() if name in dims}
+    # From the surest sign of a time dimension to the weakest.
+    for choices in (
+        [name for name, c in indexes.items() if _is_time(c)],
+        [name for name in dims if str(name).lower() in _TIME_NAMES],
+        [name for name, c in vectors.items() if name in ("time", "valid_time") and _is_time(c)],
+        [name for name, c in indexes.items() if c.dtype.kind == "m"],
+        [name for name, c in vectors.items() if _is_time(c)],
+    ):
+        if len(choices) == 1:
+            return choices[0]
+        if choices:
+            raise ValueError(
+                f"More than one dimension could be time: {choices}. "
+                f"Choose one, as in dim={choices[0]!r}."
+            )
+    # A lone dimension is time, unless the array is a transect or was taken at one time.
+    snapshot = any(c.ndim == 0 and name == "time" for name, c in obj.coords.items())
+    if len(dims) == 1 and not snapshot and str(dims[0]).lower() not in _MAP_NAMES:
+        return dims[0]
+    if not dims:
+        raise ValueError("There is no time dimension: the object has no dimensions at all.")
+    raise ValueError(
+        f"There is no time dimension among {dims}. Name the one to search along with dim=."
+    )
+
+
+def _is_time(coordinate: xr.DataArray) -> bool:
+    """Whether a 1-D coordinate holds dates, or CF attributes say that it is time."""
+    attrs = coordinate.attrs
+    if attrs.get("axis") == "T" or attrs.get("standard_name") == "time":
+        return True
+    if " since " in str(attrs.get("units", "")) or coordinate.dtype.kind == "M":
+        return True
+    if coordinate.dtype.kind != "O" or coordinate.size == 0:
+        return False
+    first = coordinate.variable[:1].values[0]  # cftime, date and Period objects
+    return hasattr(first, "year") and hasattr(first, "month")

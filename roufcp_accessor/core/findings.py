@@ -1,0 +1,80 @@
+"""What every method reports, in valid observations, and how the changes to keep are chosen."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .contract import Floats, Ints
+
+RESULT = np.dtype(
+    [
+        ("series", np.int64),
+        ("onset", np.int64),
+        ("end", np.int64),
+        ("intervals", np.int64, (3, 2)),  # of the center, the onset and the end
+        ("minimum", np.int64),  # the entropy's, where the transition is not to be fitted
+        ("window", np.int64),
+        ("log_count", np.float64),  # ln(-ln(1 - p)), which still ranks where p underflows
+    ]
+)
+
+
+class Outcome(NamedTuple):
+    """What a method found in packed series."""
+
+    results: NDArray[Any]  # ``RESULT`` records, by series and time
+    p_any: Floats
+    phi: Floats
+
+
+def p_value(log_count: Floats) -> Floats:
+    """The chance of at least one minimum as deep, when so many are expected."""
+    return -np.expm1(-np.exp(np.minimum(log_count, 10.0)))
+
+
+def at_minima(series: int, positions: Ints, window: int, log_counts: Floats) -> NDArray[Any]:
+    """Results for entropy minima to which nothing was fitted."""
+    results = np.zeros(len(positions), RESULT)
+    results["series"], results["minimum"] = series, positions
+    results["window"], results["log_count"] = window, log_counts
+    return results
+
+
+def centers(results: NDArray[Any]) -> Ints:
+    """The first observation that is more than half way through each transition."""
+    return (results["onset"] + results["end"]) // 2 + 1
+
+
+def ranks(results: NDArray[Any]) -> Ints:
+    """1 for the strongest evidence in each series."""
+    order = np.lexsort((results["log_count"], results["series"]))
+    out = np.empty(len(results), np.int64)
+    out[order] = np.arange(1, len(results) + 1)
+    return out - np.searchsorted(results["series"], results["series"])
+
+
+def spaced(results: NDArray[Any], positions: Ints, distance: int) -> NDArray[Any]:
+    """The results that have no stronger one kept within ``distance``."""
+    line = positions + results["series"] * (positions.max(initial=0) + distance)
+    lows = np.searchsorted(line, line - distance, side="right")
+    highs = np.searchsorted(line, line + distance)
+    kept = highs - lows == 1
+    crowded = np.flatnonzero(~kept)
+    for i in crowded[np.argsort(results["log_count"][crowded], kind="stable")]:
+        kept[i] = not kept[lows[i] : highs[i]].any()
+    return results[kept]
+
+
+def give_fuzzy_spans(results: NDArray[Any], lengths: Ints, fuzziness: float | Floats) -> None:
+    """Set onset and end to the membership function's span, s ± Δ, within the room each has."""
+    center, series = results["minimum"], results["series"]
+    half = np.minimum(np.ceil(fuzziness).astype(np.int64), lengths[series] - center)
+    half = np.minimum(half, center)
+    room = np.where(series[1:] == series[:-1], (np.diff(center) + 1) // 2, half.max(initial=0))
+    half[1:] = np.minimum(half[1:], room)
+    half[:-1] = np.minimum(half[:-1], room)
+    results["onset"], results["end"] = center - half, center + half - 1 + (half < 1)
+    results["intervals"] = -1

@@ -1,0 +1,53 @@
+"""The regularity measures. Private: a measure is chosen by its name.
+
+A measure is a kernel that scores pairs of neighbouring windows (see ``request``) and a row in the
+table below. A score is high at a change, and with no change its law hardly depends on the window.
+
+May import ``jit`` and ``contract``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What the engine must know about a measure."""
+
+    #: ``module.function`` of the kernel, within this package.
+    kernel: str | None
+    #: What the transition is fitted to: "level", "spread", "slope", "distribution" or None.
+    watches: str | None
+    #: With no change, is the score χ² with a degree of freedom per channel? If not, its law is
+    #: simulated once.
+    chi_square: bool = False
+    #: R = 1 / (1 + (2 score / δ) ** power). A power of 0 stands for R = exp(-score).
+    power: float = 1.0
+    #: The fewest observations it needs on each side.
+    min_side: int = 1
+    #: The smallest window worth searching by default.
+    min_window: int = 6
+    #: Scores count for this share of their rarity, if neighbouring ones are more alike than t²'s.
+    discount: float = 1.0
+    #: The kernel for several channels, if it is another.
+    joint_kernel: str | None = None
+
+
+MEASURES = {
+    "ttest": Measure("means.ttest", "level", chi_square=True, joint_kernel="means.hotelling"),
+    "meandiff": Measure("means.meandiff", "level", chi_square=True),
+    "kstest": Measure("ranks.kstest", "distribution", power=0.5, min_window=10),
+    "mannwhitney": Measure("ranks.mannwhitney", "level", chi_square=True, min_window=10),
+    "anderson-darling": Measure(
+        "ranks.anderson_darling", "distribution", min_window=10, discount=0.97
+    ),
+    "adf": Measure("stationarity.adf", "level", min_side=2, min_window=16),
+    "kpss": Measure("stationarity.kpss", "level", min_side=2, min_window=10, discount=0.9),
+    "variance": Measure("ranks.variance", "spread", chi_square=True, min_side=3, min_window=10),
+    "slope": Measure("means.slope", "slope", chi_square=True, min_side=3),
+    "precomputed": Measure(None, None),
+}
+
+#: A user's function of two windows.
+CALLABLE = Measure(None, None, power=0.0, min_side=3, min_window=10)

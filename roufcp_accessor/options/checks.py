@@ -1,0 +1,176 @@
+"""Checks of single option values. Each takes the option's name and returns the plain value."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Hashable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..errors import suggestion
+from .durations import DURATION_TYPES, Duration, read_duration
+
+Check: TypeAlias = Callable[[str, Any], Any]
+
+MAX_CHANGEPOINTS = 10_000
+MAX_LENGTH = 10_000_000
+
+_SEQUENCES = (list, tuple, range, np.ndarray, pd.Index, pd.Series)
+
+
+def _refusal(name: str, value: Any, wanted: str, right_type: bool) -> Exception:
+    return (ValueError if right_type else TypeError)(f"{name} must be {wanted}, not {value!r}.")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
+
+
+def optional(check: Check) -> Check:
+    """``check``, but None passes too."""
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def whole(low: int, high: int, wanted: str = "") -> Check:
+    """A whole number from ``low`` to ``high``."""
+
+    def check(name: str, value: Any) -> int:
+        if _is_number(value) and low <= value <= high and value == int(value):
+            return int(value)
+        text = f"a whole number from {low} to {high:,}{wanted}"
+        raise _refusal(name, value, text, _is_number(value))
+
+    return check
+
+
+def between(low: float, high: float, wanted: str) -> Check:
+    """A number strictly between ``low`` and ``high``."""
+
+    def check(name: str, value: Any) -> float:
+        if _is_number(value) and low < value < high:
+            return float(value)
+        raise _refusal(name, value, wanted, _is_number(value))
+
+    return check
+
+
+def one_of(*choices: str) -> Check:
+    """One of some words."""
+
+    def check(name: str, value: Any) -> str:
+        if isinstance(value, str) and value in choices:
+            return str(value)
+        raise _refusal(name, value, " or ".join(map(repr, choices)), True)
+
+    return check
+
+
+def or_duration(count: Check) -> Check:
+    """A duration, or a number of observations that passes ``count``."""
+
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, Duration):
+            return value
+        if not isinstance(value, DURATION_TYPES):
+            return count(name, value)
+        if duration := read_duration(value):
+            return duration
+        wanted = "a number of observations or a positive duration such as '90D' or '10 years'"
+        raise _refusal(name, value, wanted, True)
+
+    return check
+
+
+probability = between(0, 1, "a probability between 0 and 1, such as 0.05")
+width = or_duration(between(0, MAX_LENGTH, f"above 0 and below {MAX_LENGTH:,} observations"))
+distance = or_duration(whole(1, 100 * MAX_LENGTH, " or a duration"))
+_window = or_duration(whole(2, MAX_LENGTH, " or a duration"))
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise _refusal(name, value, "True or False", False)
+
+
+def function(name: str, value: Any) -> Any:
+    """Anything callable."""
+    if callable(value):
+        return value
+    raise _refusal(name, value, "a function", False)
+
+
+def label(name: str, value: Any) -> Hashable:
+    """The name of one column, level or dimension."""
+    if pd.api.types.is_hashable(value) and not callable(value):
+        return value
+    raise TypeError(f"{name} takes a name, not a {type(value).__name__}.")
+
+
+def labels(name: str, value: Any) -> tuple[Hashable, ...] | None:
+    """One name or several."""
+    values = value if isinstance(value, list | tuple) else [value]
+    return tuple(dict.fromkeys(label(name, item) for item in values)) or None
+
+
+def measure(name: str, value: Any) -> Any:
+    """The name of a measure, or a function."""
+    if callable(value):
+        return value
+    if not isinstance(value, str):
+        raise _refusal(name, value, "a name or a function (left, right) -> regularity", False)
+    from ..core.measures import MEASURES
+
+    if value not in MEASURES:
+        raise ValueError(
+            f"Unknown measure {value!r}.{suggestion(value, MEASURES)} Choose from "
+            f"{', '.join(map(repr, MEASURES))}, or pass a function (left, right) -> regularity."
+        )
+    return str(value)
+
+
+def windows(name: str, value: Any) -> tuple[int | Duration, ...]:
+    """One window or several."""
+    values = list(value) if isinstance(value, _SEQUENCES) else [value]
+    if not values:
+        raise ValueError(f"{name} is empty. Give at least one window, or leave the option out.")
+    return tuple(dict.fromkeys(_window(name, item) for item in values))
+
+
+def season(name: str, value: Any) -> Any:
+    """``"auto"`` or a period."""
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    return whole(2, MAX_LENGTH, " (the period in observations), 'auto' or None")(name, value)
+
+
+def joint(name: str, value: Any) -> Hashable:
+    """True, False or the name of a dimension."""
+    if value is None or isinstance(value, bool | np.bool_):
+        return bool(value)
+    return label(name, value)
+
+
+def progress(name: str, value: Any) -> Any:
+    """``"auto"``, True or False."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    raise _refusal(name, value, "'auto', True or False", True)
+
+
+def autocovariance(name: str, value: Any) -> tuple[float, ...]:
+    """A variance, or an autocovariance by lag."""
+    wanted = "a positive variance, or a 1-D autocovariance by lag that is largest at lag 0"
+    try:
+        lags = np.atleast_1d(np.asarray(value, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise _refusal(name, value, wanted, False) from None
+    if lags.ndim == 1 and lags.size and 0 < lags[0] < math.inf and (abs(lags) <= lags[0]).all():
+        return tuple(lags.tolist())
+    raise ValueError(f"{name} must be {wanted}.")

@@ -1,0 +1,360 @@
+"""Every option: its default, its check and its help text, and how options bear on each other."""
+
+# ruff: noqa: RUF009 - `_option` returns a dataclass field
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, TypeAlias
+
+from .._version import __version__
+from ..core.contract import Settings
+from ..errors import suggestion
+from . import checks
+from .durations import Duration, Spacing
+from .keywords import KEYWORDS
+
+Season: TypeAlias = Literal["auto"] | int | None
+
+_LENGTH = "float or duration, optional"
+_ONE_WINDOW_VERBS = ("regularity", "entropy")
+
+#: What ``method="paper"`` does without.
+_PAPER: dict[str, Any] = {"season": None, "noise": "iid", "refine": False, "detrend": False}
+
+
+def _option(default: Any, check: checks.Check, kind: str, text: str) -> Any:
+    if default is None:
+        check = checks.optional(check)
+    return field(default=default, metadata={"check": check, "kind": kind, "text": text})
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of one call, checked. ``read_options`` makes them from the user's keywords."""
+
+    measure: str | Callable[..., Any] = _option(
+        "ttest",
+        checks.measure,
+        'str or callable, default "ttest"',
+        'What is compared on the two sides of each time: the level ("ttest", "meandiff", '
+        '"mannwhitney"), the distribution ("kstest", "anderson-darling"), stationarity ("adf", '
+        '"kpss"), the spread ("variance") or the trend ("slope"). Or a function ``(left, right) '
+        '-> regularity`` that is low at a change, or "precomputed" if the values are R(t) already.',
+    )
+    window: tuple[int | Duration, ...] | None = _option(
+        None,
+        checks.windows,
+        "int, duration or list of them, optional",
+        'The paper\'s δ: valid observations on each side, or a duration such as "90D". Chosen from '
+        'the length by default. ``regularity``, ``entropy`` and ``method="paper"`` take one.',
+    )
+    fuzziness: float | Duration | None = _option(
+        None,
+        checks.width,
+        _LENGTH,
+        "The paper's Δ: half the width of the fuzzy boundary. Follows the window by default.",
+    )
+    roughness: float | Duration | None = _option(
+        None,
+        checks.width,
+        _LENGTH,
+        "The paper's w: the width of the tolerance function. Follows the window by default.",
+    )
+    alpha: float | None = _option(
+        0.05,
+        checks.optional(checks.probability),
+        "float or None, default 0.05",
+        "The chance of reporting any change in a series that has none. None keeps every candidate.",
+    )
+    max_changepoints: int | None = _option(
+        None,
+        checks.whole(1, checks.MAX_CHANGEPOINTS),
+        "int, optional",
+        "Keep the strongest so many changes of each series. By default all on pandas, 5 on xarray.",
+    )
+    min_distance: int | Duration | None = _option(
+        None,
+        checks.distance,
+        "int or duration, optional",
+        "The least distance between two changes. Follows the window by default.",
+    )
+    noise: str = _option(
+        "ar1",
+        checks.one_of("ar1", "iid"),
+        '{"ar1", "iid"}, default "ar1"',
+        "Whether to allow for autocorrelation in the noise, or take it to be independent.",
+    )
+    season: Season = _option(
+        "auto",
+        checks.optional(checks.season),
+        '"auto", int or None, default "auto"',
+        '"auto" removes a daily, weekly or annual cycle that the dates imply and the data show. '
+        "An int removes the cycle with that period in observations. None removes nothing.",
+    )
+    detrend: bool = _option(
+        False, checks.flag, "bool, default False", "Treat one straight trend as no change."
+    )
+    refine: bool = _option(
+        True,
+        checks.flag,
+        "bool, default True",
+        "Fit each transition. False reports the entropy minimum itself, with no intervals.",
+    )
+    method: str = _option(
+        "calibrated",
+        checks.one_of("calibrated", "paper"),
+        '{"calibrated", "paper"}, default "calibrated"',
+        '"paper" is Algorithm 1 as published: one window, and no season, noise model or fit.',
+    )
+    gain: str = _option(
+        "exponential",
+        checks.one_of("exponential", "logarithmic"),
+        '{"exponential", "logarithmic"}, default "exponential"',
+        "The gain function of the entropy.",
+    )
+    base: float = _option(
+        math.e,
+        checks.between(1, math.inf, "a number above 1"),
+        "float, default e",
+        "The paper's β: the base of the gain function. Above 1; at least e for a logarithmic gain.",
+    )
+    tolerance: Callable[..., Any] | None = _option(
+        None,
+        checks.function,
+        "callable, optional",
+        "A tolerance function of distance (Theorem 1), in place of the paper's quadratic one.",
+    )
+    standardize: bool = _option(
+        False,
+        checks.flag,
+        "bool, default False",
+        "Give the distance from the no-change curve, in standard deviations.",
+    )
+    null_mean: float | None = _option(
+        None,
+        checks.between(0, math.inf, "a positive number"),
+        "float, optional",
+        'The mean of R(t) with no change, for ``method="paper"`` or ``standardize=True``. Worked '
+        "out for you by default.",
+    )
+    null_cov: tuple[float, ...] | None = _option(
+        None,
+        checks.autocovariance,
+        "float or 1-D array, optional",
+        "Likewise the variance of R(t), or its autocovariance by lag.",
+    )
+    joint: Hashable = _option(
+        False,
+        checks.joint,
+        "bool or str, default False",
+        "Take the columns or variables as one multivariate series. On a DataArray, the name of "
+        "the dimension that holds them.",
+    )
+    on: Hashable = _option(
+        None, checks.label, "label, optional", "pandas: the column or index level that holds time."
+    )
+    by: tuple[Hashable, ...] | None = _option(
+        None,
+        checks.labels,
+        "label or list of labels, optional",
+        "pandas: the columns or index levels that tell the series of a long table apart.",
+    )
+    dim: Hashable = _option(
+        None,
+        checks.label,
+        "str, optional",
+        "xarray: the time dimension. Found by its name, dtype or CF attributes by default.",
+    )
+    fdr: float | None = _option(
+        None,
+        checks.probability,
+        "float, optional",
+        "Control the false discovery rate across cells, columns or groups; adds ``significant``.",
+    )
+    seed: int = _option(
+        0,
+        checks.whole(0, 2**32 - 1),
+        "int, default 0",
+        "Seeds any simulation. The same call always gives the same answer.",
+    )
+    progress: bool | Literal["auto"] = _option(
+        "auto",
+        checks.progress,
+        'bool or "auto", default "auto"',
+        '"auto" shows a bar on long eager work in a terminal or notebook.',
+    )
+
+    def __post_init__(self) -> None:
+        for option in self.__dataclass_fields__.values():
+            if (value := getattr(self, option.name)) is not option.default:
+                object.__setattr__(self, option.name, option.metadata["check"](option.name, value))
+
+    @property
+    def has_durations(self) -> bool:
+        """Whether any length is given as time, so that the settings depend on the sampling."""
+        lengths = (*(self.window or ()), self.fuzziness, self.roughness, self.min_distance)
+        return any(isinstance(length, Duration) for length in lengths)
+
+    def settings_at(self, spacing: Spacing | None) -> Settings:
+        """The engine's settings, with durations counted in steps of ``spacing``."""
+
+        def count(name: str, length: Any, least: int = 0) -> Any:
+            if not isinstance(length, Duration):
+                return length
+            steps = _observations(name, length, spacing, least)
+            return round(steps) if least else steps
+
+        windows = {count("window", window, 2) for window in self.window or ()}
+        lengths = {
+            "windows": tuple(sorted(windows)) or None,
+            "fuzziness": count("fuzziness", self.fuzziness),
+            "roughness": count("roughness", self.roughness),
+            "min_distance": count("min_distance", self.min_distance, 1),
+        }
+        same = {f.name: getattr(self, f.name) for f in fields(Settings) if f.name not in lengths}
+        return Settings(**same, **lengths)
+
+    def attrs(self) -> dict[str, Any]:
+        """The version and the options that are set, as values that NetCDF and JSON can hold."""
+        record: dict[str, Any] = {"roufcp_accessor_version": __version__}
+        for option in fields(self):
+            value = getattr(self, option.name)
+            # None is a choice only where it is not the default.
+            if option.name != "progress" and (value is not None or option.default is not None):
+                record[option.name] = _storable(value)
+        return record
+
+
+def read_options(verb: str, library: str, given: Mapping[str, Any]) -> Options:
+    """Check the keywords given to ``verb`` on an object of ``library``: "pandas" or "xarray"."""
+    _check_names(verb, library, given)
+    values = dict(given)
+    if verb in _ONE_WINDOW_VERBS:
+        values["season"] = None
+    options = Options(**values)
+    _check_agreement(verb, options, given)
+    if library == "pandas" and not isinstance(options.joint, bool):
+        raise TypeError(
+            f"joint must be True or False on pandas objects, not {options.joint!r}. Select the "
+            f"columns first, then pass joint=True."
+        )
+    if options.method == "paper":
+        return replace(options, **_PAPER)
+    if options.measure == "precomputed":
+        return replace(options, season=None)
+    return options
+
+
+def _check_names(verb: str, library: str, given: Mapping[str, Any]) -> None:
+    valid = ("measure", *KEYWORDS[verb])
+    for name in given:
+        if name not in valid:
+            others = [f"{other}()" for other, names in KEYWORDS.items() if name in names]
+            hint = f" It is for {', '.join(others)}." if others else suggestion(name, valid)
+            raise TypeError(
+                f"{verb}() has no option {name!r}.{hint} Valid options: {', '.join(valid)}."
+            )
+    if library == "pandas" and given.get("dim") is not None:
+        raise TypeError("dim= is for xarray objects. On pandas, name the time column with on=.")
+    if library == "xarray" and any(given.get(name) is not None for name in ("on", "by")):
+        raise TypeError(
+            "on= and by= are for pandas objects. On xarray, name the time dimension with dim=; "
+            "every other dimension is searched cell by cell."
+        )
+
+
+def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> None:
+    """Refuse options that contradict each other."""
+    paper, precomputed = options.method == "paper", options.measure == "precomputed"
+    several = len(options.window or ()) > 1
+    period = isinstance(options.season, int)
+    if paper:
+        for name, value in _PAPER.items():
+            if name in given and getattr(options, name) not in (value, "auto"):
+                raise ValueError(
+                    f"method='paper' has no season, noise model, detrending or refinement, so it "
+                    f"contradicts {name}={given[name]!r}. Leave out one of the two."
+                )
+    rules = [
+        (paper and several, "method='paper' works at one window. Give a single window."),
+        (
+            verb in _ONE_WINDOW_VERBS and several,
+            f"{verb}() works at one window. Call it once for each window.",
+        ),
+        (
+            options.detrend and options.measure == "slope",
+            "detrend=True contradicts measure='slope', which already takes one straight trend as "
+            "no change. Leave out detrend.",
+        ),
+        (
+            precomputed and (options.detrend or period),
+            "measure='precomputed' takes the values as R(t), so no trend or season can be removed "
+            "from them. Leave out detrend and season.",
+        ),
+        (
+            precomputed and options.joint is not False,
+            "measure='precomputed' takes one R(t) for each series, so it contradicts joint. "
+            "Combine the scores into one series first.",
+        ),
+        (
+            precomputed and verb == "fitted",
+            "fitted() needs the data, and measure='precomputed' has only their R(t). Use "
+            "segments() to group the data by regime.",
+        ),
+        (
+            options.roughness is not None and options.tolerance is not None,
+            "roughness is the width of the default tolerance function, so it contradicts "
+            "tolerance=. Leave out one of the two.",
+        ),
+        (
+            options.gain == "logarithmic" and options.base < math.e,
+            f"gain='logarithmic' needs a base of at least e (math.e), not {options.base!r}.",
+        ),
+        (
+            (options.null_mean is not None or options.null_cov is not None)
+            and not (options.standardize if verb == "entropy" else paper),
+            "null_mean and null_cov apply only with method='paper', or to "
+            "entropy(standardize=True). Add that option, or leave them out.",
+        ),
+        (
+            options.on is not None and options.on in (options.by or ()),
+            f"{options.on!r} cannot be both the time (on=) and a grouping key (by=).",
+        ),
+    ]
+    for broken, message in rules:
+        if broken:
+            raise ValueError(message)
+
+
+def _observations(name: str, duration: Duration, spacing: Spacing | None, least: int) -> float:
+    if spacing is None:
+        raise ValueError(
+            f"{name}={duration!r} is a duration, but the time axis holds no dates or timedeltas. "
+            f"Give {name} as a number of observations, or give the data a date axis."
+        )
+    steps = duration.observations(spacing)
+    if math.isnan(steps):  # fewer than two times: too short, whatever the length
+        return max(least, 1)
+    if name == "min_distance":
+        return max(steps, least)
+    if round(steps) < least or steps > checks.MAX_LENGTH:
+        raise ValueError(
+            f"{name}={duration!r} spans {steps:.3g} observations at a sampling step of "
+            f"{spacing.step:.4g} days. It must span from {least} to {checks.MAX_LENGTH:,}."
+        )
+    return steps
+
+
+def _storable(value: Any) -> str | int | float:
+    if isinstance(value, tuple):
+        if len(value) == 1:
+            return _storable(value[0])
+        return ", ".join(str(_storable(item)) for item in value)
+    if isinstance(value, Duration):
+        return value.text
+    if callable(value):
+        return f"<function {getattr(value, '__name__', type(value).__name__)}>"
+    return value if type(value) in (int, float) else str(value)
