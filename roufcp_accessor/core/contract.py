@@ -43,7 +43,7 @@ class Settings:
     alpha: float | None = 0.05
     max_changepoints: int | None = None
     min_distance: int | None = None
-    noise: str = "ar1"
+    noise: str = "auto"
     detrend: bool = False
     refine: bool = True
     method: str = "calibrated"

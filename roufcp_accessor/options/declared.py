@@ -82,10 +82,12 @@ class Options:
         "The least distance between two changes. Follows the window by default.",
     )
     noise: str = _option(
-        "ar1",
-        checks.one_of("ar1", "iid"),
-        '{"ar1", "iid"}, default "ar1"',
-        "Whether to allow for autocorrelation in the noise, or take it to be independent.",
+        "auto",
+        checks.one_of("auto", "ar1", "iid", "walk"),
+        '{"auto", "ar1", "iid", "walk"}, default "auto"',
+        '"auto" learns the noise\'s memory from each series. "ar1" allows for autocorrelation of '
+        'first order, and "iid" for none. With "walk" the level may wander as a random walk under '
+        "other noise, and only what stands out from that is a change.",
     )
     season: Season = _option(
         "auto",

@@ -47,7 +47,7 @@ class SearchKeywords(_RoughFuzzyKeywords, total=False):
     alpha: float | None
     max_changepoints: int | None
     min_distance: int | Span | None
-    noise: Literal["ar1", "iid"]
+    noise: Literal["auto", "ar1", "iid", "walk"]
     season: Literal["auto"] | int | None
     detrend: bool
     refine: bool

@@ -107,6 +107,7 @@ def test_a_bad_value_is_refused_by_name(name, values):
         ("entropy", {"window": [5, 9]}, "one window"),
         ("detect", {"method": "paper", "season": 12}, "contradicts season=12"),
         ("detect", {"method": "paper", "noise": "ar1"}, "contradicts noise"),
+        ("detect", {"method": "paper", "noise": "walk"}, "contradicts noise"),
         ("detect", {"method": "paper", "refine": True}, "contradicts refine"),
         ("detect", {"method": "paper", "detrend": True}, "contradicts detrend"),
         ("detect", {"measure": "slope", "detrend": True}, "Leave out detrend"),
@@ -125,8 +126,9 @@ def test_options_that_do_not_go_together(verb, given, message):
         read_options(verb, "pandas", given)
 
 
-def test_the_papers_method_switches_off_what_it_lacks():
-    options = read_options("detect", "xarray", {"method": "paper"})
+@pytest.mark.parametrize("given", [{}, {"noise": "auto"}, {"noise": "iid"}, {"season": "auto"}])
+def test_the_papers_method_switches_off_what_it_lacks(given):
+    options = read_options("detect", "xarray", {"method": "paper", **given})
     assert (options.season, options.noise, options.refine) == (None, "iid", False)
 
 

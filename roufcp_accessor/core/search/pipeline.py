@@ -99,7 +99,7 @@ def _search(values: Floats, steps: Floats, lengths: Ints, settings: Settings) ->
     task = Task(
         {"level": LEVEL, "slope": LEVEL, "spread": SPREAD}.get(str(watches), DISTRIBUTION),
         curve_shape(settings),
-        settings.noise == "ar1",
+        settings.noise != "iid",
         math.log(-math.log1p(-(settings.alpha or USUAL_ALPHA))),
         settings.alpha is None,
         settings.refine,
