@@ -117,6 +117,16 @@ def labels(name: str, value: Any) -> tuple[Hashable, ...] | None:
     return tuple(dict.fromkeys(label(name, item) for item in values)) or None
 
 
+def label_or_labels(name: str, value: Any) -> Hashable:
+    """One name, or a list of names as a tuple."""
+    if not isinstance(value, list):
+        return label(name, value)
+    names = labels(name, value)
+    if names is None:
+        raise ValueError(f"{name} is empty. Give at least one name, or leave the option out.")
+    return names[0] if len(names) == 1 else names
+
+
 def measure(name: str, value: Any) -> Any:
     """The name of a measure, or a function."""
     if callable(value):
@@ -145,7 +155,8 @@ def season(name: str, value: Any) -> Any:
     """``"auto"`` or a period."""
     if isinstance(value, str) and value == "auto":
         return "auto"
-    return whole(2, MAX_LENGTH, " (the period in observations), 'auto' or None")(name, value)
+    wanted = " (the period in observations), a duration, 'auto' or None"
+    return or_duration(whole(2, MAX_LENGTH, wanted))(name, value)
 
 
 def joint(name: str, value: Any) -> Hashable:

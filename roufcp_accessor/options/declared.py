@@ -16,7 +16,7 @@ from . import checks
 from .durations import Duration, Spacing
 from .keywords import KEYWORDS
 
-Season: TypeAlias = Literal["auto"] | int | None
+Season: TypeAlias = Literal["auto"] | int | Duration | None
 
 _LENGTH = "float or duration, optional"
 _ONE_WINDOW_VERBS = ("regularity", "entropy")
@@ -92,9 +92,10 @@ class Options:
     season: Season = _option(
         "auto",
         checks.optional(checks.season),
-        '"auto", int or None, default "auto"',
+        '"auto", int, duration or None, default "auto"',
         '"auto" removes a daily, weekly or annual cycle that the dates imply and the data show. '
-        "An int removes the cycle with that period in observations. None removes nothing.",
+        'An int removes the cycle with that period in observations, and a duration such as "1Y" '
+        "the cycle of that length. None removes nothing.",
     )
     detrend: bool = _option(
         False, checks.flag, "bool, default False", "Treat one straight trend as no change."
@@ -156,7 +157,10 @@ class Options:
         "the dimension that holds them.",
     )
     on: Hashable = _option(
-        None, checks.label, "label, optional", "pandas: the column or index level that holds time."
+        None,
+        checks.label_or_labels,
+        "label or list of labels, optional",
+        'pandas: the column or index level that holds time, or several, as in ["year", "month"].',
     )
     by: tuple[Hashable, ...] | None = _option(
         None,
@@ -272,7 +276,9 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
     """Refuse options that contradict each other."""
     paper, precomputed = options.method == "paper", options.measure == "precomputed"
     several = len(options.window or ()) > 1
-    period = isinstance(options.season, int)
+    period = isinstance(options.season, int | Duration)
+    times = (options.on, *options.on) if isinstance(options.on, tuple) else (options.on,)
+    both = [repr(key) for key in options.by or () if key is not None and key in times]
     if paper:
         for name, value in _PAPER.items():
             if name in given and getattr(options, name) not in (value, "auto"):
@@ -322,8 +328,8 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
             "entropy(standardize=True). Add that option, or leave them out.",
         ),
         (
-            options.on is not None and options.on in (options.by or ()),
-            f"{options.on!r} cannot be both the time (on=) and a grouping key (by=).",
+            bool(both),
+            f"{', '.join(both)} cannot be both the time (on=) and a grouping key (by=).",
         ),
     ]
     for broken, message in rules:
@@ -331,22 +337,32 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
             raise ValueError(message)
 
 
+def no_dates_error(name: str, duration: Duration) -> ValueError:
+    """The refusal of a duration on an axis without units."""
+    return ValueError(
+        f"{name}={duration!r} is a duration, but the time axis holds no dates or timedeltas. "
+        f"Give {name} as a number of observations, or give the data a date axis."
+    )
+
+
+def span_error(name: str, duration: Duration, steps: float, step: float, least: int) -> ValueError:
+    """The refusal of a duration that spans too few or too many ``steps`` of ``step`` days."""
+    return ValueError(
+        f"{name}={duration!r} spans {steps:.3g} observations at a sampling step of {step:.4g} "
+        f"days. It must span from {least} to {checks.MAX_LENGTH:,}."
+    )
+
+
 def _observations(name: str, duration: Duration, spacing: Spacing | None, least: int) -> float:
     if spacing is None:
-        raise ValueError(
-            f"{name}={duration!r} is a duration, but the time axis holds no dates or timedeltas. "
-            f"Give {name} as a number of observations, or give the data a date axis."
-        )
+        raise no_dates_error(name, duration)
     steps = duration.observations(spacing)
     if math.isnan(steps):  # fewer than two times: too short, whatever the length
         return max(least, 1)
     if name == "min_distance":
         return max(steps, least)
     if round(steps) < least or steps > checks.MAX_LENGTH:
-        raise ValueError(
-            f"{name}={duration!r} spans {steps:.3g} observations at a sampling step of "
-            f"{spacing.step:.4g} days. It must span from {least} to {checks.MAX_LENGTH:,}."
-        )
+        raise span_error(name, duration, steps, spacing.step, least)
     return steps
 
 

@@ -18,7 +18,7 @@ class RegularityKeywords(TypedDict, total=False):
     window: int | Span | Sequence[int | Span] | None
     method: Literal["calibrated", "paper"]
     joint: Hashable
-    on: Hashable
+    on: Hashable | list[Any]
     by: Hashable | list[Any]
     dim: Hashable
     progress: bool | Literal["auto"]
@@ -48,7 +48,7 @@ class SearchKeywords(_RoughFuzzyKeywords, total=False):
     max_changepoints: int | None
     min_distance: int | Span | None
     noise: Literal["auto", "ar1", "iid", "walk"]
-    season: Literal["auto"] | int | None
+    season: Literal["auto"] | int | Span | None
     detrend: bool
     refine: bool
 

@@ -1,5 +1,6 @@
 """Series and DataFrames. ``verbs`` is the entrance.
 
-In: ``roles``, ``times`` and ``columns`` make a ``table``, and ``blocks`` lays it out by ``groups``.
+In: ``roles``, ``times``, ``time_columns`` and ``columns`` make a ``table``, and ``blocks`` lays it
+out by ``groups``; ``misread`` names the cause if its file was read wrongly.
 Out: ``output``. May import ``adapters.time``, the shared adapters, ``options`` and ``core``.
 """

@@ -11,12 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.contract import Ints, Settings, Timeline
-from ...errors import listing
 from ...options.declared import Options
 from ..time.axis import axis_title, duplicate_error, make_axis, spacing_of
 from ..time.calendar_cycles import cycle_periods, make_timeline
 from ..time.clock import Clock
-from ..time.sampling import find_sampling, warn_uneven
+from ..time.date_numbers import dated
+from ..time.sampling import find_sampling
 from .groups import number_groups, number_times, order_by_group, order_by_group_and_time
 from .table import Table
 
@@ -112,12 +112,12 @@ def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options:
         order, twice = order_by_group_and_time(group, count, place, len(clock.ticks))
         if twice is not None:
             raise duplicate_error(what, f"{times[twice]} for {_describe(keys, twice)}")
+        clock = dated(clock, times.name)
     lengths = np.bincount(group, minlength=count)
     starts = np.cumsum(lengths) - lengths
     keys = tuple(key.take(starts if order is None else order[starts]) for key in keys)
 
     batches: list[Batch] = []
-    uneven = np.zeros(count, dtype=bool)
     for groups in _classes((np.log(lengths.max() / lengths) // np.log(_MOST_PADDING))[:, None]):
         sizes = lengths[groups]
         full = bool(len(groups) * sizes.max() == len(group) and len(groups) == count)
@@ -132,19 +132,15 @@ def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options:
             places = np.arange(rows.shape[1])[None]
         else:
             places = place.reshape(rows.shape) if whole else place[rows]
-        for batch, flags in _split(groups, rows, sizes, places, clock, options):
+        for batch in _split(groups, rows, sizes, places, clock, options):
             batches.append(replace(batch, whole=whole and len(batch.groups) == count))
-            uneven[batch.groups] = flags
-    if uneven.any():
-        names = [_describe(keys, group) for group in np.flatnonzero(uneven)[:10]]
-        warn_uneven(f"{what} of {listing(names, int(uneven.sum()))}")
     return Layout(keys, count, batches)
 
 
 def _split(
     groups: Ints, rows: Ints, lengths: Ints, places: Ints, clock: Clock | None, options: Options
-) -> Iterator[tuple[Batch, NDArray[np.bool_]]]:
-    """Batch the groups that share cycles and settings, and say which are unevenly sampled."""
+) -> Iterator[Batch]:
+    """Batch the groups that share cycles and settings."""
     if (places[-1] == places[0]).all() and (places == places[0]).all():
         places = places[:1]
     sampling = find_sampling(clock, places)
@@ -160,7 +156,7 @@ def _split(
         chosen = sampling.take(pick)
         timeline = make_timeline(clock, places[pick], chosen, options.season, periods[members[0]])
         settings = per_step[step_codes[members[0]]]
-        yield Batch(groups[pick], rows[pick], lengths[pick], timeline, settings), chosen.uneven
+        yield Batch(groups[pick], rows[pick], lengths[pick], timeline, settings)
 
 
 def _classes(features: NDArray[Any]) -> list[Ints]:

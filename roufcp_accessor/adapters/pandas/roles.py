@@ -34,7 +34,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Roles:
-    """``time`` is one source, or several index levels that together label the rows."""
+    """``time`` is one source, or several that together label the rows."""
 
     time: tuple[Source, ...]
     keys: tuple[Source, ...]
@@ -57,7 +57,8 @@ def find_roles(obj: pd.Series | pd.DataFrame, options: Options) -> Roles:
         names = (names,)  # one label with several levels
     keys = tuple(_find(name, columns, obj.index, "by") for name in names)
     if options.on is not None:
-        time: tuple[Source, ...] = (_find(options.on, columns, obj.index, "on"),)
+        parts = _time_names(options.on, columns, obj.index)
+        time = tuple(_find(name, columns, obj.index, "on") for name in parts)
     else:
         time = _find_time(obj, keys)
     return Roles(time, keys, _other_columns(len(columns), keys + time))
@@ -74,6 +75,15 @@ def native(values: pd.Series | pd.Index) -> pd.Index:
 def _other_columns(count: int, sources: tuple[Source, ...]) -> Ints:
     taken = [source.position for source in sources if not source.in_index]
     return np.delete(np.arange(count), taken) if taken else np.arange(count)
+
+
+def _time_names(on: Hashable, columns: pd.Index, index: pd.Index) -> tuple[Hashable, ...]:
+    """The names in ``on``. Several come as a tuple, or joined as a result's ``attrs`` hold them."""
+    if isinstance(on, str) and on not in columns and on not in index.names and ", " in on:
+        on = tuple(int(name) if name.isdigit() else name for name in on.split(", "))
+    if not isinstance(on, tuple) or on in index.names or on in columns.to_flat_index():
+        return (on,)
+    return on
 
 
 def _find(name: Any, columns: pd.Index, index: pd.Index, option: str) -> Source:

@@ -2,26 +2,57 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ..time.axis import axis_title
+from ..time.axis import axis_title, implied_times
 from ..time.clock import holds_dates
+from ..time.date_numbers import are_dates
 from ..values import as_floats
 
 
 def read_times(labels: pd.Index, chosen: bool) -> pd.Index | None:
-    """The rows' times, or None for row order. ``chosen`` says that ``on=`` named the labels."""
+    """The times that the labels are, if they are. ``chosen`` says that ``on=`` named them."""
     if chosen:
         return _chosen_times(labels)
-    is_time = labels.name is not None or holds_dates(labels) or labels.dtype.kind == "m"
-    return labels if is_time else None
+    if holds_dates(labels) or labels.dtype.kind == "m":
+        return labels
+    numbers = labels.categories if isinstance(labels, pd.CategoricalIndex) else labels
+    return (
+        labels if labels.name is not None and numbers.infer_objects().dtype.kind in "iufm" else None
+    )
+
+
+def guess_times(labels: pd.Index) -> pd.Index | None:
+    """The times that other labels stand for: dates in parts, in codes or as unnamed numbers."""
+    if labels.dtype.kind not in "iuf":
+        return implied_times(labels, strict=False)
+    if isinstance(labels, pd.RangeIndex) and abs(labels.step) == 1:
+        return None
+    return labels if are_dates(labels.to_numpy(np.float64, na_value=np.nan), None) else None
+
+
+def can_order(times: pd.Index, keys: tuple[pd.Index, ...], values: NDArray[Any]) -> bool:
+    """Whether every row that has data has a time, and one of its own within its group."""
+    known = np.asarray(times.notna())
+    if np.isfinite(values[:, ~known]).any():
+        return False
+    rows = pd.MultiIndex.from_arrays([*keys, times]) if keys else times
+    return rows[known].is_unique
 
 
 def _chosen_times(labels: pd.Index) -> pd.Index:
     """The values of an ``on=`` column, in a form that can be put in order."""
-    if len(labels) == 0 or labels.dtype.kind in "iufm" or holds_dates(labels):
+    what = axis_title(labels.name)
+    if len(labels) == 0:
+        return labels.to_flat_index()
+    if labels.dtype.kind in "iufm" or holds_dates(labels):
         return labels
+    if (times := implied_times(labels, strict=True)) is not None:
+        return times
     if isinstance(labels, pd.CategoricalIndex) and labels.categories.dtype.kind not in "iufm":
         values = pd.Categorical(labels)
         if values.ordered:
@@ -32,8 +63,14 @@ def _chosen_times(labels: pd.Index) -> pd.Index:
     try:
         return pd.Index(as_floats(plain, "on"), name=labels.name)
     except TypeError:
+        known = plain.dropna()
+        odd = known[pd.isna(pd.to_numeric(known.astype(str), errors="coerce"))]
+        if 0 < 2 * len(odd) < len(known):
+            raise TypeError(
+                f"{what} holds numbers, but {odd[0]!r} is not one. Drop or correct that row."
+            ) from None
         raise TypeError(
-            f"{axis_title(labels.name)} holds values such as {labels[0]!r}, which are neither "
-            f"dates nor numbers. Convert them with pd.to_datetime(..., format=...), or leave out "
-            f"on= to take the rows in their order."
+            f"{what} holds values such as {known[0]!r}, which are neither dates nor numbers. "
+            f"Convert them with pd.to_datetime(..., format=...), or leave out on= to take the "
+            f"rows in their order."
         ) from None

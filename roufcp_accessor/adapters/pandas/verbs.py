@@ -17,6 +17,7 @@ from ...errors import MOST_NAMES, listing, warn
 from ...options.declared import Options
 from .. import workers
 from .blocks import Batch, lay_out
+from .misread import naming_the_cause
 from .output import changes_table, like_input, membership_table
 from .table import read_table
 
@@ -56,7 +57,14 @@ class Job:
 
     def __init__(self, obj: pd.Series | pd.DataFrame, options: Options, partial: bool = False):
         self.obj, self.options = obj, options
-        self.table = read_table(obj, options)
+        with naming_the_cause(obj):
+            self._read(partial)
+        if self.blocks:
+            engine.check(self.blocks[0][0].settings, self.channels)
+
+    def _read(self, partial: bool) -> None:
+        options = self.options
+        self.table = read_table(self.obj, options, partial)
         self.joint = bool(options.joint)
         columns = len(self.table.values)
         self.width, self.channels = (1, columns) if self.joint else (columns, 1)
@@ -69,8 +77,6 @@ class Job:
             )
         self.layout = lay_out(self.table, options)
         self.blocks = self._usable_blocks(partial)
-        if self.blocks:
-            engine.check(self.blocks[0][0].settings, self.channels)
 
     def detect(self) -> Detection:
         """Search every series."""

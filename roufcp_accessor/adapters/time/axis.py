@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,11 +11,16 @@ import numpy as np
 import pandas as pd
 
 from ...core.contract import Floats, Ints, Settings, Timeline
+from ...errors import warn
 from ...options.declared import Options, Season
 from ...options.durations import Spacing
 from .calendar_cycles import cycle_periods, make_timeline
 from .clock import Clock, Kind, read_clock
-from .sampling import Sampling, find_sampling, warn_uneven
+from .date_codes import holds_codes, parse_codes
+from .date_numbers import dated
+from .date_parts import join_parts
+from .names import meaning
+from .sampling import Sampling, find_sampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +28,14 @@ class Axis:
     """Labels in time order.
 
     ``order`` holds the user's rows in time order, or is None if they are in that order already.
+    ``clock`` reads the labels as what they are. ``timing`` reads them as what they stand for, and
+    differs where they are dates in another guise, such as 199001.
     """
 
     labels: pd.Index
     order: Ints | None
     clock: Clock | None
-    what: str  # the axis, as messages name it
+    timing: Clock | None
 
     @property
     def kind(self) -> Kind:
@@ -37,7 +45,7 @@ class Axis:
     @property
     def spacing(self) -> Spacing | None:
         """What turns a duration into observations; None on an axis without units."""
-        return spacing_of(self.clock, self._sampling.step[0])
+        return spacing_of(self.timing, self._sampling.step[0])
 
     def years(self) -> Floats | None:
         """The labels as fractional years of their own calendar, or None if they are not dates."""
@@ -52,34 +60,67 @@ class Axis:
     def timeline(self, season: Season) -> Timeline:
         """The times in sampling steps, with the cycles that ``season`` asks for."""
         times, sampling = self._times(), self._sampling
-        if sampling.uneven[0]:
-            warn_uneven(self.what)
-        periods = cycle_periods(self.clock, times, sampling, season)[0]
-        return make_timeline(self.clock, times, sampling, season, periods)
+        periods = cycle_periods(self.timing, times, sampling, season)[0]
+        return make_timeline(self.timing, times, sampling, season, periods)
 
     @cached_property
     def _sampling(self) -> Sampling:
-        return find_sampling(self.clock, self._times())
+        return find_sampling(self.timing, self._times())
 
     def _times(self) -> Ints:
         return np.arange(len(self.labels), dtype=np.int64)[None]
 
 
-def make_axis(labels: pd.Index, *, is_axis: bool = True, name: Hashable = None) -> Axis:
-    """Put ``labels`` in time order.
+def make_axis(
+    labels: pd.Index, *, is_axis: bool = True, name: Hashable = None, times: pd.Index | None = None
+) -> Axis:
+    """Put ``labels`` in time order; in that of ``times``, if the caller knows what they stand for.
 
     Labels that are not times, and any with ``is_axis=False``, stay in row order.
     """
-    what = axis_title(labels.name if name is None else name)
+    name = labels.name if name is None else name
+    what = axis_title(name)
     clock = read_clock(labels, what) if is_axis else None
-    if clock is None or (clock.ticks[1:] > clock.ticks[:-1]).all():
-        return Axis(labels, None, clock, what)
-    order = np.argsort(clock.ticks, kind="stable")
-    labels, clock = labels.take(order), clock.take(order)
-    repeats = np.flatnonzero(clock.ticks[1:] == clock.ticks[:-1])
-    if len(repeats):
-        raise duplicate_error(what, str(labels[repeats[0]]))
-    return Axis(labels, order, clock, what)
+    timing = clock if times is None else read_clock(times, what)
+    if timing is None:
+        return Axis(labels, None, None, None)
+    order = None
+    if not (timing.ticks[1:] > timing.ticks[:-1]).all():
+        order = np.argsort(timing.ticks, kind="stable")
+        labels, clock = labels.take(order), clock and clock.take(order)
+        timing = clock if clock and times is None else timing.take(order)
+        repeats = np.flatnonzero(timing.ticks[1:] == timing.ticks[:-1])
+        if len(repeats):
+            raise duplicate_error(what, str(labels[repeats[0]]))
+    return Axis(labels, order, clock, dated(timing, name if times is None else times.name))
+
+
+def implied_times(labels: pd.Index, strict: bool) -> pd.Index | None:
+    """The times that labels stand for if they are parts of dates, periods or numbers as text.
+
+    Parts that make no dates and a stray label among periods are refused only if ``strict``.
+    """
+    if isinstance(labels, pd.MultiIndex):
+        try:
+            return join_parts(labels, axis_title(tuple(labels.names)))
+        except ValueError:
+            if strict:
+                raise
+            return None
+    if holds_codes(labels):
+        try:
+            return parse_codes(labels, axis_title(labels.name))
+        except ValueError as error:
+            if strict:
+                raise
+            warn(f"{error} Until then, row order is taken as time order.")
+            return None
+    if labels.dtype.kind in "OU" and meaning(labels.name) in ("year", "date", "time"):
+        text = pd.Series(labels, dtype=object)
+        if pd.api.types.infer_dtype(text) == "string":
+            with contextlib.suppress(ValueError):
+                return pd.Index(pd.to_numeric(text), name=labels.name)
+    return None
 
 
 def axis_title(name: Hashable) -> str:
@@ -98,6 +139,7 @@ def duplicate_error(what: str, example: str) -> ValueError:
     """The refusal of a time that occurs twice."""
     return ValueError(
         f"{what} has duplicate times, such as {example}. If a table holds several series, name "
-        f"the columns that tell them apart with by=. Otherwise average the duplicates, for "
-        f"example with .groupby(...).mean(), or drop them."
+        f"the columns that tell them apart with by=. If the time is in several columns, name "
+        f"them all, as in on=['year', 'month']. Otherwise average the duplicates, for example "
+        f"with .groupby(...).mean(), or drop them."
     )

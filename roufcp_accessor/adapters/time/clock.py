@@ -73,8 +73,8 @@ def read_clock(labels: pd.Index, what: str) -> Clock | None:
     missing = np.isinf(labels) | labels.isna() if labels.dtype.kind == "f" else labels.isna()
     if missing.any():
         raise ValueError(
-            f"{what} has missing times, so those rows cannot be put in order. Drop them, or fill "
-            f"in their times."
+            f"{what} has missing times, so those rows cannot be put in order. Fill in their "
+            f"times, or drop them if they are notes or totals."
         )
     if labels.dtype.kind in "iuf":
         return Clock("number", labels.to_numpy(dtype=f"{labels.dtype.kind}8"))
@@ -84,7 +84,7 @@ def read_clock(labels: pd.Index, what: str) -> Clock | None:
     if _is_cftime(labels):
         return _model_clock(labels, what)
     dates = _as_dates(labels, what)
-    return _date_clock(dates, _wall_times(labels, dates, what))
+    return date_clock(dates, _wall_times(labels, dates, what))
 
 
 def holds_dates(labels: pd.Index) -> bool:
@@ -166,7 +166,8 @@ def _wall_times(labels: pd.Index, dates: pd.DatetimeIndex, what: str) -> pd.Date
     return _as_dates(local, what).tz_localize(None).as_unit(dates.unit)
 
 
-def _date_clock(dates: pd.DatetimeIndex, local: pd.DatetimeIndex) -> Clock:
+def date_clock(dates: pd.DatetimeIndex, local: pd.DatetimeIndex) -> Clock:
+    """The clock of ``dates``, which are ``local`` by the wall clock."""
     wall = local.to_numpy()
     instants = dates.tz_convert(None).to_numpy() if dates.tz else wall
     per_day = _ticks_per_day(wall)

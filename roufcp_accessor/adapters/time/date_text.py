@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -10,9 +11,7 @@ import numpy as np
 import pandas as pd
 
 _TIME = r"(?:[T ,]+\d{1,2}(?::?\d\d){0,2}(?:[.,]\d+)?\s*(?:[AP]M|Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
-_MONTH = (
-    r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]?|[a-z]*(?:ary|ch|il|ust|ber))"
-)
+MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]?|[a-z]*(?:ary|ch|il|ust|ber))"
 _FORMS = {
     name: re.compile(pattern, re.IGNORECASE)
     for name, pattern in {
@@ -21,7 +20,7 @@ _FORMS = {
         "week": r"\d{4}-W\d\d",
         "month first": r"(?:0?[1-9]|1[0-2])[-/]\d{4}",
         "either first": rf"\d\d?([-/.])\d\d?\1(?:\d{{4}}|\d\d){_TIME}",
-        "named month": rf"(?:\d{{1,4}}[-/ ]?)?{_MONTH}[-/ .]*(?:\d\d?,? )?\d{{2,4}}{_TIME}",
+        "named month": rf"(?:\d{{1,4}}[-/ ]?)?{MONTH}[-/ .]*(?:\d\d?,? )?\d{{2,4}}{_TIME}",
     }.items()
 }
 _OFFSET = re.compile(r"(\d[T ]\d[\d:.,]*) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
@@ -31,16 +30,27 @@ _CURE = "Parse them first, with pd.to_datetime(..., format=...)."
 
 def date_form(values: Iterable[Any]) -> str | None:
     """The way of writing dates that most of the first values follow, if there is one."""
-    sample: list[str] = []
-    for value in values:
-        if isinstance(value, str) and value.strip():
-            sample.append(value.strip())
-            if len(sample) == _SAMPLE:
-                break
+    sample = sample_text(values)
+    if is_split_year(sample):
+        return None
     for form, pattern in _FORMS.items():
         if 2 * sum(bool(pattern.fullmatch(text)) for text in sample) > len(sample):
             return form
     return None
+
+
+def sample_text(values: Iterable[Any]) -> list[str]:
+    """The first few values that are text."""
+    texts = (value.strip() for value in values if isinstance(value, str))
+    return list(itertools.islice(filter(None, texts), _SAMPLE))
+
+
+def is_split_year(sample: list[str]) -> bool:
+    """Whether these are years such as 1940/41. One alone, such as 2001/02, may be a month."""
+    matches = [re.fullmatch(r"(\d{4})[-/–](?:\d\d)?(\d\d)", text) for text in set(sample)]
+    split = [m for m in matches if m and (int(m[1]) + 1) % 100 == int(m[2])]
+    only_months = all(1 <= int(m[2]) <= 12 for m in split)
+    return 2 * len(split) > len(matches) and not (only_months and len(split) < 3)
 
 
 def parse_dates(labels: pd.Index, form: str, what: str) -> pd.DatetimeIndex:

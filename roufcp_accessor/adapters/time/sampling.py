@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.contract import Floats, Ints
-from ...errors import warn
 from .clock import Calendar, Clock
 
 _JITTER = 0.25  # a gap this near a whole number of steps is that number
@@ -24,7 +23,6 @@ class Sampling:
 
     steps: Floats  # the times, in steps from the first
     step: Floats  # in days; NaN on an axis without units
-    uneven: NDArray[np.bool_]
     monthly: NDArray[np.bool_]  # steps are counted in calendar months
     business: NDArray[np.bool_]  # steps are counted in weekdays
 
@@ -40,7 +38,7 @@ def find_sampling(clock: Clock | None, times: Ints) -> Sampling:
     its last time to fill the row. With no clock, every series is even.
     """
     count, length = times.shape
-    flags = np.zeros((3, count), dtype=bool)
+    flags = np.zeros((2, count), dtype=bool)
     sampling = Sampling(np.zeros(times.shape), np.full(count, np.nan), *flags)
     if clock is None or length < 2:
         sampling.steps[:] = np.arange(length)
@@ -56,15 +54,6 @@ def find_sampling(clock: Clock | None, times: Ints) -> Sampling:
     return sampling
 
 
-def warn_uneven(what: str) -> None:
-    """Say that sampling is uneven, and what follows from it."""
-    warn(
-        f"{what} is unevenly sampled. Windows count observations, not time, so they span longer "
-        f"stretches where the data are sparse. To weigh all times alike, resample to an even step "
-        f"first."
-    )
-
-
 def _only_gap(ticks: NDArray[Any]) -> float:
     """The gap between these times if it never varies, or else 0."""
     gaps = ticks[1:] - ticks[:-1]
@@ -75,10 +64,10 @@ def _fill(out: Sampling, clock: Clock, times: Ints) -> None:
     ticks = clock.ticks[times]
     if ticks.dtype.kind == "i":
         ticks = ticks.view(np.uint64)  # a gap may exceed the signed range
-    gaps, step, out.uneven[:], exact = _in_steps(np.diff(ticks))
+    gaps, step, exact = _in_steps(np.diff(ticks))
     if clock.ticks_per_day:
         out.step[:] = step / clock.ticks_per_day
-    if clock.calendar:
+    if clock.calendar and clock.kind != "number":  # decimal years have no months or weekends
         _count_months(out, gaps, clock, times, np.flatnonzero((out.step > 20) & ~exact))
         _count_weekdays(out, gaps, clock.calendar, times, np.flatnonzero(abs(out.step - 1) < 0.1))
     np.cumsum(gaps, axis=1, out=out.steps[:, 1:])
@@ -92,7 +81,7 @@ def _count_months(out: Sampling, gaps: Floats, clock: Clock, times: Ints, rows: 
     months = np.diff(clock.calendar.month[times[rows]])
     chosen = ((months > 0) | (np.diff(times[rows]) == 0)).all(axis=1)
     rows = rows[chosen]
-    gaps[rows], step, out.uneven[rows], _ = _in_steps(months[chosen])
+    gaps[rows], step, _ = _in_steps(months[chosen])
     out.step[rows], out.monthly[rows] = step * clock.year / 12, True
 
 
@@ -109,12 +98,12 @@ def _count_weekdays(
     chosen = (weekday < 5).all(axis=1) & (week[:, -1] > week[:, 0])
     chosen &= ((days > 0) | (np.diff(times[rows]) == 0)).all(axis=1)
     rows = rows[chosen]
-    gaps[rows], step, out.uneven[rows], _ = _in_steps(days[chosen])
+    gaps[rows], step, _ = _in_steps(days[chosen])
     out.step[rows], out.business[rows] = step * 7 / 5, True
 
 
-def _in_steps(gaps: NDArray[Any]) -> tuple[Floats, Floats, NDArray[np.bool_], NDArray[np.bool_]]:
-    """Gaps in steps, the step, and whether each row is uneven, or exactly on a grid.
+def _in_steps(gaps: NDArray[Any]) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """Gaps in steps, the step, and whether each row is exactly on a grid.
 
     The step is the commonest short gap, so that absent rows do not lengthen it; in an uneven
     record it is the median gap. A gap of 0 is padding and counts as one step.
@@ -122,10 +111,9 @@ def _in_steps(gaps: NDArray[Any]) -> tuple[Floats, Floats, NDArray[np.bool_], ND
     gaps = gaps.astype(np.float64)
     step = gaps.max(axis=1)
     padding = gaps == 0
-    uneven = np.zeros(len(gaps), dtype=bool)
     if ((gaps == step[:, None]) | padding).all():
         gaps[:] = 1
-        return gaps, np.where(step > 0, step, np.nan), uneven, ~uneven
+        return gaps, np.where(step > 0, step, np.nan), np.ones(len(gaps), dtype=bool)
 
     rows, last = np.arange(len(gaps)), gaps.shape[1] - 1
     ranked = np.sort(gaps, axis=1)
@@ -148,4 +136,4 @@ def _in_steps(gaps: NDArray[Any]) -> tuple[Floats, Floats, NDArray[np.bool_], ND
         step[uneven] = np.sort(real, axis=1)[np.arange(len(real)), count[uneven] // 2]
         whole[uneven] = np.where(padding[uneven], 1, real / step[uneven, None])
     # Bounded, so that the running sum grows at every observation.
-    return np.clip(whole, 1e-3, 1e9, out=whole), step, uneven, ~error.any(axis=1)
+    return np.clip(whole, 1e-3, 1e9, out=whole), step, ~error.any(axis=1)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..time.axis import Axis, make_axis
+from ..time.axis import Axis, implied_times, make_axis
 
 _TIME_NAMES = {
     *("t", "time", "times", "valid_time", "time_counter", "datetime", "timestamp", "date"),
@@ -34,7 +36,36 @@ def find_axis(
     labels = coordinate.to_index()
     if not isinstance(labels, pd.MultiIndex):
         labels = labels.rename(coordinate.name)
-    return coordinate.dims[0], make_axis(labels, name=coordinate.name), dict(coordinate.attrs)
+    numeric = labels.dtype.kind in "iuf"
+    times = _decoded(coordinate) if numeric else implied_times(labels, strict=False)
+    axis = make_axis(labels, name=coordinate.name, times=times)
+    return coordinate.dims[0], axis, dict(coordinate.attrs)
+
+
+def _decoded(coordinate: xr.DataArray) -> pd.Index | None:
+    """The times that the CF units of a numeric coordinate give it, if they can be read."""
+    units, values = str(coordinate.attrs.get("units", "")).strip(), coordinate.to_numpy()
+    if not np.isfinite(values).all():
+        return None
+    if match := re.match(r"(month|year)s? since (\d+)", units):  # xarray decodes neither
+        years = values.astype(np.float64) / (12 if match[1] == "month" else 1)
+        return pd.Index(years + int(match[2]), name="year")
+    if " since " not in units:
+        return None
+    try:
+        dates = pd.Index(_dates(values, units, str(coordinate.attrs.get("calendar", "standard"))))
+    except (ValueError, OverflowError, ImportError):
+        return None
+    return dates if dates.is_unique else None
+
+
+def _dates(values: Any, units: str, calendar: str) -> Any:
+    try:
+        import cftime
+    except ImportError:  # with cftime at hand, xarray would warn whenever it fell back on it
+        encoded = xr.Dataset({"dates": ("row", values, {"units": units, "calendar": calendar})})
+        return xr.decode_cf(encoded)["dates"].to_numpy()
+    return cftime.num2date(values, units, calendar)
 
 
 def _guess(obj: xr.DataArray | xr.Dataset) -> Hashable:

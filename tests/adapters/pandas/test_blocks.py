@@ -142,13 +142,14 @@ def test_short_groups_get_one_warning():
     assert found["station"].tolist() == ["a", "b", "c"]
 
 
-def test_uneven_groups_get_one_warning():
+def test_uneven_groups_give_the_changes_that_they_give_alone():
     table = panel()
     gaps = np.random.default_rng(0).exponential(size=200)
     table["date"] = np.r_[np.arange(100.0), gaps.cumsum()]
-    with pytest.warns(RoufcpWarning, match="of station='b', station='c' is unevenly") as caught:
-        table.roufcp.detect(on="date", by="station")
-    assert len(caught) == 1
+    found = table.roufcp.detect(on="date", by="station", **STRICT)
+    alone = [part.roufcp.detect(on="date", **STRICT) for _, part in table.groupby("station")]
+    assert len(found)
+    assert found["center"].tolist() == pd.concat(alone)["center"].tolist()
 
 
 @pytest.mark.parametrize("table", [panel(), ragged()])

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from roufcp_accessor import RoufcpWarning
 from roufcp_accessor.adapters.time.axis import make_axis
+from roufcp_accessor.options.declared import Options
 
 pytestmark = pytest.mark.filterwarnings("error::roufcp_accessor.RoufcpWarning")
 
@@ -134,7 +134,7 @@ def test_a_leap_day_does_not_shift_the_rest_of_its_year():
     "labels",
     [DAYS, MONTHS, pd.bdate_range("2000", periods=300), pd.Index(np.arange(100) / 12 + 1950)],
 )
-def test_absent_rows_are_jumps_and_not_uneven_sampling(labels):
+def test_absent_rows_are_jumps(labels):
     keep = np.random.default_rng(1).random(len(labels)) > 0.4
     keep[0], keep[20:40] = True, False
     timeline = make_axis(labels[keep]).timeline(6)
@@ -153,11 +153,41 @@ def test_jitter_is_even():
 @pytest.mark.parametrize(
     "gaps", [np.random.default_rng(3).exponential(size=99), [1] * 50 + [30] * 50]
 )
-def test_uneven_sampling_gets_one_warning_at_the_callers_line(gaps):
-    with pytest.warns(RoufcpWarning, match="'depth' is unevenly sampled") as caught:
-        steps = make_axis(pd.Index(np.cumsum(gaps), name="depth")).timeline("auto").steps
-    assert [warning.filename for warning in caught] == [__file__]
-    assert (np.diff(steps) > 0).all()
+def test_uneven_times_are_counted_in_median_gaps(gaps):
+    steps = make_axis(pd.Index(np.cumsum(gaps), name="depth")).timeline("auto").steps
+    median = np.sort(gaps[1:])[len(gaps[1:]) // 2]
+    assert_allclose(np.diff(steps[0]), np.maximum(gaps[1:] / median, 1e-3))
+
+
+@pytest.mark.parametrize(
+    ("labels", "season", "period", "phase"),
+    [
+        (MONTHS[:18], "1Y", 12, np.arange(18) % 12),
+        (MONTHS, "2 years", 24, np.arange(60) % 24),
+        (
+            DAYS[:400],
+            "12M",
+            365,
+            DAYS[:400].map(lambda d: d.day_of_year - 1 - (d.is_leap_year and d.day_of_year > 59)),
+        ),
+        (DAYS, "1W", 7, DAYS.day_of_week),
+        (DAYS[::2], "100D", 50, np.arange(400) % 50),
+        (DAYS, "252h", 10, np.floor(np.arange(800) / 1.05 + 0.5) % 10),
+        (pd.bdate_range("2020", periods=50), "2W", 10, np.arange(50) % 10),
+        (pd.to_timedelta(np.arange(100), unit="h"), "1D", 24, np.arange(100) % 24),
+    ],
+)
+def test_a_season_as_a_duration(labels, season, period, phase):
+    (cycle,) = make_axis(labels).timeline(Options(season=season).season).cycles
+    assert (cycle.period, cycle.forced) == (period, True)
+    assert_array_equal((cycle.phase[0] - cycle.phase[0, 0]) % period, (phase - phase[0]) % period)
+
+
+def test_a_season_must_suit_the_axis():
+    with pytest.raises(ValueError, match=r"season='1W' spans 0\.23"):
+        make_axis(MONTHS).timeline(Options(season="1W").season)
+    with pytest.raises(ValueError, match=r"season='1Y'.*holds no dates"):
+        make_axis(pd.RangeIndex(1900, 2000, name="year")).timeline(Options(season="1Y").season)
 
 
 def test_other_labels_keep_their_row_order():
