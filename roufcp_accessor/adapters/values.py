@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import decimal
 import numbers
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,19 @@ from numpy.typing import NDArray
 from ..errors import warn
 
 _EXACT_INTEGERS = 2**53
+_AGAIN = "Read the file again with"
+#: Ways to write a number, and how to read each. The first that fits holds.
+_CURES = {
+    r"[1-9]\d{0,2},\d{3}": f"{_AGAIN} thousands=',', or decimal=',' for a decimal comma.",
+    r"\d{1,3}(,\d{2,3})*,\d{3}(\.\d*|,\d{3})": f"{_AGAIN} thousands=','.",
+    r"\d*,\d+([eE][+-]?\d+)?": f"{_AGAIN} decimal=',', and thousands='.' if it has such points.",
+    r"\d{1,3}(\.\d{3})+(,\d*)?": f"{_AGAIN} thousands='.' and decimal=','.",
+    r"\d{1,3}([\s'’]\d{3})+([.,]\d*)?": (
+        "Remove the marks between the thousands with .str.replace, or name an ASCII one in "
+        "thousands= when you read the file. A decimal comma needs decimal=',' or replacing too."
+    ),
+    r"\([\d.,]+\)|[\d.,]+-": "Rewrite such negative numbers with a leading minus sign.",
+}
 
 
 def as_floats(array: Any, name: str) -> NDArray[Any]:
@@ -72,13 +86,12 @@ def _number(value: Any, name: str) -> float:
     if isinstance(value, str):
         try:
             if "_" not in value:  # Python would read an identifier such as 2020_01 as a number
-                return float(value.strip() or "nan")
+                return float(value.strip().replace("−", "-") or "nan")
         except ValueError:
             pass
         raise TypeError(
             f"The values of {name} include text that is not a number, such as {str(value)!r}. "
-            f"Convert them with pd.to_numeric(..., errors='coerce'), or read the file with "
-            f"decimal=, thousands= or na_values=."
+            f"{_cure(value.strip())}"
         )
     if value is None or value is pd.NA or value is pd.NaT:
         return np.nan
@@ -88,3 +101,13 @@ def _number(value: Any, name: str) -> float:
         f"The values of {name} include {type(value).__name__} objects, such as {value!r}. "
         f"Convert them to real numbers first."
     )
+
+
+def _cure(text: str) -> str:
+    """How to make a number of ``text``. Coercing is never advised: it would drop real values."""
+    for pattern, cure in _CURES.items():
+        if re.fullmatch(pattern, text.lstrip("+-−")):
+            return cure
+    if re.search(r"\d", text) and not text.startswith("#"):  # as in a spreadsheet's #DIV/0!
+        return "Correct such cells, or remove their symbols and units with .str.replace."
+    return f"If it marks a missing value, read the file again with na_values={[str(text)]}."

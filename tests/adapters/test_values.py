@@ -55,6 +55,26 @@ def test_refusals(array, message):
         as_floats(array, "flow")
 
 
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ("1,363.3", r"thousands=','\.$"),
+        ("-1,363,000", r"thousands=','\.$"),
+        ("1,363", "thousands=',', or decimal=','"),
+        ("0,363", "with decimal=','"),
+        ("1.363,3", r"thousands='\.' and decimal=','"),
+        ("1\xa0363,3", "between the thousands"),
+        ("(4.2)", "leading minus"),
+        ("12%", "symbols and units"),
+        ("#DIV/0!", r"na_values=\['#DIV/0!'\]"),
+    ],
+)
+def test_text_is_met_with_a_cure_that_keeps_the_values(text, cure):
+    with pytest.raises(TypeError, match=cure) as refusal:
+        as_floats(pd.Series(["956.9", "−3", text]), "flow")
+    assert "coerce" not in str(refusal.value)
+
+
 def test_integers_that_floats_cannot_tell_apart_get_a_warning():
     with pytest.warns(RoufcpWarning, match="Subtract a constant"):
         as_floats(2**62 + np.arange(5), "x")

@@ -15,8 +15,9 @@ from ..time.clock import holds_dates
 from ..values import as_floats
 from .roles import Roles, native
 
-_NEARLY_A_NUMBER = re.compile(r"[\s$€£<>~(+−-]*[.,]?\d[\d.,'\s]*(?:[eE][+-]?\d+)?[\s%€)*]*")
+_NEARLY_A_NUMBER = re.compile(r"[\s$€£<>~(+−-]*[.,]?\d[\d.,'\s]*(?:[eE][+-]?\d+)?[\s%€)*-]*")
 _SAMPLE = 200
+_MOST_REASONS = 3
 
 
 def read_values(
@@ -50,7 +51,8 @@ def _read_columns(frame: pd.DataFrame, roles: Roles) -> tuple[NDArray[Any], NDAr
             if looks_numeric(column):
                 suspects.append((name, str(error)))
 
-    reason = suspects[0][1] if suspects else "Convert the data with pd.to_numeric."
+    reasons = " ".join(reason for _, reason in suspects[:_MOST_REASONS])
+    reason = reasons or "Convert the data with pd.to_numeric."
     if not parts:
         raise TypeError(
             f"The DataFrame has no numeric column to search, apart from any time and keys. {reason}"
