@@ -125,7 +125,7 @@ def _role(column: pd.Index, said: str | None) -> str | None:
     if said in PARTS[1:] and not steady and fits(said, numbers).all():
         sure = spelt_out and said in ("month", "quarter")
         return said if even or sure or (spelt_out and len(moves) == 0) else None
-    if are_dates(numbers, column.name) and (even or said in ("date", "year")):
+    if are_dates(numbers, column.name) and (even or said == "date" or (said == "year" and years)):
         return "time"
     return "time" if counts or (steady and (even or spelt_out)) else None
 

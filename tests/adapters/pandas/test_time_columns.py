@@ -93,6 +93,7 @@ def test_data_with_names_like_times_are_searched():
         "sales per year": rng.integers(1900, 2000, 72),
         "years": rng.integers(1, 40, 72),
         "time": rng.exponential(size=72),
+        "yr": rng.uniform(0, 9, 72),
         "T": 20 + 60 * np.exp(-np.arange(72) / 20),
         "index": np.cumsum(rng.integers(1, 9, 72)),
         "age": rng.integers(20, 60, 72),
