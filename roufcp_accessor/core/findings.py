@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .contract import Floats, Ints
+from .jit.decorators import record_type
 
-RESULT = np.dtype(
+RESULT = record_type(
     [
         ("series", np.int64),
         ("onset", np.int64),

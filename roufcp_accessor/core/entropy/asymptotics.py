@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints, Settings
-from ..jit.memo import remembered
-from ..measures.binding import bound, describe
+from ..measures.binding import bound, describe, remembered_law
 from .approximations import Profile
 from .regularity import from_scores, scores_at
 from .rough_entropy import Gain, entropy, term_slopes, weighted_sums
@@ -33,7 +32,7 @@ def null_of(settings: Settings, window: int, channels: int, scores: Floats, unit
     if settings.measure == "precomputed":
         worked_out = _observed(scores, window)
     else:
-        worked_out, unit = _simulated(settings.measure, window, channels, settings.seed), 1.0
+        worked_out, unit = _simulated(settings.measure, channels, window, settings.seed), 1.0
     return Null(
         worked_out.mean if mean is None else mean / unit,
         worked_out.covariance if covariance is None else np.array(covariance) / unit / unit,
@@ -45,8 +44,8 @@ def _autocovariance(x: Floats, lags: int) -> Floats:
     return np.fft.irfft(spectrum)[: min(lags, len(x))] / len(x)
 
 
-@remembered
-def _simulated(measure: str | Callable[..., Any], window: int, channels: int, seed: int) -> Null:
+@remembered_law
+def _simulated(measure: str | Callable[..., Any], channels: int, window: int, seed: int) -> Null:
     stride = max(window // 10, 1)
     draws = min(40_000 if isinstance(measure, str) else 10_000, 2**23 // (stride * channels))
     noise = np.random.default_rng([seed, 2, window]).standard_normal(

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..contract import Floats
-from ..jit.decorators import allocating, helper
+from ..jit.decorators import allocating, helper, record_type
 
 RAMPS, RAMPS_ON_TREND, BENDS = range(3)
 
-TRANSITION = np.dtype(
+TRANSITION = record_type(
     [
         *[(name, np.int64) for name in ("position", "window", "profile")],  # of its minimum
         *[(name, np.float64) for name in ("depth", "log_count")],

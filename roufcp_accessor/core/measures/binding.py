@@ -6,20 +6,22 @@ import ctypes
 import importlib
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache, partial, wraps
 from typing import Any
 
 import numpy as np
 
 from ..contract import Floats
-from ..jit.decorators import c_function, kernel
+from ..jit.decorators import COMPILING, c_function
 from . import CALLABLE, MEASURES, Measure
-from .request import SIZE, Request, read
+from .request import Request, read_from_python
 
-_compiled: dict[str, Any] = {}  # an address lasts as long as its entry here
+_compiled: dict[Callable[..., None], Any] = {}  # an address lasts as long as its entry here
 _compiling = threading.Lock()
-_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_int64))
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _CURE = "A measure takes (left, right) and returns one finite number ≥ 0 that is low at a change"
 
 
@@ -28,33 +30,105 @@ def describe(measure: str | Callable[..., Any]) -> Measure:
     return MEASURES[measure] if isinstance(measure, str) else CALLABLE
 
 
+def scorer(measure: str | Callable[..., Any], channels: int) -> Callable[[Any], None]:
+    """The Python function that fills in a request's scores for this measure."""
+    if not isinstance(measure, str):
+        return partial(_apply, measure)
+    row = MEASURES[measure]
+    path = str(row.joint_kernel if channels > 1 and row.joint_kernel else row.kernel)
+    module, name = path.split(".")
+    return getattr(importlib.import_module(f".{module}", __package__), name)
+
+
 @contextmanager
-def bound(measure: str | Callable[..., Any], channels: int) -> Iterator[int]:
-    """The measure's address. What a user's function raises meanwhile is raised on leaving."""
-    if isinstance(measure, str):
-        row = MEASURES[measure]
-        path = str(row.joint_kernel if channels > 1 and row.joint_kernel else row.kernel)
+def bound(measure: str | Callable[..., Any], channels: int) -> Iterator[Any]:
+    """What ``request.score`` takes for the measure: its address, or uncompiled its ``scorer``.
+
+    What a user's function raises meanwhile is raised on leaving, at the latest.
+    """
+    function = scorer(measure, channels)
+    if not COMPILING:
+        yield function
+    elif isinstance(measure, str):
         with _compiling:
-            if path not in _compiled:
-                module, name = path.split(".")
-                family = importlib.import_module(f".{module}", __package__)
-                _compiled[path] = c_function(getattr(family, name))
-        yield _compiled[path].address
-        return
+            if function not in _compiled:
+                _compiled[function] = c_function(function)
+        yield _compiled[function].address
+    else:
+        failures: list[BaseException] = []
+        server = _serve(function, failures)
+        next(server)
+        callback = _SIGNATURE(server.send)
+        yield ctypes.cast(callback, ctypes.c_void_p).value
+        if failures:
+            raise failures[0]
 
-    failures: list[BaseException] = []
 
-    def serve(pointer: Any) -> None:
+def _serve(
+    function: Callable[[Request], None], failures: list[BaseException]
+) -> Generator[None, int, None]:
+    """Answer each request that is sent, until one fails. No exception can pass compiled code.
+
+    Ctrl-C during compiled code is raised at the next Python instruction. In a function, that comes
+    before any ``try``, and ctypes would discard the exception. A generator resumes inside its own.
+    """
+    while True:
         try:
-            if not failures:
-                _apply(measure, _read(np.ctypeslib.as_array(pointer, (SIZE,))))
-        except BaseException as error:  # an exception cannot pass through compiled code
+            address = yield
+            while not failures:
+                function(read_from_python(address))
+                address = yield
+        except GeneratorExit:
+            return
+        except BaseException as error:
             failures.append(error)
 
-    callback = _SIGNATURE(serve)
-    yield ctypes.cast(callback, ctypes.c_void_p).value or 0
-    if failures:
-        raise failures[0]
+
+@dataclass(frozen=True)
+class _Known:
+    """A measure as a cache knows it: which one it is, and what it answers at present."""
+
+    measure: str | Callable[..., Any] = field(compare=False)
+    identity: Any
+    answers: tuple[float, ...]
+
+
+def remembered_law(simulate: Callable[..., Any]) -> Callable[..., Any]:
+    """``lru_cache`` for a function of ``(measure, channels, window, seed)``.
+
+    A user's function may depend on a parameter that has changed since. So its law is reused only
+    while it gives the same answers on a fixed sample of windows.
+    """
+
+    @lru_cache(maxsize=256)
+    def cached(known: _Known, channels: int, window: int, seed: int) -> Any:
+        return simulate(known.measure, channels, window, seed)
+
+    @wraps(simulate)
+    def call(measure: str | Callable[..., Any], channels: int, window: int, seed: int) -> Any:
+        answers = () if isinstance(measure, str) else _answers(measure, channels, window)
+        return cached(_Known(measure, _identity(measure), answers), channels, window, seed)
+
+    return call
+
+
+def _identity(measure: Any) -> Any:
+    try:
+        hash(measure)
+    except TypeError:
+        return id(measure)  # which is not reused while the cache holds the measure
+    return measure
+
+
+def _answers(function: Callable[..., Any], channels: int, window: int) -> tuple[float, ...]:
+    """On noise whose level and spread differ by 0 to 6 standard errors, to reach the law's tail."""
+    random, answers = np.random.default_rng(0), []
+    shape = (window,) if channels == 1 else (window, channels)
+    for number, size in enumerate(np.linspace(0, 6 * math.sqrt(2 / window), 32)):
+        left, right = random.standard_normal((2, *shape))
+        right = right + size if number % 2 else right * (1 + size / 2)
+        answers.append(call_measure(function, left, right))
+    return tuple(answers)
 
 
 def call_measure(function: Callable[..., Any], left: Floats, right: Floats) -> float:
@@ -70,11 +144,6 @@ def call_measure(function: Callable[..., Any], left: Floats, right: Floats) -> f
     if value.size != 1 or value.dtype.kind not in "fiu" or not 0 <= value.item() < math.inf:
         raise ValueError(f"The measure returned {result!r:.80}. {_CURE}.")
     return float(value.item())
-
-
-@kernel
-def _read(words: Any) -> Request:
-    return read(words)
 
 
 def _apply(function: Callable[..., Any], request: Request) -> None:

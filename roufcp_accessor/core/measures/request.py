@@ -3,10 +3,15 @@
 The engine is compiled once and reaches every measure, a user's Python function included, through
 the address of a C function. That function takes a pointer to a request: a few integers that hold
 the addresses and sizes of arrays. ``score`` writes a request and ``read`` opens it.
+
+Uncompiled, no address is needed: the measure is a Python function, and is handed the ``Request``.
 """
 
 from __future__ import annotations
 
+import ctypes
+import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
@@ -16,9 +21,10 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ..contract import Floats
-from ..jit.decorators import allocating, helper
+from ..jit.decorators import allocating, helper, in_python
 
 SIZE = 11
+_ANY_MEMORY: Any = ctypes.c_char * (sys.maxsize // 2)  # one type: ctypes keeps each that it makes
 
 
 class Request(NamedTuple):
@@ -57,6 +63,13 @@ def _call(_: Any, address: Any, request: Any) -> Any:
     return numba.types.void(numba.types.int64, request), build
 
 
+def _score_directly(measure: Callable[[Request], None], request: Request) -> None:
+    request.scores[:] = 0.0
+    count = len(request.scores)
+    measure(request._replace(splits=request.splits[:count], windows=request.windows[:count]))
+
+
+@in_python(_score_directly)
 @allocating
 def score(measure: int, request: Request) -> None:
     """Have the measure at this address fill ``request.scores``."""
@@ -75,9 +88,10 @@ def score(measure: int, request: Request) -> None:
     _call(measure, words)
 
 
+@in_python(lambda request: request)
 @allocating
 def read(words: Any) -> Request:
-    """The request behind a pointer or an array of words."""
+    """The request behind a pointer."""
     return Request(
         numba.carray(_pointer(words[0]), (words[1], words[2]), np.float64),
         numba.carray(_pointer(words[3]), (words[2],), np.float64),
@@ -87,6 +101,26 @@ def read(words: Any) -> Request:
         numba.carray(_pointer(words[7]), (words[9],), np.int32),
         numba.carray(_pointer(words[8]), (words[9],), np.float64),
         words[10] != 0,
+    )
+
+
+def read_from_python(address: int) -> Request:
+    """``read``, for a Python function that compiled code has called."""
+
+    def array(start: int, dtype: Any, *shape: int) -> NDArray[Any]:
+        return np.ndarray(shape, dtype, _ANY_MEMORY.from_address(start))
+
+    words = array(address, np.int64, SIZE).tolist()
+    values, channels, length, steps, start, stop, splits, windows, scores, count, testing = words
+    return Request(
+        array(values, np.float64, channels, length),
+        array(steps, np.float64, length),
+        start,
+        stop,
+        array(splits, np.int32, count),
+        array(windows, np.int32, count),
+        array(scores, np.float64, count),
+        bool(testing),
     )
 
 

@@ -15,7 +15,7 @@ from ..entropy.regularity import scores_at
 from ..entropy.rough_entropy import Gain
 from ..jit.decorators import kernel
 from ..jit.memo import remembered
-from ..measures.binding import bound, describe
+from ..measures.binding import bound, describe, remembered_law
 from .scan import CHI_SQUARES, LOG_COUNTS, SMALLEST_NODE, STRIDES, Plan, depths
 
 _RECORDS = 16_000
@@ -130,7 +130,7 @@ def _rarity(chi_squares: Floats) -> Floats:
     return np.array([math.erfc(math.sqrt(x / 2)) for x in chi_squares])
 
 
-@remembered
+@remembered_law
 def _quantiles(measure: str | Callable[..., Any], channels: int, window: int, seed: int) -> Floats:
     draws = max(12_000 // channels, 3000) if isinstance(measure, str) else 3000
     random, scores = np.random.default_rng([seed, 1, window]), []

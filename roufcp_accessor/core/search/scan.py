@@ -15,7 +15,7 @@ import numpy as np
 
 from ..contract import Floats, Ints
 from ..entropy.rough_entropy import Gain, entropy_at, slide, term_slope
-from ..jit.decorators import allocating, helper
+from ..jit.decorators import allocating, helper, record_type
 from ..measures.request import Request, score
 
 STRIDES = 4  # in one window
@@ -31,7 +31,7 @@ SMALLEST_NODE = 3  # the rows of ``Plan.marginal`` are for windows of 3, 6, 12, 
 _PRIORITY = 1.5  # the k-th widest window gets a share of alpha in proportion to k ** -_PRIORITY
 _OVERLAP = 0.7  # neighbouring windows partly see the same noise, so their shares count less
 
-MINIMUM = np.dtype(
+MINIMUM = record_type(
     [
         ("position", np.int64),
         ("window", np.int64),
