@@ -1,4 +1,5 @@
-"""dask Series and DataFrames: ``verbs`` builds the graph, and its ``tasks`` run the pandas adapter.
+"""dask Series and DataFrames: ``verbs`` is the entrance.
 
+``expressions`` build the graph, whose ``tasks`` run the pandas adapter.
 May import ``adapters.pandas`` and all that it may.
 """

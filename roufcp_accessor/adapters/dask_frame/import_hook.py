@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 
 def when_imported(name: str, action: Callable[[], None]) -> None:
@@ -34,17 +33,20 @@ class _Watcher:
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
             spec = finder.find_spec(name, path, target) if hasattr(finder, "find_spec") else None
             if spec is not None and spec.loader is not None:
-                spec.loader = _LoaderThenAction(spec, spec.loader, self.action)
+                spec.loader = cast(Any, _LoaderThenAction(spec, self.action))
                 return spec
         return None
 
 
-class _LoaderThenAction(Loader):
-    def __init__(self, spec: ModuleSpec, loader: Loader, action: Callable[[], None]) -> None:
-        self.spec, self.loader, self.action = spec, loader, action
+class _LoaderThenAction:
+    """Stands in for a module's loader in every respect, until the module is loaded."""
 
-    def create_module(self, spec: ModuleSpec) -> ModuleType | None:
-        return self.loader.create_module(spec)
+    def __init__(self, spec: ModuleSpec, action: Callable[[], None]) -> None:
+        self.spec, self.action = spec, action
+        self.loader: Any = spec.loader
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "loader"), name)
 
     def exec_module(self, module: ModuleType) -> None:
         module.__loader__ = self.spec.loader = self.loader

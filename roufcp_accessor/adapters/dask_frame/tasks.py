@@ -7,7 +7,8 @@ user's row order and positions after the rows have been regrouped.
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+import uuid
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,16 @@ class Call:
     options: Options
     empty: Any  # the object, with no rows
     roles: Roles
-    partitions: int
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def __dask_tokenize__(self) -> str:
+        """Each call is distinct, since a user's function cannot be told by its looks."""
+        return self.token
+
+    def numeric(self) -> Ints:
+        """Which of the data columns have a numeric dtype."""
+        dtypes = self.empty.dtypes.to_numpy()
+        return np.flatnonzero([dtypes[i].kind in "biuf" for i in self.roles.data])
 
     def run(self, obj: Any) -> Any:
         """The verb on a pandas object that holds whole series."""
@@ -48,12 +58,14 @@ class Call:
             return job.membership((self.options.max_changepoints or 0) + 1)
         return job.curve(self.verb)
 
-    def search(self, parts: list[pd.DataFrame], columns: Ints | None) -> tuple[Detection, Ints]:
+    def search(
+        self, parts: list[pd.DataFrame], columns: Ints | None, partitions: int
+    ) -> tuple[Detection, Ints]:
         """A piece's changes, with tags for positions, and its row count from each partition."""
         obj, tags = self._assemble(parts, columns)
         found = self.run(obj)
         found.table["position"] = tags[found.table["position"].to_numpy()]
-        return found, np.bincount(tags >> _ROW_BITS, minlength=self.partitions)
+        return found, np.bincount(tags >> _ROW_BITS, minlength=partitions)
 
     def merge_changes(self, pieces: list[tuple[Detection, Ints]]) -> pd.DataFrame:
         """The table that pandas would give for the whole object."""
@@ -79,11 +91,13 @@ class Call:
             self.options
         )
 
-    def curves(self, parts: list[pd.DataFrame], columns: Ints | None) -> list[tuple[Any, Ints]]:
+    def curves(
+        self, parts: list[pd.DataFrame], columns: Ints | None, partitions: int
+    ) -> list[tuple[Any, Ints]]:
         """A piece's values and their tags, cut by the partition that the rows came from."""
         obj, tags = self._assemble(parts, columns)
         values = self.run(obj)
-        borders = np.searchsorted(tags >> _ROW_BITS, np.arange(self.partitions + 1))
+        borders = np.searchsorted(tags >> _ROW_BITS, np.arange(partitions + 1))
         return [
             (values.iloc[start:stop], tags[start:stop])
             for start, stop in itertools.pairwise(borders)
@@ -126,14 +140,13 @@ class Call:
         return frame.iloc[:, np.delete(np.arange(frame.shape[1]), text)] if text else frame
 
 
-def tag(part: Any, keys: tuple[Source, ...], partition_info: Any = None) -> pd.DataFrame:
+def tag(part: Any, keys: tuple[Source, ...], number: int) -> pd.DataFrame:
     """A partition under plain column names, then any hash of its keys, then its tags."""
     frame = part.to_frame() if isinstance(part, pd.Series) else part
     frame = frame.set_axis([str(i) for i in range(frame.shape[1])], axis=1)
     if keys:
         columns = pd.DataFrame({i: _hashable(key.read(part)) for i, key in enumerate(keys)})
         frame[KEY] = pd.util.hash_pandas_object(columns, index=False).to_numpy()
-    number = partition_info["number"] if partition_info else 0
     frame[TAG] = (number << _ROW_BITS) + np.arange(len(frame), dtype=np.int64)
     return frame
 
