@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import sys
+import threading
 import uuid
 from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -50,8 +53,7 @@ def run(
         sizes = [len(block[rows]) for rows in slices]
 
         scheduler = _scheduler()
-        client = getattr(scheduler, "__self__", None)
-        if hasattr(client, "submit"):
+        if (client := _client_of(scheduler)) is not None:
             parts = _on_cluster(client, tasks, sizes, bar)
         else:
             if verb not in ("regularity", "entropy"):
@@ -68,7 +70,15 @@ def call(
     """Run the engine in this thread. A plain function, so that dask can send it to a worker."""
     from ..core import engine
 
-    return getattr(engine, verb)(block, timeline, settings, **kwargs)
+    try:
+        return getattr(engine, verb)(block, timeline, settings, **kwargs)
+    except SystemError as error:  # what numba makes of Ctrl-C in a kernel that returns arrays
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
 
 
 def _cost(settings: Settings) -> int:
@@ -81,11 +91,44 @@ def _cost(settings: Settings) -> int:
 def _scheduler() -> Callable[..., Any]:
     """The ``get`` function of the active client or the configured scheduler, or of threads."""
     import dask.base
+    import dask.local
     import dask.threaded
 
     # Asking dask imports distributed, which is slow; there can be no client until it is imported.
-    chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
-    return (chosen and dask.base.get_scheduler()) or dask.threaded.get
+    named = dask.config.get("scheduler", None)
+    chosen = ("distributed" in sys.modules or named) and dask.base.get_scheduler()
+    scheduler = chosen or dask.threaded.get
+    if _client_of(scheduler) is not None:
+        return scheduler
+    if dask.config.get("pool", None) is not None or isinstance(named, Executor):
+        return dask.local.get_sync if _may_be_in_a_pool() else scheduler
+    return _on_new_threads if scheduler is dask.threaded.get else scheduler
+
+
+def _client_of(scheduler: Callable[..., Any]) -> Any:
+    client = getattr(scheduler, "__self__", None)
+    return client if hasattr(client, "submit") else None
+
+
+def _may_be_in_a_pool() -> bool:
+    """If so, the user's pool may be full of tasks that wait for it, or lost in a fork."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    return not in_main_thread or multiprocessing.parent_process() is not None
+
+
+def _on_new_threads(graph: dict[Any, Any], keys: list[Any], **hooks: Any) -> Any:
+    """dask's threaded scheduler, but not on its lasting pool, which hangs a forked process."""
+    import dask.system
+    import dask.threaded
+
+    pool = ThreadPoolExecutor(dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
+    try:
+        results = dask.threaded.get(graph, keys, pool=pool, **hooks)
+    except BaseException:
+        pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    pool.shutdown()
+    return results
 
 
 def _on_a_worker() -> bool:

@@ -1,4 +1,9 @@
+import os
+import subprocess
+import sys
+import textwrap
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import numpy as np
@@ -77,3 +82,49 @@ def test_large_work_follows_the_scheduler(block, timeline, threads, capsys):
         workers.run("detect", block, timeline, SETTINGS)
     assert threads == [threading.get_ident()] * 6
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_neither_a_fork_nor_a_task_on_the_users_pool_hangs():
+    script = """
+        import multiprocessing, dask, numpy as np, pandas as pd, roufcp_accessor
+        from concurrent.futures import ThreadPoolExecutor
+        roufcp_accessor.detect(pd.Series(np.arange(40.0)))
+        from roufcp_accessor.adapters import workers
+        workers.WORTH_SPREADING, workers._SMALLEST_PIECE = 1, 500
+        frame = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 40)))
+
+        def work(_=None):
+            return frame.roufcp.fitted().sum().sum()
+
+        def forked():
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                return pool.apply_async(work).get(60)
+
+        expected = work()
+        assert forked() == expected
+        for setting in ("pool", "scheduler"):
+            with dask.config.set({setting: ThreadPoolExecutor(2)}):
+                assert work() == forked() == expected
+                assert dask.compute(*map(dask.delayed(work), range(2))) == (expected, expected)
+    """
+    subprocess.run([sys.executable, "-c", textwrap.dedent(script)], check=True, timeout=300)
+
+
+@pytest.mark.usefixtures("small_pieces")
+def test_large_work_uses_the_users_pool_or_leaves_no_thread(block, timeline, threads):
+    workers.run("detect", block, timeline, SETTINGS)
+    assert not set(threads) & {thread.ident for thread in threading.enumerate()}
+    threads.clear()
+    with ThreadPoolExecutor(1) as pool, dask.config.set(pool=pool):
+        workers.run("detect", block, timeline, SETTINGS)
+        assert set(threads) == {pool.submit(threading.get_ident).result()}
+
+
+def test_ctrl_c_that_numba_has_wrapped_is_still_ctrl_c(block, timeline, monkeypatch):
+    def interrupted(*args):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr(engine, "detect", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        workers.run("detect", block, timeline, SETTINGS)
