@@ -10,19 +10,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_COUNT_AND_UNIT = re.compile(r"(\d+\.?\d*|\.\d+)?\s*([A-Za-z]+)(?:-[A-Z]{3})?")
+_COUNT_AND_UNIT = re.compile(
+    r"(\d+\.?\d*|\.\d+)?\s*([A-Za-z]+)(?:-(?:\d?[A-Z]{3}|\d\d?|[NL]-[A-Z\d-]+))?"
+)
 
 #: Units that ``pandas.Timedelta`` does not read in every version, as (days, months).
 _UNITS = {
     unit: size
     for units, size in [
-        ("Y y YS YE A AS yr year years", (0, 12)),
-        ("Q QS QE quarter quarters", (0, 3)),
-        ("M MS ME mo month months", (0, 1)),
+        ("Y y YS YE A AS BY BYS BYE BA BAS yr year years", (0, 12)),
+        ("HYS HYE BHYS BHYE", (0, 6)),
+        ("Q QS QE BQ BQS BQE quarter quarters", (0, 3)),
+        ("M MS ME BM BMS BME CBM CBMS CBME WOM LWOM mo month months", (0, 1)),
+        ("SM SMS SME", (0, 1 / 2)),
+        ("RE", (364, 0)),  # fiscal years of 52 or 53 weeks
+        ("REQ", (91, 0)),
         ("W w week weeks", (7, 0)),
-        ("B", (7 / 5, 0)),
+        ("B C", (7 / 5, 0)),
         ("D d", (1, 0)),
-        ("H", (1 / 24, 0)),
+        ("H bh cbh BH CBH", (1 / 24, 0)),
         ("T", (1 / 1440, 0)),
         ("S", (1 / 86400, 0)),
     ]
@@ -73,6 +79,8 @@ def _days_and_months(value: Any) -> tuple[float, float]:
         return value.n * datetime.timedelta(**parts).total_seconds() / 86400, value.n * months
     if isinstance(value, datetime.timedelta):
         return value / datetime.timedelta(days=1), 0
+    if isinstance(value, pd.offsets.CustomBusinessDay):
+        return value.n * 7 / int(np.sum(value.calendar.weekmask)), 0
     text = value.freqstr if isinstance(value, pd.offsets.BaseOffset) else str(value).strip()
     match = _COUNT_AND_UNIT.fullmatch(text)
     if match and match[2] in _UNITS:

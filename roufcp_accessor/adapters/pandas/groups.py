@@ -18,6 +18,7 @@ _RUN = 2**15  # codes that stay in the processor's cache
 
 def number_groups(keys: Sequence[pd.Index]) -> tuple[Ints, int]:
     """Each row's group, in the order of ``groupby``, and the count. A missing key sorts last."""
+    keys = [_decoded(key) for key in keys]
     starts = _run_starts(keys)
     if starts is None:
         return _number(keys)
@@ -29,7 +30,7 @@ def number_times(times: pd.Index, what: str) -> tuple[Ints, Clock] | None:
     """Each row's place on a clock of the distinct times, or None if they are not times."""
     if isinstance(times, pd.MultiIndex):
         return None
-    codes, distinct = times.factorize(use_na_sentinel=False)
+    codes, distinct = _decoded(times).factorize(use_na_sentinel=False)
     clock = read_clock(pd.Index(distinct), what)
     if clock is None:
         return None
@@ -64,6 +65,14 @@ def order_by_group_and_time(
     order = np.argsort(slot)
     repeats = np.flatnonzero(np.diff(slot[order]) == 0)
     return order, int(order[repeats[0]]) if len(repeats) else None
+
+
+def _decoded(labels: pd.Index) -> pd.Index:
+    """An Arrow dictionary as its values: Arrow cannot sort one, and its codes vary by chunk."""
+    arrow_type: Any = getattr(labels.dtype, "pyarrow_dtype", None)
+    if not hasattr(arrow_type, "index_type"):
+        return labels
+    return labels.astype(pd.ArrowDtype(arrow_type.value_type))
 
 
 def _renumber(codes: Ints, numbers: Ints) -> Ints:
