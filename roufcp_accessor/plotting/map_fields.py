@@ -141,7 +141,8 @@ def _units(result: xr.Dataset, name: str) -> Any:
     units = result[name].attrs.get("units")
     if units is None and "variable_units" in result.coords:
         units = result["variable_units"].item()
-        if units and "slope" in result[name].attrs.get("long_name", ""):
+        what = result[name].attrs.get("long_name", "")
+        if units and "slope" in what and "per step" not in what:  # as older results name it
             units += " per step"
     return units
 

@@ -67,6 +67,8 @@ def foreign_result(reason: str) -> ValueError:
 
 
 def _recall(name: str, stored: Any) -> Any:
+    if name == "seed":
+        return int(stored)  # a large one is stored as a float
     if not isinstance(stored, str):
         return stored.item() if hasattr(stored, "item") else stored
     if name in ("window", "by"):

@@ -2,5 +2,6 @@
 
 In: ``time_dimension``, ``grid``, ``chunks``; then ``cells`` runs the engine.
 Out: ``cell_rows``, ``fields`` with their ``stored_labels``, ``output``.
+Both ways, ``references`` follows the CF attributes by which one variable names another.
 May import ``adapters.time``, the shared adapters, ``options`` and ``core``.
 """

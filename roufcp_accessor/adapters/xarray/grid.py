@@ -11,12 +11,13 @@ import xarray as xr
 
 from ...core.contract import MAX_CHANNELS
 from ...errors import warn
+from ..declared_missing import DeclaredMissing
 from ..time.axis import Axis
 from ..values import as_floats
+from . import references
 from .time_dimension import find_axis
 
 VARIABLE = "variable"
-_BOUNDS_ENDINGS = ("_bnds", "_bounds")
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,13 @@ class Grid:
     """Numeric arrays that share a time dimension.
 
     ``arrays`` holds a DataArray, each variable of a Dataset, or those variables stacked along
-    ``joint``. ``units`` gives the units of each variable that went in.
+    ``joint``. ``units`` and ``mappings`` give the CF ``units`` and ``grid_mapping`` of each
+    variable that went in.
     """
 
     arrays: dict[Hashable, xr.DataArray]
     units: dict[Hashable, str | None]
+    mappings: dict[Hashable, str]
     dim: Hashable
     axis: Axis
     axis_attrs: dict[Hashable, Any]
@@ -56,6 +59,7 @@ def make_grid(obj: xr.DataArray | xr.Dataset, dim: Hashable | None, joint: Any) 
     dim, axis, axis_attrs = find_axis(obj, dim)
     arrays = {obj.name: _numeric(obj)} if isinstance(obj, xr.DataArray) else _variables(obj, dim)
     units = {name: _units(array) for name, array in arrays.items()}
+    mappings = {name: references.read(array, "grid_mapping") for name, array in arrays.items()}
     per_variable = isinstance(obj, xr.Dataset) and joint is not True
 
     if joint is True and isinstance(obj, xr.Dataset):
@@ -64,24 +68,17 @@ def make_grid(obj: xr.DataArray | xr.Dataset, dim: Hashable | None, joint: Any) 
         arrays = {None: xr.Dataset(arrays).to_dataarray(joint)}
     elif joint is not False:
         _check_joint(arrays, dim, joint)
-    return Grid(arrays, units, dim, axis, axis_attrs, joint or None, per_variable)
+    return Grid(arrays, units, mappings, dim, axis, axis_attrs, joint or None, per_variable)
 
 
 def _variables(dataset: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.DataArray]:
     """The data variables that are measurements in time."""
-    helpers = {
-        word.rstrip(":")
-        for variable in dataset.variables.values()
-        for source in (variable.attrs, variable.encoding)
-        for key in ("bounds", "climatology", "grid_mapping")
-        for word in str(source.get(key, "")).split()
-    }
+    dataset = references.with_mappings_as_coordinates(dataset)
+    helpers = references.helpers(dataset)
     arrays: dict[Hashable, xr.DataArray] = {}
     refused = []
     for name, array in dataset.data_vars.items():
         if dim not in array.dims or array.dtype.kind in "Mm" or name in helpers:
-            continue
-        if str(name).endswith(_BOUNDS_ENDINGS) or "grid_mapping_name" in array.attrs:
             continue
         try:
             arrays[name] = _numeric(array)
@@ -100,19 +97,29 @@ def _variables(dataset: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.DataArra
 
 
 def _numeric(array: xr.DataArray) -> xr.DataArray:
+    """The array as real numbers, with NaN wherever a mask or an attribute says it is missing."""
     dtype = array.dtype
-    lazy = array.chunks is not None
-    wide = dtype.kind in "iu" and dtype.itemsize == 8  # floats may not hold these exactly
-    if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and (lazy or not wide):
-        return array
     what = "the array" if array.name is None else f"variable {array.name!r}"
-    if not lazy:
-        return array.copy(deep=False, data=as_floats(array.data, what))
-    as_floats(np.empty(0, dtype=dtype), what)  # refuses complex numbers and dates
-    raise TypeError(
-        f"The values of {what} are text or objects, which cannot be checked without computing "
-        "them. Convert them with .astype(float)."
-    )
+    real = isinstance(dtype, np.dtype) and dtype.kind in "biuf"
+    missing = DeclaredMissing.read(array.attrs, what, array.encoding)
+    if array.chunks is None:
+        wide = dtype.kind in "iu" and dtype.itemsize == 8  # floats may not hold these exactly
+        if wide or not real:
+            array = array.copy(deep=False, data=as_floats(array.data, what))
+        return array.copy(deep=False, data=missing.mask(array.to_numpy())) if missing else array
+    if not real:
+        as_floats(np.empty(0, dtype=dtype), what)  # refuses complex numbers and dates
+        raise TypeError(
+            f"The values of {what} are text or objects, which cannot be checked without computing "
+            "them. Convert them with .astype(float)."
+        )
+
+    import dask.array
+
+    # Any chunk may turn out to be a masked array, and would lose its mask when chunks are joined.
+    meta = missing.mask(np.empty((0,) * array.ndim, dtype))
+    masked = dask.array.asarray(array.data).map_blocks(missing.mask, meta=meta)
+    return array.copy(deep=False, data=masked)
 
 
 def _units(array: xr.DataArray) -> str | None:

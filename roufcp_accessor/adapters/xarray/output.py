@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...options.declared import Options
-from . import cell_rows
+from . import cell_rows, references
 from .fields import FORMAT_VERSION, LONG_NAMES, described, make_fields
 from .grid import VARIABLE, Grid
 
@@ -44,11 +44,8 @@ def changes(grid: Grid, tables: dict[Hashable, Any], options: Options, slots: in
         fields["significant"] = described("significant", dims, marks)
 
     coords = _coordinates(grid, (grid.dim, grid.joint), taken, table)
-    mappings = {_grid_mapping(array) for array in grid.arrays.values()}
-    if len(mappings) == 1 and (mapping := mappings.pop()) in coords:
-        for variable in fields.values():
-            variable.attrs["grid_mapping"] = mapping
-    return xr.Dataset(fields, coords, _attrs(grid, options, slots)).assign_coords(new)
+    result = xr.Dataset(fields, coords, _attrs(grid, options, slots)).assign_coords(new)
+    return references.settled(result, grid.mappings.values())
 
 
 def curves(
@@ -86,6 +83,8 @@ def curves(
     for name, curve in labelled.items():
         units = grid.units.get(name) if verb == "fitted" else "1"
         curve.attrs = attrs if units is None else attrs | {"units": units}
+        mappings = [grid.mappings[name]] if name in grid.mappings else grid.mappings.values()
+        labelled[name] = references.settled(curve, mappings)
     if grid.per_variable or (verb == "fitted" and stacked):
         return xr.Dataset(labelled, attrs=_attrs(grid, options, slots))
     return next(iter(labelled.values()))
@@ -138,10 +137,6 @@ def _chunked_like(coords: xr.Dataset, result: xr.Variable) -> Any:
     return coords.coords
 
 
-def _grid_mapping(array: xr.DataArray) -> str:
-    return str(array.attrs.get("grid_mapping", array.encoding.get("grid_mapping", "")))
-
-
 def _watched(grid: Grid, options: Options) -> tuple[str, str | None]:
     """What ``magnitude`` measures, and its units if all the variables agree on them."""
     from ...core.measures import MEASURES
@@ -150,9 +145,9 @@ def _watched(grid: Grid, options: Options) -> tuple[str, str | None]:
     watches = None if measure is None else measure.watches
     distinct = set(grid.units.values())
     units = distinct.pop() if len(distinct) == 1 else None
-    if watches == "slope":
-        return "slope", f"{units} per step" if units else None
-    return ("standard deviation" if watches == "spread" else "level"), units
+    # A step is a count, and has no place among units that UDUNITS must read.
+    words = {"slope": "slope per step", "spread": "standard deviation"}
+    return words.get(str(watches), "level"), units
 
 
 def _attrs(grid: Grid, options: Options, slots: int) -> dict[str, Any]:
@@ -164,4 +159,5 @@ def _attrs(grid: Grid, options: Options, slots: int) -> dict[str, Any]:
     }
     if grid.axis.kind == "cftime":
         attrs["input_calendar"] = grid.axis.labels[0].calendar
-    return attrs
+    # NetCDF 3 has no integers of more than 32 bits, and a float holds any seed exactly.
+    return attrs | {k: float(v) for k, v in attrs.items() if type(v) is int and abs(v) >= 2**31}
