@@ -120,7 +120,11 @@ SUMMARY = np.dtype(
         ("n_changepoints", np.int64),  # all found, also those past ``max_changepoints``
         ("n_valid", np.int64),
         ("p_any", np.float64),  # NaN with no data or too few; 1 for a constant series
-        ("autocorrelation", np.float64),  # the noise's φ; NaN where none was estimated
+        ("autocorrelation", np.float64),  # of the residuals, at lag 1; NaN where none was estimated
+        ("noise", np.int8),  # its place in ``noise.models.KINDS``; -1 where none was chosen
+        ("noise_sd", np.float64),
+        ("missable", np.float64),  # with no change: the size of one that would surely be found
+        ("wanders", np.bool_),  # a random walk under other noise fits better than the changes
         ("inconclusive", np.bool_),  # nothing found, in noise too persistent to tell
         ("status", np.int8),
     ]

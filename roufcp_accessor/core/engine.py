@@ -24,7 +24,7 @@ _PIECE = 2**18  # values worked on at once
 _CANDIDATE_DISTANCE = 5
 _GAP = 2.5  # usual spacings
 _MOST_MEMBERSHIPS = 2**30
-_FEWEST_INDEPENDENT = 10  # below this effective length, finding nothing says little
+_SIZEABLE = 4.0  # standard deviations of the record; if such a change could be missed, it says so
 
 
 class _Piece(NamedTuple):
@@ -90,7 +90,7 @@ def detect(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found
     summary, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
     for piece in _pieces(block, timeline, settings):
         outcome, signal = _analyse(piece, settings)
-        summary[piece.rows] = _summary(piece, outcome, settings)
+        summary[piece.rows] = _summary(piece, outcome, signal.unit[:, 0], settings)
         changes = _changes(piece, outcome.results, signal, settings)
         parts.append(changes[changes["rank"] <= (settings.max_changepoints or len(changes))])
     return Found(summary, np.concatenate(parts))
@@ -164,9 +164,8 @@ def membership(block: NDArray[Any], timeline: Timeline, settings: Settings) -> F
     out = np.zeros((len(block), block.shape[2], regimes))
     out[:, :, 0] = 1.0
     for change, number in zip(changes, numbers, strict=True):
-        valid = np.isfinite(block[change["series"]])
-        seen = np.cumsum(valid[valid.any(axis=1)].all(axis=0))
-        passed = passage(seen, seen[change["onset"]], seen[change["end"]])
+        times = timeline.steps[change["series"] % len(timeline.steps)]
+        passed = passage(times, times[change["onset"]], times[change["end"]])
         out[change["series"], :, number] -= passed
         out[change["series"], :, number + 1] = passed
     out[_unusable(found)] = np.nan
@@ -189,7 +188,7 @@ def _pieces(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Iter
         rows = slice(first, min(first + size, series))
         packed, own = pack(block[rows], minimum_length(settings, channels)), timeline.take(rows)
         steps = np.require(own.steps, np.float64, ["C", "W"])
-        if regimes.uses_time(settings) and (packed.lengths < length).any():
+        if (packed.lengths < length).any():
             steps = np.take_along_axis(steps, packed.times, axis=1)
         yield _Piece(rows, packed, own, steps)
 
@@ -203,11 +202,11 @@ def _analyse(piece: _Piece, settings: Settings) -> tuple[findings.Outcome, regim
         method = paper if settings.method == "paper" else precomputed
         outcome = method.analyse(packed, steps, lengths, settings)
     found, refined = outcome.results, fitting and settings.refine
-    if not refined:
-        found = found[np.lexsort((found["minimum"], found["series"]))]
-    positions = findings.centers(found) if refined else found["minimum"]
+    if refined:
+        found["minimum"] = _centers(piece, found)
+    found = found[np.lexsort((found["minimum"], found["series"]))]
     closest = _CANDIDATE_DISTANCE if settings.alpha is None else 1 if refined else 2
-    found = findings.spaced(found, positions, max(settings.min_distance or 1, closest))
+    found = findings.spaced(found, found["minimum"], max(settings.min_distance or 1, closest))
     if not refined:
         findings.give_fuzzy_spans(found, lengths, settings.fuzziness or found["window"] / 4)
     if not fitting:
@@ -215,19 +214,35 @@ def _analyse(piece: _Piece, settings: Settings) -> tuple[findings.Outcome, regim
     return outcome._replace(results=found), signal
 
 
-def _summary(piece: _Piece, outcome: findings.Outcome, settings: Settings) -> NDArray[Any]:
+def _summary(
+    piece: _Piece, outcome: findings.Outcome, unit: Floats, settings: Settings
+) -> NDArray[Any]:
     status, lengths = piece.packed.status, piece.packed.lengths
     out = np.empty(len(status), SUMMARY)
     out["status"], out["n_valid"] = status, lengths
     out["n_changepoints"] = np.bincount(outcome.results["series"], minlength=len(out))
-    unsearched = np.where(status == Status.CONSTANT, 1.0, np.nan)
-    out["p_any"] = np.where(status == Status.OK, outcome.p_any, unsearched)
-    out["autocorrelation"] = phi = np.where(status == Status.OK, outcome.phi, np.nan)
-    persistent = (phi > 0.6) & (lengths * (1 - phi) < _FEWEST_INDEPENDENT * (1 + phi))
-    out["inconclusive"] = (
-        persistent & (out["n_changepoints"] == 0) & (not regimes.watches_spread(settings))
-    )
+    unsearched = np.where(status == Status.CONSTANT.value, 1.0, np.nan)
+    out["p_any"] = np.where(status == Status.OK.value, outcome.p_any, unsearched)
+    noise = np.where(status == Status.OK.value, outcome.noise, findings.unknown_noise(1))
+    out["autocorrelation"], out["noise"] = noise["phi"], noise["kind"]
+    with np.errstate(over="ignore"):
+        out["noise_sd"], out["missable"] = unit * noise["size"], unit * noise["missable"]
+    empty, of_level = out["n_changepoints"] == 0, not regimes.watches_spread(settings)
+    blind = (noise["missable"] > _SIZEABLE * noise["size"]) & (noise["kind"] > 0)
+    out["inconclusive"] = empty & blind & of_level
+    out["wanders"] = noise["wanders"] & ~empty & of_level
     return out
+
+
+def _centers(piece: _Piece, found: NDArray[Any]) -> Ints:
+    """The first observation that is more than half way through each transition, in time."""
+    rows, low, high = found["series"] % len(piece.steps), found["onset"], found["end"]
+    middle = (piece.steps[rows, low] + piece.steps[rows, high]) / 2
+    while (high - low > 1).any():
+        half = (low + high) // 2
+        early = piece.steps[rows, half] <= middle
+        low, high = np.where(early, half, low), np.where(early, high, half)
+    return high
 
 
 def _changes(
@@ -249,7 +264,7 @@ def _changes(
     bounds[:, 0, 0] -= (bounds[:, 0, 0] > 0) & (step(low) - step(low - 1) > _GAP * spacing)
 
     out["series"] = series + piece.rows.start
-    labels = {"center": findings.centers(found), "onset": found["onset"], "end": found["end"]}
+    labels = {"center": found["minimum"], "onset": found["onset"], "end": found["end"]}
     for row, (name, observations) in enumerate(labels.items()):
         out[name] = time(observations)
         out[f"{name}_low"], out[f"{name}_high"] = time(bounds[:, row, 0]), time(bounds[:, row, 1])

@@ -16,10 +16,31 @@ RESULT = record_type(
         ("onset", np.int64),
         ("end", np.int64),
         ("intervals", np.int64, (3, 2)),  # of the center, the onset and the end
-        ("minimum", np.int64),  # the entropy's, where the transition is not to be fitted
+        ("minimum", np.int64),  # the entropy's; the engine makes it the center of a fitted change
         ("window", np.int64),
         ("log_count", np.float64),  # ln(-ln(1 - p)), which still ranks where p underflows
+        ("evidence", np.float64),  # ln of its Bayes factor, if that is its test
     ]
+)
+
+#: What the search says of a series as a whole.
+VERDICT = record_type(
+    [
+        ("evidence", np.float64),  # for the best set of changes that fell short
+        ("log_count", np.float64),  # of the entropy's deepest minimum
+        ("tested", np.float64),  # the same, where the entropy is itself a test
+        ("wander", np.float64),  # ln of how much better a walk under noise fits than the changes
+        ("model", np.int64),
+        ("phi", np.float64),
+        ("size", np.float64),  # of the residuals
+        ("missable", np.float64),  # with no change: the size of one that would surely be found
+    ]
+)
+
+#: A series' noise, as the engine reports it.
+NOISE = np.dtype(
+    [("kind", np.int8), ("wanders", np.bool_)]
+    + [(name, np.float64) for name in ("phi", "size", "missable")]
 )
 
 
@@ -28,7 +49,12 @@ class Outcome(NamedTuple):
 
     results: NDArray[Any]  # ``RESULT`` records, by series and time
     p_any: Floats
-    phi: Floats
+    noise: NDArray[Any]  # a ``NOISE`` record for each series
+
+
+def unknown_noise(count: int) -> NDArray[Any]:
+    """``NOISE`` records for series whose noise is not modelled."""
+    return np.array([(-1, False, np.nan, np.nan, np.nan)], NOISE).repeat(count)
 
 
 def p_value(log_count: Floats) -> Floats:
@@ -42,11 +68,6 @@ def at_minima(series: int, positions: Ints, window: int, log_counts: Floats) -> 
     results["series"], results["minimum"] = series, positions
     results["window"], results["log_count"] = window, log_counts
     return results
-
-
-def centers(results: NDArray[Any]) -> Ints:
-    """The first observation that is more than half way through each transition."""
-    return (results["onset"] + results["end"]) // 2 + 1
 
 
 def ranks(results: NDArray[Any]) -> Ints:

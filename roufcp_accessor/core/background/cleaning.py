@@ -93,7 +93,7 @@ def typical_step(y: Floats) -> tuple[float, bool]:
 
 
 @helper
-def _median3(a: float, b: float, c: float) -> float:
+def median3(a: float, b: float, c: float) -> float:
     return max(min(a, b), min(max(a, b), c))
 
 
@@ -110,10 +110,10 @@ def despike(y: Floats, threshold: float) -> None:
     for t in range(n - 4):
         low = max(min(y[t], y1[t]), min(y3[t], y4[t]))
         high = min(max(y[t], y1[t]), max(y3[t], y4[t]))
-        inner[t] = _median3(low, high, y2[t])
+        inner[t] = median3(low, high, y2[t])
     for t, edge, inside in ((0, 2, 3), (1, 2, 3), (n - 2, n - 3, n - 4), (n - 1, n - 3, n - 4)):
         onward = median[edge] + 2 * abs(t - edge) * (median[edge] - median[inside])
-        median[t] = _median3(y[t], median[edge], onward)
+        median[t] = median3(y[t], median[edge], onward)
     for t in range(n):
         excess[t] = abs(y[t] - median[t])
 
@@ -171,7 +171,7 @@ def normalise(values: Floats, lengths: Ints, threshold: float) -> tuple[Floats, 
             if threshold > 0:
                 despike(y, threshold)
             middle = len(y) // 2
-            origin = _median3(y[0], y[middle], y[-1])
+            origin = median3(y[0], y[middle], y[-1])
             unit = min(_reach(y, origin), 2.0**1020 / huge)
             _rescale(y, origin, 1 / unit)
             origins[s, c], units[s, c] = origin * huge, unit * huge

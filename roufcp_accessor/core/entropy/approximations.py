@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..contract import Floats, Ints
+from ..contract import Floats
 
 _NEGLIGIBLE = 1e-13
 
@@ -104,6 +104,6 @@ def _support(tolerance: Callable[..., Any], limit: float) -> float:
     return distance
 
 
-def passage(observations: Ints, onset: int, end: int) -> Floats:
+def passage(times: Floats, onset: float, end: float) -> Floats:
     """Membership of the regime after a transition: the paper's 1 - μ, from its onset to its end."""
-    return 1 - membership(observations.astype(np.float64) - (onset + end) / 2, (end - onset) / 2)
+    return 1 - membership(times - (onset + end) / 2, (end - onset) / 2)

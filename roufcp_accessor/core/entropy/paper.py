@@ -6,7 +6,7 @@ import numpy as np
 
 from ..background.cleaning import Packed
 from ..contract import Floats, Ints, Settings
-from ..findings import RESULT, Outcome, at_minima
+from ..findings import RESULT, Outcome, at_minima, unknown_noise
 from . import asymptotics
 from .one_window import curves, local_minima
 from .rough_entropy import Gain
@@ -37,4 +37,4 @@ def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) ->
             accepted = log_ndtr(z) <= np.log(settings.alpha or 1.0)
             parts[series] = at_minima(series, minima[accepted], group.window, log_counts[accepted])
     results = np.concatenate([parts[series] for series in sorted(parts)])
-    return Outcome(results, p_any, np.full(len(lengths), np.nan))
+    return Outcome(results, p_any, unknown_noise(len(lengths)))

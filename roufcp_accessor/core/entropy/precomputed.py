@@ -13,7 +13,7 @@ import numpy as np
 
 from ..background.cleaning import Packed
 from ..contract import Floats, Ints, Settings
-from ..findings import RESULT, Outcome, at_minima, p_value
+from ..findings import RESULT, Outcome, at_minima, p_value, unknown_noise
 from .approximations import Profile
 from .one_window import curves, local_minima
 from .rough_entropy import Gain, entropy
@@ -34,7 +34,7 @@ def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) ->
             accepted = p_value(log_counts) <= (settings.alpha or 1.0)
             parts[series] = at_minima(series, minima[accepted], group.window, log_counts[accepted])
     results = np.concatenate([parts[series] for series in sorted(parts)])
-    return Outcome(results, p_any, np.full(len(lengths), np.nan))
+    return Outcome(results, p_any, unknown_noise(len(lengths)))
 
 
 def _depth(scores: Floats, shape: Profile, gain: Gain) -> Floats:

@@ -1,4 +1,4 @@
-"""Least-squares curves through given transitions."""
+"""The curve through given transitions, by generalised least squares."""
 
 from __future__ import annotations
 
@@ -8,132 +8,224 @@ import numpy as np
 
 from ..contract import Floats
 from ..jit.decorators import allocating, helper, record_type
+from ..noise.filters import ROOT
+from ..noise.likelihood import Whitener, advance, row_at
 
+#: Levels joined by straight ramps; the same on one straight trend; lines joined by parabolas.
 RAMPS, RAMPS_ON_TREND, BENDS = range(3)
 
 TRANSITION = record_type(
     [
-        *[(name, np.int64) for name in ("position", "window", "profile")],  # of its minimum
-        *[(name, np.float64) for name in ("depth", "log_count")],
         ("onset", np.int64),
         ("end", np.int64),
-        ("gain", np.float64),
+        ("window", np.int64),  # of the entropy's minimum that proposed it
+        ("jump", np.int64),  # 1 if the level jumps at an abrupt bend
+        ("gain", np.float64),  # the χ² by which it improves the fit
+        ("cost", np.float64),  # -ln of the prior chance of such a transition
+        ("limit", np.float64),  # the most evidence that the noise's tails allow it
     ]
 )
+
+_BANDS = 6  # unknowns that a filter remembers at once
+_DATA, _TIME = _BANDS, _BANDS + 1  # the right sides of the equations
 
 
 @allocating
 def fit_curve(
-    shape: int, y: Floats, steps: Floats, start: int, changes: Any, states: Floats, residual: Floats
+    shape: int,
+    whitener: Whitener,
+    y: Floats,
+    steps: Floats,
+    start: int,
+    changes: Any,
+    states: Floats,
+    residual: Floats,
 ) -> float:
     """Fit ``y``, which begins at observation ``start``, and return the trend, if it has one.
 
-    ``states`` become the level of each regime, at step 0 if on a trend, or for ``BENDS`` its slope.
+    ``states`` become the level of each regime, at ``steps[0]`` if on a trend, or for ``BENDS`` its
+    slope. The residuals have mean 0.
     """
+    n, unknowns = len(y), len(changes) + 1
     if shape == BENDS:
-        _bends(y, steps, start, changes, states, residual)
-        return 0.0
-    _ramps(y, start, changes, states, residual)
-    if shape == RAMPS:
-        return 0.0
-    # The trend is the slope of what the ramps leave of y on what they leave of time.
-    of_time, left_of_time = np.empty(len(changes) + 1), np.empty(len(y))
-    _ramps(steps, start, changes, of_time, left_of_time)
-    cross, squares = 0.0, 1e-9
-    for t in range(len(y)):
-        cross += residual[t] * left_of_time[t]
-        squares += left_of_time[t] ** 2
-    trend = cross / squares
-    for t in range(len(y)):
-        residual[t] -= trend * left_of_time[t]
-    for j in range(len(of_time)):
-        states[j] -= trend * of_time[j]
+        unknowns += 1
+        for j in range(len(changes)):
+            unknowns += changes[j].jump
+    # An observation is a weighted mean of three neighbouring unknowns: levels, or lines' heights.
+    firsts, weights = np.empty(unknowns + 1, np.int64), np.empty((2 if shape == BENDS else 1, n))
+    if shape == BENDS:
+        _bend_weights(steps, start, changes, firsts, weights, states)
+    else:
+        _ramp_weights(steps, start, changes, firsts, weights[0])
+    system, trend = np.zeros((unknowns + _BANDS, _BANDS + 2)), 0.0
+    if whitener.reach == 0 and shape == RAMPS:
+        _plain_equations(whitener.scales, y, firsts, weights[0], system)
+        _solve(system[: unknowns + _BANDS])
+    else:
+        cross, squares = _equations(whitener, y, steps, shape, firsts, weights, system)
+        of_data, of_time = _solve(system)
+        if shape == RAMPS_ON_TREND:
+            trend = (cross - of_data) / max(squares - of_time, 1e-12 * squares)
+    heights, total = system[:, _DATA], 0.0
+    for k in range(unknowns):
+        heights[k] -= trend * system[k, _TIME]
+    for k in range(unknowns):
+        part = slice(firsts[k], firsts[k + 1])
+        data, times, out, second, third = (
+            y[part],
+            steps[part],
+            residual[part],
+            weights[0, part],
+            weights[-1, part],
+        )
+        here, rise = heights[k], heights[k + 1] - heights[k]
+        further = heights[k + 2] - heights[k] if shape == BENDS else 0.0
+        for t in range(len(data)):
+            out[t] = data[t] - here - rise * second[t] - further * third[t]
+            out[t] -= trend * (times[t] - steps[0])
+            total += out[t]
+    for t in range(n):
+        residual[t] -= total / n
+    k = 0
+    for j in range(len(changes) + 1):
+        if shape == BENDS:  # ``states`` hold the lines' lengths
+            states[j] = (heights[k + 1] - heights[k]) / states[j]
+            k += 1 + (changes[j].jump if j < len(changes) else 0)
+        else:
+            states[j] = heights[j] + total / n
     return trend
 
 
 @helper
-def _solve(system: Floats) -> None:
-    """Solve in place. A row holds a symmetric matrix's diagonal, two bands, and the right side."""
-    size = len(system) - 2  # two rows of zeros follow
-    for j in range(size):
-        for k in (1, 2):
-            factor = system[j, k] / system[j, 0]
-            for band in range(k, 3):
-                system[j + k, band - k] -= factor * system[j, band]
-            system[j + k, 3] -= factor * system[j, 3]
-    system[size, 3] = system[size + 1, 3] = 0.0
-    for j in range(size - 1, -1, -1):
-        known = system[j, 1] * system[j + 1, 3] + system[j, 2] * system[j + 2, 3]
-        system[j, 3] = (system[j, 3] - known) / system[j, 0]
+def _ramp_weights(steps: Floats, start: int, changes: Any, firsts: Any, second: Floats) -> None:
+    """Fill in where each unknown becomes the first, and each observation's weight on the next."""
+    second.fill(0.0)
+    firsts[0], firsts[-1] = 0, len(steps)
+    for j in range(len(changes)):
+        onset, end = changes[j].onset - start, changes[j].end - start
+        firsts[j + 1], rate = end, 1 / (steps[end] - steps[onset])
+        times, out = steps[onset:end], second[onset:end]
+        for t in range(len(times)):
+            out[t] = (times[t] - times[0]) * rate
 
 
-@allocating
-def _ramps(y: Floats, start: int, changes: Any, levels: Floats, residual: Floats) -> None:
-    """Levels joined by straight ramps, each from its onset to its end."""
-    count = len(changes)
-    system = np.zeros((count + 3, 4))
-    for solved in (False, True):
-        for j in range(count + 1):
-            first = changes[j - 1].end - start if j else 0
-            last = changes[j].onset - start + 1 if j < count else len(y)
-            width = changes[j].end - changes[j].onset if j < count else 1
-            flat, ramp, rate = y[first:last], y[last : last + width - 1], 1 / width
-            if solved:
-                levels[j] = level = system[j, 3]
-                rise, out, rising = system[j + 1, 3] - level, residual[first:], residual[last:]
-                for t in range(len(flat)):
-                    out[t] = flat[t] - level
-                for t in range(len(ramp)):
-                    rising[t] = ramp[t] - level - rise * rate * (t + 1)
-                continue
-            total = onward = 0.0
-            for t in range(len(flat)):
-                total += flat[t]
-            for t in range(len(ramp)):
-                total += ramp[t]
-                onward += ramp[t] * rate * (t + 1)
-            squares = (width - 1) * (2 * width - 1) * rate / 6
-            system[j, 0] += len(flat) + squares
-            system[j, 1] = (width - 1) / 2 - squares
-            system[j, 3] += total - onward
-            system[j + 1, 0] += squares
-            system[j + 1, 3] += onward
-        if not solved:
-            _solve(system)
-
-
-@allocating
-def _bends(
-    y: Floats, steps: Floats, start: int, changes: Any, slopes: Floats, residual: Floats
+@helper
+def _bend_weights(
+    steps: Floats, start: int, changes: Any, firsts: Any, weights: Floats, lengths: Floats
 ) -> None:
-    """Straight lines joined by parabolas, each from its onset to the observation before its end.
-
-    The unknowns are the heights at which the lines meet, so an observation involves three at most.
+    """Likewise for the heights at which lines meet; a jump has two. A parabola joins the lines
+    from the onset to the observation before the end.
     """
-    count = len(changes)
-    knots, system = np.empty(count + 3), np.zeros((count + 5, 4))
-    knots[0], knots[count + 1], knots[count + 2] = steps[0], steps[-1], steps[-1] + 1
-    for j in range(count):
-        knots[j + 1] = (steps[changes[j].onset - start] + steps[changes[j].end - 1 - start]) / 2
-    for solved in (False, True):
-        for j in range(count + 1):
-            onset = changes[j].onset - start if j < count else len(y) - 1
-            end = changes[j].end - start if j < count else len(y)
-            this, following = knots[j + 1] - knots[j], knots[j + 2] - knots[j + 1]
-            slopes[j] = (system[j + 1, 3] - system[j, 3]) / this
-            for t in range(changes[j - 1].end - start if j else 0, end):
-                along, bend = (steps[t] - knots[j]) / this, 0.0
-                if t > onset:
-                    bend = (steps[t] - steps[onset]) ** 2 / (2 * (steps[end - 1] - steps[onset]))
-                first, third = 1 - along + bend / this, bend / following
-                weights = (first, 1 - first - third, third)
-                residual[t] = y[t]
-                for k in range(3):
-                    if solved:
-                        residual[t] -= weights[k] * system[j + k, 3]
-                        continue
-                    system[j + k, 3] += weights[k] * y[t]
-                    for other in range(k, 3):
-                        system[j + k, other - k] += weights[k] * weights[other]
-        if not solved:
-            _solve(system[: count + 4])
+    knot = steps[0]
+    for j in range(len(changes) + 1):
+        following = steps[-1]
+        if j < len(changes):
+            following = (steps[changes[j].onset - start] + steps[changes[j].end - 1 - start]) / 2
+        lengths[j], knot = max(following - knot, 1e-3), following
+    knot, k, first = steps[0], 0, 0
+    for j in range(len(changes) + 1):
+        inner = j < len(changes)
+        onset, end = (
+            (changes[j].onset - start, changes[j].end - start) if inner else (0, len(steps))
+        )
+        for t in range(first, end):
+            bend = 0.0
+            if inner and t > onset:
+                bend = (steps[t] - steps[onset]) ** 2 / (2 * (steps[end - 1] - steps[onset]))
+            weights[1, t] = bend / lengths[j + inner]
+            weights[0, t] = (steps[t] - knot - bend) / lengths[j] - weights[1, t]
+        firsts[k], firsts[k + 1], firsts[-1] = first, end, end
+        knot, k, first = knot + lengths[j], k + 1 + (changes[j].jump if inner else 0), end
+
+
+@helper
+def _plain_equations(
+    scales: Floats, y: Floats, firsts: Any, second: Floats, system: Floats
+) -> None:
+    """``_equations`` for levels in white noise, in loops that vectorise."""
+    for k in range(len(firsts) - 1):
+        part = slice(firsts[k], firsts[k + 1])
+        data, share, scale = y[part], second[part], scales[part]
+        ones = shares = squares = total = onward = 0.0
+        for t in range(len(data)):
+            weight = scale[t] ** 2
+            ones += weight
+            shares += weight * share[t]
+            squares += weight * share[t] ** 2
+            total += weight * data[t]
+            onward += weight * share[t] * data[t]
+        system[k, 0] += ones - 2 * shares + squares
+        system[k, 1] += shares - squares
+        system[k, _DATA] += total - onward
+        system[k + 1, 0] += squares
+        system[k + 1, _DATA] += onward
+
+
+@allocating
+def _equations(
+    whitener: Whitener,
+    y: Floats,
+    steps: Floats,
+    shape: int,
+    firsts: Any,
+    weights: Floats,
+    system: Floats,
+) -> tuple[float, float]:
+    """Fill the normal equations. Returns whitened time's products with the data and itself."""
+    rows, reach, gaps, scales = whitener
+    unknowns = len(firsts) - 1
+    states, white = np.zeros((unknowns + 2, 3)), np.empty(_BANDS)
+    cross = squares = time = a = b = c = d = e = f = 0.0
+    oldest = 0
+    for k in range(unknowns):
+        newest = min(k + 1 + (shape == BENDS), unknowns - 1)
+        while newest - oldest >= _BANDS or (oldest < k and firsts[k] - firsts[oldest + 1] > reach):
+            for i in range(3):  # the next unknown inherits what is left, so constants stay exact
+                states[oldest + 1, i] += states[oldest, i]
+            oldest += 1
+        for t in range(firsts[k], firsts[k + 1]):
+            row, second = rows[row_at(gaps, t)], weights[0, t]
+            third, root = weights[-1, t] * (shape == BENDS), row[ROOT] * scales[t]
+            data, a, b, c = advance(row, a, b, c, y[t])
+            if shape == RAMPS_ON_TREND:
+                time, d, e, f = advance(row, d, e, f, steps[t] - steps[0])
+                cross += time * data * root**2
+                squares += (time * root) ** 2
+            for u in range(oldest, newest + 1):
+                weight = (
+                    (u == k) * (1 - second - third) + (u == k + 1) * second + (u == k + 2) * third
+                )
+                s = states[u]
+                error, s[0], s[1], s[2] = advance(row, s[0], s[1], s[2], weight)
+                white[u - oldest], error = error, error * root**2
+                system[u, _DATA] += error * data
+                system[u, _TIME] += error * time
+                for v in range(oldest, u + 1):
+                    system[v, u - v] += error * white[v - oldest]
+    return cross, squares
+
+
+@helper
+def _solve(system: Floats) -> tuple[float, float]:
+    """Solve in place. A row holds a symmetric matrix's diagonal and bands, and two right sides.
+
+    Returns what the unknowns explain of time's products with the data and itself.
+    """
+    size = len(system) - _BANDS  # rows of zeros follow
+    of_data = of_time = 0.0
+    for j in range(size):
+        system[j, 0] = system[j, 0] * (1 + 1e-14) + 1e-300
+    for j in range(size):
+        system[j, 0] = max(system[j, 0], 1e-20)
+        of_data += system[j, _TIME] * system[j, _DATA] / system[j, 0]
+        of_time += system[j, _TIME] ** 2 / system[j, 0]
+        for k in range(1, _BANDS):
+            factor = system[j, k] / system[j, 0]
+            for band in range(k, _BANDS + 2):
+                system[j + k, band - k * (band < _BANDS)] -= factor * system[j, band]
+    for j in range(size - 1, -1, -1):
+        for side in range(_DATA, _TIME + 1):
+            for k in range(1, _BANDS):
+                system[j, side] -= system[j, k] * system[j + k, side]
+            system[j, side] /= system[j, 0]
+    return of_data, of_time

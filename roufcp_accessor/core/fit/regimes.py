@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints, Settings
-from ..jit.decorators import kernel
+from ..jit.decorators import helper, kernel
 from ..measures.binding import describe
+from ..noise.filters import Bank, bank, banks
+from ..noise.likelihood import (
+    SMALLEST_NOISE,
+    Whitener,
+    average,
+    dot,
+    log_determinants,
+    misfits,
+    read_gaps,
+    whiten,
+)
 from .least_squares import BENDS, RAMPS, RAMPS_ON_TREND, TRANSITION, fit_curve
+from .trials import JUMP_COST
 
+_PERSISTENT = 0.7  # the lag-1 autocorrelation of the residuals
 _FEWEST = 6  # observations behind a regime's spread
 
 
@@ -37,11 +51,6 @@ def curve_shape(settings: Settings) -> int:
     return RAMPS_ON_TREND if settings.detrend else RAMPS
 
 
-def uses_time(settings: Settings) -> bool:
-    """Do the observations' times matter, or only their order?"""
-    return curve_shape(settings) != RAMPS
-
-
 def around(
     signal: Signal, steps: Floats, lengths: Ints, changes: NDArray[Any], settings: Settings
 ) -> tuple[Floats, Floats]:
@@ -49,7 +58,8 @@ def around(
     firsts = first_changes(changes, len(lengths))
     lengths = np.where(np.diff(firsts) > 0, lengths, 0)
     if not watches_spread(settings):
-        before, after, _ = fit_states(curve_shape(settings), signal.values, steps, lengths, changes)
+        data = signal.values, steps, lengths, changes
+        before, after, _ = fit_states(curve_shape(settings), *data, settings.noise)
         return before[:, 0], after[:, 0]
     before, after = np.empty((2, len(changes)))
     for s in np.flatnonzero(lengths):
@@ -82,14 +92,16 @@ def curve(
 ) -> Floats:
     """The fitted level or spread of every packed observation, in the data's units."""
     if not watches_spread(settings):
-        residual = fit_states(curve_shape(settings), signal.values, steps, lengths, changes)[2]
+        data = signal.values, steps, lengths, changes
+        residual = fit_states(curve_shape(settings), *data, settings.noise)[2]
         return signal.origin[..., None] + signal.unit[..., None] * (signal.values - residual)
     out, firsts = np.zeros_like(signal.values), first_changes(changes, len(lengths))
     for s in np.flatnonzero(lengths):
         own, n = changes[firsts[s] : firsts[s + 1]], lengths[s]
         corners = np.r_[0, np.column_stack([own["onset"], own["end"]]).ravel(), n - 1]
         for c, residual in enumerate(signal.values[s, :, :n]):
-            out[s, c, :n] = np.interp(np.arange(n), corners, np.repeat(_spreads(residual, own), 2))
+            times = steps[s % len(steps), :n]
+            out[s, c, :n] = np.interp(times, times[corners], np.repeat(_spreads(residual, own), 2))
     return signal.unit[..., None] * out
 
 
@@ -99,20 +111,33 @@ def first_changes(changes: NDArray[Any], series: int) -> Ints:
 
 
 def fit_states(
-    shape: int, values: Floats, steps: Floats, lengths: Ints, changes: NDArray[Any]
+    shape: int,
+    values: Floats,
+    steps: Floats,
+    lengths: Ints,
+    changes: NDArray[Any],
+    noise: str = "iid",
 ) -> tuple[Floats, Floats, Floats]:
-    """Per channel: the state before each change, the state after it, and the residuals."""
-    spans = np.empty(len(changes), TRANSITION)
+    """Per channel: the state before each change, the state after it, and the residuals.
+
+    The levels are plain means, unless the noise is so persistent that a regime's mean says little
+    about a change at its edge. Those series are fitted under the best of ``noise``'s models.
+    """
+    spans = np.zeros(len(changes), TRANSITION)
     spans["onset"], spans["end"] = changes["onset"], changes["end"]
     before, after = np.full((2, len(changes), values.shape[1]), np.nan)
     residual, firsts = np.zeros_like(values), first_changes(changes, len(values))
-    _fit_states(shape, values, steps, lengths, spans, firsts, before, after, residual)
+    outputs = spans, firsts, before, after, residual
+    persistent = _fit_states(shape, bank("iid", 8.0, False), values, steps, lengths, *outputs)
+    for models, these in banks(noise, steps, lengths * persistent) if noise != "iid" else ():
+        _fit_states(shape, models, values, steps, these, *outputs)
     return before, after, residual
 
 
 @kernel
 def _fit_states(
     shape: int,
+    models: Bank,
     values: Floats,
     steps: Floats,
     lengths: Ints,
@@ -121,16 +146,60 @@ def _fit_states(
     before: Floats,
     after: Floats,
     residual: Floats,
-) -> None:
+) -> Any:
+    persistent, sums = np.zeros(len(values), np.bool_), np.empty((4, len(models.kinds)))
+    turns = 3 if models.log_prior[1] > -math.inf else 1
     for s in range(len(values)):
         n, own = lengths[s], spans[firsts[s] : firsts[s + 1]]
         states, times = np.empty(len(own) + 1), steps[s % len(steps), :n]
+        gaps, scales = np.zeros(n, np.uint8), np.empty(n)
+        scales.fill(1.0)
+        if n and turns > 1:
+            read_gaps(times, gaps)
+            log_determinants(models, gaps, sums[3])
         for c in range(values.shape[1] if n else 0):
-            trend = fit_curve(shape, values[s, c, :n], times, 0, own, states, residual[s, c, :n])
+            y, rest, model = values[s, c, :n], residual[s, c, :n], 0
+            for turn in range(turns):
+                if turn:
+                    misfits(models, gaps, scales, rest, sums)
+                    model = average(models.log_prior, sums[3], sums, n - 1.0)[1]
+                noise = Whitener(models.filters[model], models.reach[model], gaps, scales)
+                for j in range(len(own) if shape == BENDS else 0):
+                    own[j].jump = _jumps(noise, y, times, own, j, states, rest)
+                trend = fit_curve(shape, noise, y, times, 0, own, states, rest)
             for j in range(len(own)):
-                rise = trend * (times[own[j].onset] + times[own[j].end]) / 2
+                rise = trend * ((times[own[j].onset] + times[own[j].end]) / 2 - times[0])
                 before[firsts[s] + j, c] = states[j] + rise
                 after[firsts[s] + j, c] = states[j + 1] + rise
+            persistent[s] |= len(own) > 0 and dot(rest[1:], rest) > _PERSISTENT * dot(rest, rest)
+    return persistent
+
+
+@helper
+def _jumps(
+    noise: Whitener, y: Floats, steps: Floats, changes: Any, j: int, states: Floats, rest: Floats
+) -> bool:
+    """Does the level jump at this bend?"""
+    start = changes[j - 1].end if j else 0
+    stop = changes[j + 1].onset + 1 if j + 1 < len(changes) else len(y)
+    if (
+        changes[j].end > changes[j].onset + 1
+        or min(changes[j].end - start, stop - changes[j].end) < 2
+    ):
+        return False
+    local = Whitener(noise.rows, noise.reach, noise.gaps[start:], noise.scales)
+    out, gain, squares = rest[start:stop], 0.0, 0.0
+    for jump in range(2):
+        changes[j].jump = jump
+        fit_curve(
+            BENDS, local, y[start:stop], steps[start:stop], start, changes[j : j + 1], states, out
+        )
+        first = out[0]
+        for t in range(len(out) if noise.reach else 0):
+            out[t] -= first
+        whiten(local, out, out)
+        gain, squares = squares - dot(out, out), dot(out, out)
+    return gain * len(out) > JUMP_COST * max(squares, len(out) * SMALLEST_NOISE**2)
 
 
 def _spreads(residual: Floats, changes: NDArray[Any]) -> Floats:

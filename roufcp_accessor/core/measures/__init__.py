@@ -30,6 +30,8 @@ class Measure:
     min_window: int = 6
     #: Scores count for this share of their rarity, if neighbouring ones are more alike than t²'s.
     discount: float = 1.0
+    #: Does it see changes that a fit by least squares would miss in heavy tails?
+    robust: bool = False
     #: The kernel for several channels, if it is another.
     joint_kernel: str | None = None
 
@@ -38,7 +40,9 @@ MEASURES = {
     "ttest": Measure("means.ttest", "level", chi_square=True, joint_kernel="means.hotelling"),
     "meandiff": Measure("means.meandiff", "level", chi_square=True),
     "kstest": Measure("ranks.kstest", "distribution", power=0.5, min_window=10),
-    "mannwhitney": Measure("ranks.mannwhitney", "level", chi_square=True, min_window=10),
+    "mannwhitney": Measure(
+        "ranks.mannwhitney", "level", chi_square=True, min_window=10, robust=True
+    ),
     "anderson-darling": Measure(
         "ranks.anderson_darling", "distribution", min_window=10, discount=0.97
     ),

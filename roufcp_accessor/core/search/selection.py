@@ -1,8 +1,9 @@
-"""All the changes in a series: the entropy proposes and tests them, and ramps describe them.
+"""Choosing the set of changes with the highest score.
 
-Changes inflate the autocorrelation of the raw data, and hide behind it. So the search first grows
-a generous set, under a guess at the noise that changes do not affect. Then it tests each one on
-the stretch between its neighbours, under the noise left by the fit, and drops the failures.
+Each round adds proposals to the best set so far, and then thins the result, one step at a time,
+towards no change at all. Whichever set on that way scores highest is the new best. A bold round
+proposes under the little memory that the differences show, since changes pass for persistent noise
+and hide behind it. A careful round proposes under the noise that the best set leaves.
 """
 
 from __future__ import annotations
@@ -12,385 +13,225 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..background.noise import effective_length, level_jumps, line, pilot, whiten
-from ..contract import Floats, Ints
-from ..fit.least_squares import RAMPS, TRANSITION
-from ..fit.transitions import Surface, posterior, rows_of_sums
-from ..jit.decorators import helper, kernel
-from .scan import MINIMUM, Plan, scan, sharpen
-from .working_fit import Model, merged, misfits, refit, stretch, update_noise
+from ..contract import Floats
+from ..fit.least_squares import TRANSITION
+from ..fit.trials import evaluate
+from ..jit.decorators import allocating, helper
+from .proposals import pilot, propose
+from .scan import Plan
+from .working_fit import Series, appraise, assume, evidence_for, locate, place_of, settle
 
-LEVEL, SPREAD, DISTRIBUTION = range(3)
-
-_HOPELESS = math.log(0.43)  # past p = 0.35 before any fit, a series has no change
-_STRONG = math.log(2e-3)  # minima this rare enter together, narrowest window first
-_ENTRY = math.log(0.05)
-_BEYOND_DOUBT = math.log(1e-20)
-_ROUNDS = 40
-_FEWEST_DOF = 5.0
-
-
-class Task(NamedTuple):
-    """What to look for."""
-
-    watches: int
-    shape: int
-    autocorrelated: bool
-    threshold: float  # a change is reported when its ``log_count`` is below this
-    keep_all: bool
-    refine: bool
+_HOPELESS = math.log(0.6)  # a minimum that noise reaches this often is not followed up
+_FURTHER = math.log(0.25)  # likewise, once there is a change
+_BOLD_ENTRY = math.log(0.05)
+_BOLDEST_PHI = 0.8
+_HIDING = 1.6  # times the memory that the differences show
+_ROUNDS, _BOLD_TURNS = 12, 8
+_PROGRESS = 0.5  # of the score
 
 
-class _Scanner(NamedTuple):
-    plan: Plan
-    data: Floats
-    white: Floats
-    minima: Any
-    spare: Any  # room for transitions
-    guess: Floats  # per channel, the pilot φ and σ
+class Best(NamedTuple):
+    """The best set so far."""
+
+    changes: Any
+    notes: Floats  # see below
+
+
+#: ``Best.notes``: the number of changes; their score; the best score of any set that is not empty;
+#: the lowest ``log_count`` of the entropy; and 1 while the series' fit is that of the best set.
+COUNT, SCORE, NEAREST, LOWEST, CURRENT, NOTES = range(6)
 
 
 @helper
-def _whiten(scanner: _Scanner, model: Model, start: int, stop: int) -> int:
-    """Fill ``scanner.white`` over a stretch. Returns where in it a jump was levelled, or 0."""
-    steps, jump = model.steps[start:stop], 0
-    for c in range(len(scanner.data)):
-        y, white = scanner.data[c, start:stop], scanner.white[c, start:stop]
-        slope = line(y, steps) if model.shape != RAMPS and len(y) > 1 else 0.0
-        whiten(y, steps, slope, model.phi[c], model.sigma[c], white)
-        if model.phi[c] > 0.4:
-            jump = max(level_jumps(white), jump)
-    return jump
+def copy(source: Any, target: Any) -> int:
+    """Copy transitions to the start of ``target``, and count them."""
+    for j in range(len(source)):
+        target[j] = source[j]
+    return len(source)
 
 
 @helper
-def _mean_phi(model: Model, channels: int) -> float:
+def _costs(changes: Any, bar: float) -> float:
     total = 0.0
-    for c in range(channels):
-        total += model.phi[c]
-    return total / channels
-
-
-@helper
-def _dof(model: Model, channels: int) -> float:
-    """The degrees of freedom with which an estimated φ gives the noise's long-run size."""
-    if not model.autocorrelated:
-        return math.inf
-    return max(effective_length(len(model.steps), _mean_phi(model, channels)) / 2.5, _FEWEST_DOF)
-
-
-@helper
-def _adopt(change: Any, minimum: Any) -> None:
-    change.position, change.window, change.profile = (
-        minimum.position,
-        minimum.window,
-        minimum.profile,
-    )
-    change.depth, change.log_count = minimum.depth, minimum.log_count
-
-
-@helper
-def _enter(minima: Any, found: int, entry: float, grown: Any, count: int) -> int:
-    """Append a plateau's minima as abrupt changes, leaving out wider views of the same one."""
-    first = count
-    for i in range(1 if found > 1 else 0, found):
-        minimum = minima[i]
-        if minimum.log_count >= entry or count == len(grown):
-            continue
-        slot, bound = first, count
-        while slot < bound:
-            middle = (slot + bound) // 2
-            if grown[middle].end < minimum.position:
-                slot = middle + 1
-            else:
-                bound = middle
-        crowded = False
-        for other in range(max(slot - 1, first), min(slot + 1, count)):
-            crowded |= abs(grown[other].end - minimum.position) <= 1.25 * minimum.window
-        if crowded:
-            continue
-        for other in range(count, slot, -1):
-            grown[other] = grown[other - 1]
-        _adopt(grown[slot], minimum)
-        grown[slot].onset, grown[slot].end = minimum.position - 1, minimum.position
-        grown[slot].gain = -1.0  # not fitted yet
-        count += 1
-    return count
-
-
-@helper
-def _explained(change: Any, task: Task) -> bool:
-    """Does a change of level or spread account for what the entropy saw?"""
-    return task.watches != DISTRIBUTION or change.gain >= min(change.depth, 12 + change.depth / 3)
-
-
-@helper
-def _settle(scanner: _Scanner, model: Model, task: Task, changes: Any, sweeps: int) -> int:
-    """Refit each transition between its neighbours, and join those that are one."""
-    n, single = len(model.steps), scanner.spare[-1:]
-    for sweep in range(sweeps):
-        for j in range(len(changes)):
-            change = changes[j]
-            start, stop = stretch(changes, j, j + 1, n)
-            refit(model, change, start, stop, False)
-            if not _explained(change, task) and start < change.position < stop:
-                _whiten(scanner, model, start, stop)
-                change.end, _ = sharpen(
-                    scanner.plan, scanner.white, model.steps, start, stop, change
-                )
-                change.onset = change.end - 1
-        if sweep == 0 and sweeps > 1:
-            continue
-        last = 0  # changes[: last + 1] are settled
-        for j in range(1, len(changes)):
-            # Bring the next two alongside, so that the pair has its true neighbours.
-            changes[last + 1] = changes[j]
-            if j + 1 < len(changes):
-                changes[last + 2] = changes[j + 1]
-            row = changes[: last + (3 if j + 1 < len(changes) else 2)]
-            fitted = _explained(row[last], task) and _explained(row[last + 1], task)
-            if fitted and merged(model, row, last, single):
-                changes[last] = single[0]
-            else:
-                last += 1
-        changes = changes[: last + 1]
-    return len(changes)
-
-
-@helper
-def _look(
-    scanner: _Scanner, model: Model, span: tuple[int, int], near: tuple[int, int], testing: bool
-) -> int:
-    """Scan a stretch: to test the change at ``near``, or to list every strong minimum."""
-    jump = _whiten(scanner, model, span[0], span[1])
-    dof = _dof(model, len(scanner.data)) if testing else math.inf
-    cutoff = -math.inf if testing else _STRONG
-    plan, white, minima = scanner.plan, scanner.white, scanner.minima
-    found = scan(plan, white, model.steps, span[0], span[1], near, dof, cutoff, minima)
-    best = minima[0]
-    if not testing and _STRONG < best.log_count < math.inf and 3 < jump < span[1] - span[0] - 3:
-        # A jump is all that is left of a step that has itself pushed φ towards 1. It is put
-        # forward, for the entropy to test under the noise that its fit leaves.
-        best.position, best.window, best.log_count = span[0] + jump, 2, _STRONG
-    return found
-
-
-@helper
-def _grow(scanner: _Scanner, model: Model, task: Task, changes: Any) -> tuple[int, float]:
-    """Add changes until no plateau holds one. Also returns the first scan's ``log_count``."""
-    n, count, first_look = len(model.steps), 0, math.inf
-    grown, guess = scanner.spare[:-1], scanner.guess
-    for c in range(len(scanner.data)):
-        guess[0, c], guess[1, c] = pilot(scanner.data[c])
-    for turn in range(_ROUNDS):
-        update_noise(model, changes[:count])
-        for c in range(model.autocorrelated):
-            if guess[0, c] < model.phi[c]:
-                model.phi[c], model.sigma[c] = guess[0, c], guess[1, c]
-        size = 0
-        for j in range(count + 1):
-            span = stretch(changes[:count], j, j, n)
-            found = _look(scanner, model, span, span, False)
-            first_look = first_look if turn else scanner.minima[0].log_count
-            entry = max(_ENTRY if turn else _HOPELESS, task.threshold)
-            size = _enter(scanner.minima, found, entry, grown[: len(grown) - (count - j)], size)
-            if j == count:
-                break
-            grown[size] = changes[j]
-            size += 1
-            if size + count - j <= len(grown) and misfits(model, changes[j]):  # try two steps
-                quarter = (changes[j].end - changes[j].onset) // 4
-                grown[size] = changes[j]
-                grown[size - 1].onset, grown[size].onset = (
-                    changes[j].onset + quarter,
-                    changes[j].end - quarter,
-                )
-                for half in grown[size - 1 : size + 1]:
-                    half.end, half.window = half.onset + 1, quarter
-                    half.position = half.end
-                size += 1
-        if size == count:
-            break
-        size = _settle(scanner, model, task, grown[:size], 3 if size > 1 else 1)
-        stalled, count = size <= count, size
-        for j in range(count):
-            changes[j] = grown[j]
-        if stalled:
-            break
-    return count, first_look
-
-
-@helper
-def _discount(scanner: _Scanner, model: Model, changes: Any) -> float:
-    """Let no change be surer than a neighbour that it needs. Returns the lowest ``log_count``.
-
-    Neighbours were placed to fit the data, and so flatter the test between them: the two edges of
-    a chance bump vouch for each other. A change is tested again without its weaker neighbours.
-    """
-    strongest, before = math.inf, -math.inf
     for j in range(len(changes)):
-        change, own = changes[j], changes[j].log_count
-        after = changes[j + 1].log_count if j + 1 < len(changes) else -math.inf
-        if _BEYOND_DOUBT < own < max(before, after):
-            span = stretch(changes, j - (before > own), j + 1 + (after > own), len(model.steps))
-            _look(scanner, model, span, (change.onset, change.end), True)
-            neighbour = max(before, after) - 1e-9  # which still ranks below it
-            change.log_count = max(own, min(scanner.minima[0].log_count, neighbour))
-        strongest, before = min(strongest, change.log_count), own
-    return strongest
+        total += changes[j].cost + bar
+    return total
 
 
-@helper
-def _prune(scanner: _Scanner, model: Model, task: Task, changes: Any) -> tuple[int, float]:
-    """Drop changes until all pass their test. Also returns the series' ``log_count``."""
-    n, closest = len(model.steps), math.inf
-    while True:
-        update_noise(model, changes)
-        weakest = -math.inf
-        for j in range(len(changes)):
-            change = changes[j]
-            _look(scanner, model, stretch(changes, j, j + 1, n), (change.onset, change.end), True)
-            change.log_count = scanner.minima[0].log_count
-            if change.log_count < math.inf:
-                _adopt(change, scanner.minima[0])
-            weakest = max(weakest, change.log_count)
-        if weakest <= task.threshold:
-            return len(changes), _discount(scanner, model, changes)
-        closest = min(closest, weakest)
-        # A failure may be caused by a weaker neighbour, so only the locally weakest go at once.
-        count, dropped = 0, -4
-        for j in range(len(changes)):
-            doomed = changes[j].log_count > task.threshold and j > dropped + 3
-            for other in range(max(j - 3, 0), min(j + 4, len(changes))):
-                doomed &= changes[other].log_count <= changes[j].log_count
-            scanner.spare[count] = changes[j]
-            count, dropped = (count, j) if doomed else (count + 1, dropped)
-        for j in range(count):
-            changes[j] = scanner.spare[j]
-        if count == 0:
-            return 0, closest
-        changes = changes[: _settle(scanner, model, task, changes[:count], 1)]
-
-
-@helper
-def _report(scanner: _Scanner, model: Model, task: Task, changes: Any, j: int, out: Any) -> None:
-    """Describe a change under the final noise."""
-    change = changes[j]
-    start, stop = stretch(changes, j, j + 1, len(model.steps))
-    out.window, out.log_count = change.window, change.log_count
-    if not task.refine:
-        _whiten(scanner, model, start, stop)
-        out.minimum, out.window = sharpen(
-            scanner.plan, scanner.white, model.steps, start, stop, change
-        )
-    bounds = out.intervals
-    if _explained(change, task):
-        caution = 1 + 3 / _dof(model, len(scanner.data))
-        refit(model, change, start, stop, True)
-        surface = Surface(model.shape, stop - start, model.sums, model.phi)  # as refit left it
-        onset, end = posterior(surface, change.onset - start, change.end - start, caution, bounds)
-        change.onset, change.end = start + onset, start + end
-    else:  # all that is known is that the windows straddle it
-        for field in range(3):
-            bounds[field, 0] = max(change.end - change.window // 2 - start, 1) - (field == 1)
-            bounds[field, 1] = min(change.end + change.window // 2, stop - 1) - start - (field == 1)
-    for field in range(3):
-        bounds[field, 0] += start
-        bounds[field, 1] += start
-    out.onset, out.end = change.onset, change.end
-
-
-@helper
-def _add_candidates(
-    scanner: _Scanner, model: Model, task: Task, changes: Any, count: int, least: float, out: Any
-) -> int:
-    """Report the deepest minimum of every plateau, and of the plateaus that it leaves."""
-    n, j, filled = len(model.steps), 0, count
-    while j <= count < len(changes):
-        start, stop = stretch(changes[:count], j, j, n)
-        _look(scanner, model, (start, stop), (start, stop), True)
-        if scanner.minima[0].log_count == math.inf or stop - start < (
-            max(n // 16, 20) if count else 0
-        ):
-            j += 1
-            continue
-        for other in range(count, j, -1):
-            changes[other] = changes[other - 1]
-        count += 1
-        change = changes[j]
-        _adopt(change, scanner.minima[0])
-        change.log_count = max(change.log_count, task.threshold + 1e-6, least) if filled else least
-        change.onset, change.end = change.position - 1, change.position
-        change.gain = math.inf  # to be fitted, however little that explains
-        _report(scanner, model, task, changes[:count], j, out[filled])
-        filled += 1
-    return filled
-
-
-@kernel
-def search(
-    plan: Plan,
-    task: Task,
-    values: Floats,
-    steps: Floats,
-    lengths: Ints,
-    log_counts: Floats,
-    phis: Floats,
-    results: Any,
-) -> int:
-    """Search packed series. Fills the last three arguments, and returns the number of results.
-
-    ``results`` needs room for a change in every third observation.
-    """
-    channels, filled = values.shape[1], 0
-    for s in range(len(values)):
-        n = lengths[s]
-        if n == 0:
-            continue
-        spreads = channels if task.watches == DISTRIBUTION else 0
-        features = np.empty((channels + spreads, n))
-        data = np.empty((channels, n)) if task.watches == SPREAD else features[:channels]
-        for c in range(channels):
-            y, copy, feature = values[s, c], data[c], features[c]
-            for t in range(n):
-                copy[t] = y[t]
-            for t in range(n if task.watches == SPREAD else 0):
-                feature[t] = math.sqrt(abs(y[t]))  # nearly normal, with a spread that varies less
-        model = Model(
-            task.shape,
-            steps[s % len(steps), :n],
-            features,
-            np.empty((len(features), n)),
-            np.zeros(len(features)),
-            np.zeros(len(features)),
-            channels if task.autocorrelated else 0,
-            spreads,
-            np.empty((rows_of_sums(task.shape, len(features)), n + 1)),
-            np.empty(n // 3 + 3),
-            np.empty(len(features)),
-        )
-        scanner = _Scanner(
-            plan,
-            data,
-            np.empty((channels, n)),
-            np.empty(n // 2 + 2, MINIMUM),
-            np.empty(n // 3 + 1, TRANSITION),
-            np.empty((2, channels)),
-        )
-        changes = np.empty(n // 3, TRANSITION)
-
-        count, log_counts[s] = _grow(scanner, model, task, changes)
+@allocating
+def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) -> None:
+    """Improve on ``best``, which has just been appraised. Each change must bring ``bar``."""
+    trial, notes = np.empty(len(best.changes), TRANSITION), best.notes
+    pilots = np.empty(len(series.values), np.int64)
+    for c in range(len(pilots)):
+        pilots[c] = _nearest(series.bank.phi, min(pilot(series.values[c]), _BOLDEST_PHI))
+    failures, bold, n = 0, False, len(series.steps)
+    for _ in range(_ROUNDS):
+        bold, count = not bold, copy(best.changes[: int(notes[COUNT])], trial)
+        restore(series, best)
+        score, memory = notes[SCORE], series.bank.memory[series.models[0]]
+        if bold and _hiding(series, pilots):
+            count = _grow_boldly(series, plan, scanned, bar, pilots, trial, count, notes)
+        elif bold:
+            count = 0
+        else:
+            entry = _FURTHER if count else math.inf if memory > n / 100 + 2 else _HOPELESS
+            grown, lowest = propose(series, plan, scanned, max(entry, -bar - 1), trial, count)
+            notes[LOWEST] = min(notes[LOWEST], lowest)
+            count = settle(series, trial[:grown]) if grown > count else 0
+            if count:
+                appraise(series, trial[:count])
         if count:
-            count, log_counts[s] = _prune(scanner, model, task, changes[:count])
-        if count == 0:
-            update_noise(model, changes[:0])
-        phis[s] = _mean_phi(model, channels)
+            notes[CURRENT] = 0
+            _thin_out(series, bar, trial, count, best)
+        failures = 0 if notes[SCORE] > score + _PROGRESS else failures + 1
+        if failures == 2:
+            break
+
+
+@helper
+def restore(series: Series, best: Best) -> None:
+    """Make the series' fit that of the best set."""
+    if not best.notes[CURRENT]:
+        appraise(series, best.changes[: int(best.notes[COUNT])])
+        best.notes[CURRENT] = 1
+
+
+@helper
+def _nearest(phis: Floats, phi: float) -> int:
+    best = 0
+    for m in range(len(phis)):
+        best = m if abs(phis[m] - phi) < abs(phis[best] - phi) - 1e-9 else best
+    return best
+
+
+@helper
+def _hiding(series: Series, pilots: Any) -> bool:
+    """Has the noise so much more memory than its differences show, that it may hide changes?"""
+    memory, hiding = series.bank.memory, False
+    for c in range(len(pilots)):
+        hiding |= memory[series.models[c]] > _HIDING * memory[pilots[c]]
+    return hiding
+
+
+@helper
+def _grow_boldly(
+    series: Series,
+    plan: Plan,
+    scanned: Floats,
+    bar: float,
+    pilots: Any,
+    trial: Any,
+    count: int,
+    notes: Floats,
+) -> int:
+    """Add proposals while the score rises. Returns the count, or 0 if none was added."""
+    score, before = -math.inf, count
+    for _ in range(_BOLD_TURNS):
+        notes[CURRENT] = 0
+        for c in range(len(pilots)):
+            assume(series, c, pilots[c], trial[:count])
+        grown, _ = propose(series, plan, scanned, _BOLD_ENTRY, trial, count)
+        if grown == count:
+            if count > before:
+                appraise(series, trial[:count])
+            break
+        count = settle(series, trial[:grown])
+        last, score = score, appraise(series, trial[:count]) - _costs(trial[:count], bar)
+        if score < last or not _hiding(series, pilots):
+            break
+    return count if score > -math.inf else 0
+
+
+@helper
+def _thin_out(series: Series, bar: float, trial: Any, count: int, best: Best) -> None:
+    """Score ``trial`` and ever smaller sets, until none can beat the best."""
+    notes = best.notes
+    while count:
+        count = settle(series, trial[:count])
+        costs = _costs(trial[:count], bar)
+        score, notes[CURRENT] = appraise(series, trial[:count]) - costs, 0
+        if count:
+            notes[NEAREST] = max(notes[NEAREST], score)
+        if count and score > notes[SCORE]:
+            notes[COUNT], notes[SCORE], notes[CURRENT] = copy(trial[:count], best.changes), score, 1
+        if count <= 1 or score + costs < notes[SCORE]:  # thinning can save no more than the costs
+            break
+        count = _thin(series, bar, trial[:count])
+
+
+@allocating
+def _thin(series: Series, bar: float, changes: Any) -> int:
+    """Drop or join the changes whose loss is least under the present noise. Returns the count."""
+    count = len(changes)
+    losses, unions = np.empty(count), np.empty(count, TRANSITION)
+    least = math.inf
+    for j in range(count):
+        losses[j], unions[j].gain = changes[j].gain / 2 - changes[j].cost - bar, -1.0
+        least = min(least, losses[j])
+    for j in range(count - 1 if least > -1 or count < 4 else 0):
+        loss = _join(series, changes, j, unions[j:]) - bar
+        if loss < losses[j]:
+            losses[j], least = loss, min(least, loss)
+        else:
+            unions[j].gain = -1.0
+    cutoff, chosen = max(least, 0.0), 0
+    while 6 * chosen < count - 6:  # in a long list, a sixth go at once
+        cutoff, chosen = 1.2 * cutoff + 0.2 if chosen or least > 0 else cutoff, 0
         for j in range(count):
-            _report(scanner, model, task, changes[:count], j, results[filled + j])
-        if task.keep_all:
-            out = results[filled:]
-            count = _add_candidates(scanner, model, task, changes, count, log_counts[s], out)
-        for j in range(count):
-            results[filled + j].series = s
-        filled += count
-    return filled
+            chosen += losses[j] <= cutoff
+        cutoff += not chosen
+    kept, last = 0, -4
+    for j in range(count):
+        # A loss may be owed to a neighbour, so only the locally least go at once.
+        goes = losses[j] <= cutoff and j > last + 2
+        for other in range(max(j - 2, 0), min(j + 3, count)):
+            goes &= losses[j] <= losses[other]
+        if goes and unions[j].gain >= 0:
+            changes[j + 1] = unions[j]
+        changes[kept] = changes[j]
+        kept, last = (kept, j) if goes else (kept + 1, last)
+    return kept
+
+
+@allocating
+def _join(series: Series, changes: Any, j: int, union: Any) -> float:
+    """The loss if ``union[0]`` stands for the changes ``j`` and ``j + 1``."""
+    one, other = changes[j], changes[j + 1]
+    union[0] = one if one.gain >= other.gain else other
+    union[0].onset, union[0].end = one.onset, other.end
+    surface, room = place_of(series, changes, j, j + 2)
+    trial, alone = np.empty((3, 1), np.int64), np.empty(1)
+    trial[0, 0], trial[1, 0] = one.onset - surface.start, one.end - surface.start
+    evaluate(surface, trial, alone)
+    locate(series, surface, room, union[0])
+    if union[0].gain < 0:
+        return math.inf
+    return (alone[0] + other.gain - union[0].gain) / 2 - one.cost - other.cost + union[0].cost
+
+
+@helper
+def confirm(series: Series, bar: float, nothing: float, best: Best, evidence: Floats) -> int:
+    """Fill in each change's evidence given the others, and drop those that lack it.
+
+    ``nothing`` is the score of no change. Two edges of a chance bump vouch for each other, so no
+    change is surer than the whole set. Returns the count.
+    """
+    notes = best.notes
+    restore(series, best)
+    while notes[COUNT]:
+        changes, whole = best.changes[: int(notes[COUNT])], notes[SCORE] - nothing + bar
+        for j in range(len(changes)):
+            own = evidence_for(series, changes, j, j + 1) if len(changes) > 1 else whole
+            evidence[j] = min(own, whole, changes[j].limit)
+        kept, last = 0, -2
+        for j in range(len(changes)):
+            beside = min(evidence[max(j - 1, 0)], evidence[min(j + 1, len(changes) - 1)])
+            goes = evidence[j] < bar and evidence[j] <= beside and j > last + 1
+            changes[kept] = changes[j]
+            kept, last = (kept, j) if goes else (kept + 1, last)
+        if kept == len(changes):
+            break
+        notes[COUNT] = kept = settle(series, changes[:kept])
+        notes[SCORE] = appraise(series, changes[:kept]) - _costs(changes[:kept], bar)
+    return int(notes[COUNT])

@@ -1,0 +1,211 @@
+"""How much each of many trial transitions would improve the fit of a stretch.
+
+The trials are whitened side by side, so each gain is exact for any noise model and any times.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..contract import Floats, Ints
+from ..jit.decorators import allocating, helper, inlined
+from ..noise.filters import LANES, ROOT
+from ..noise.likelihood import Whitener, advance, dot, row_at, whiten
+from .least_squares import BENDS, RAMPS
+
+#: The rows of ``Surface.white``: the data less what is fitted anyway, then an orthonormal basis
+#: of that: the constant, and up to three of the trend and the given transitions.
+WHITE_ROWS = 5
+JUMP_COST = 9.0  # the χ² that a jump must add to an abrupt bend
+_RAMP, _BEND, _BOTH = range(3)
+_ONSET, _WIDTH, _LINEAR, _SQUARE, _ONWARD, _STATE, _NORM, _PRODUCTS = 0, 1, 2, 3, 4, 5, 8, 9
+
+
+class Surface(NamedTuple):
+    """A stretch of a series, ready for trials. Observations count from the stretch's start."""
+
+    shape: int
+    steps: Floats
+    gaps: Any
+    filters: Floats  # a bank's
+    reach: Ints
+    models: Ints  # of each channel
+    variances: Floats  # of each channel's innovations
+    start: int  # of the stretch in ``scales``
+    scales: Floats  # (channel, time)
+    white: Floats  # (channel, WHITE_ROWS, time)
+    fitted: int  # how many rows the basis has
+
+
+@inlined
+def _whitener(surface: Surface, channel: int) -> Whitener:
+    """One channel's noise, over the stretch."""
+    model, scales = surface.models[channel], surface.scales[channel, surface.start :]
+    return Whitener(surface.filters[model], surface.reach[model], surface.gaps, scales)
+
+
+@helper
+def draw(shape: int, steps: Floats, onset: int, end: int, out: Floats) -> None:
+    """A transition of size 1: a ramp, or a bend."""
+    first = steps[onset]
+    width = steps[end - (shape == BENDS)] - first
+    rate = 1 / width if width else 0.0
+    for t in range(len(steps)):
+        along = min(max(steps[t] - first, 0.0), width)
+        onward = max(steps[t] - first - width, 0.0)
+        out[t] = along * along * rate / 2 + onward if shape == BENDS else along * rate
+
+
+@helper
+def fill_surface(surface: Surface, values: Floats, given: Any) -> None:
+    """Whiten the stretch, and fit the constant, any trend, and the transitions ``given``."""
+    n, start, trend = len(surface.steps), surface.start, surface.shape != RAMPS
+    for c in range(len(values)):
+        whitener, white = _whitener(surface, c), surface.white[c]
+        for k in range(1, surface.fitted + 1):
+            column = white[k, :n]
+            if k == 1:
+                column.fill(1.0)
+            elif k == 2 and trend:
+                draw(RAMPS, surface.steps, 0, n - 1, column)
+            else:
+                change = given[k - 2 - trend]
+                draw(surface.shape, surface.steps, change.onset - start, change.end - start, column)
+            whiten(whitener, column, column)
+            before = dot(column, column)
+            _take_out(white[1:k], column)
+            left = dot(column, column)
+            scale = 1 / math.sqrt(left) if left > 1e-14 * before else 0.0
+            for t in range(n):
+                column[t] *= scale
+        whiten(whitener, values[c, start : start + n], white[0])
+        _take_out(white[1 : surface.fitted + 1], white[0, :n])
+
+
+@helper
+def whitened(surface: Surface, channel: int, onset: int, end: int, out: Floats) -> None:
+    """A whitened transition, less what is fitted anyway."""
+    draw(surface.shape, surface.steps, onset, end, out)
+    whiten(_whitener(surface, channel), out, out)
+    _take_out(surface.white[channel, 1 : surface.fitted + 1], out)
+
+
+@helper
+def _take_out(basis: Floats, column: Floats) -> None:
+    """Subtract from ``column`` its projection on the orthonormal rows of ``basis``."""
+    for k in range(len(basis)):
+        share, unit = dot(column, basis[k]), basis[k]
+        for t in range(len(column)):
+            column[t] -= share * unit[t]
+
+
+@allocating
+def evaluate(surface: Surface, trials: Ints, gains: Floats) -> None:
+    """The χ² that each trial gains. ``trials`` has rows for the onset, the end and the jump.
+
+    An abrupt bend gets a jump where that pays.
+    """
+    work, sums = np.empty((_PRODUCTS + WHITE_ROWS) * LANES), np.empty((3, 2, LANES))
+    extra = np.empty(LANES)
+    for done in range(0, len(gains), LANES):
+        onsets, ends = trials[0, done:], trials[1, done:]
+        out, kinds = gains[done : done + LANES], (_RAMP, _RAMP)
+        if surface.shape == BENDS:
+            kinds = (_BEND, _BEND)
+            for i in range(len(out)):
+                kinds = (_RAMP, _BOTH) if ends[i] == onsets[i] + 1 else kinds
+        out.fill(0.0)
+        extra.fill(0.0)
+        for c in range(len(surface.models)):
+            for kind in range(kinds[0], kinds[1] + 1):
+                _products(surface, c, kind, onsets[: len(out)], ends, work, sums[kind])
+            own, weight = sums[_BEND if surface.shape == BENDS else _RAMP], 1 / surface.variances[c]
+            for i in range(len(out)):
+                out[i] += own[0, i] ** 2 / own[1, i] * weight
+                if kinds[1] == _BOTH and own[1, i] < math.inf:  # the step, less the bend
+                    cross = (sums[_BOTH, 1, i] - sums[_RAMP, 1, i] - own[1, i]) / 2
+                    left = sums[_RAMP, 1, i] - cross * cross / own[1, i]
+                    if left > 1e-6 * sums[_RAMP, 1, i]:
+                        product = sums[_RAMP, 0, i] - cross / own[1, i] * own[0, i]
+                        extra[i] += product**2 / left * weight
+        for i in range(len(out)):
+            surplus = extra[i] - JUMP_COST - 2 * len(surface.models)
+            jump = ends[i] == onsets[i] + 1 and surplus > 0
+            trials[2, done + i] = jump
+            out[i] += surplus * jump
+
+
+@helper
+def _products(
+    surface: Surface, channel: int, kind: int, onsets: Ints, ends: Ints, work: Floats, out: Floats
+) -> None:
+    """Each whitened trial's product with the data, and with itself once the basis is taken out."""
+    steps, white, fitted = surface.steps, surface.white[channel], surface.fitted
+    rows, reach, gaps, scales = _whitener(surface, channel)
+    n, unit = len(steps), 1 / (steps[-1] - steps[0])
+    first, last = n, 0
+    work.fill(0.0)
+    for i in range(len(onsets)):
+        onset, end = onsets[i], ends[i]
+        first, last = min(first, onset + 1), max(last, end + 1 + reach)
+        width = steps[end - (kind == _BEND)] - steps[onset]
+        work[_ONSET * LANES + i], work[_WIDTH * LANES + i] = steps[onset], width
+        work[_LINEAR * LANES + i] = 0.0 if kind == _BEND else 1 / width + unit * (kind == _BOTH)
+        work[_SQUARE * LANES + i] = unit / (2 * width) if kind == _BEND and width else 0.0
+        work[_ONWARD * LANES + i] = unit
+    last = min(last, n) if kind == _RAMP else n
+    data, one, two, three, four = (
+        white[0],
+        white[1],
+        white[min(2, fitted)],
+        white[min(3, fitted)],
+        white[fitted],
+    )
+    for t in range(first, last):
+        row = rows[row_at(gaps, t)]
+        coefficients = row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7]
+        time, root, values = (
+            steps[t],
+            row[ROOT] * scales[t],
+            (data[t], one[t], two[t], three[t], four[t]),
+        )
+        for i in range(LANES):
+            passed = max(time - work[_ONSET * LANES + i], 0.0)
+            along = min(passed, work[_WIDTH * LANES + i])
+            x = along * work[_LINEAR * LANES + i]
+            if kind != _RAMP:
+                x += along * along * work[_SQUARE * LANES + i]
+                x += (passed - along) * work[_ONWARD * LANES + i]
+            if reach:
+                at = _STATE * LANES + i
+                x, work[at], work[at + LANES], work[at + 2 * LANES] = advance(
+                    coefficients, work[at], work[at + LANES], work[at + 2 * LANES], x
+                )
+            x *= root
+            work[_NORM * LANES + i] += x * x
+            work[_PRODUCTS * LANES + i] += x * values[0]
+            work[(_PRODUCTS + 1) * LANES + i] += x * values[1]
+            if fitted > 1:
+                work[(_PRODUCTS + 2) * LANES + i] += x * values[2]
+                work[(_PRODUCTS + 3) * LANES + i] += x * values[3]
+                work[(_PRODUCTS + 4) * LANES + i] += x * values[4]
+    # From there on, every whitened ramp is the whitened constant.
+    size = rows[0, ROOT] * scales[0] / one[0]
+    rest = one[last:n]
+    tail = size * size * dot(rest, rest)
+    for i in range(len(onsets)):
+        out[1, i] = work[_NORM * LANES + i] = work[_NORM * LANES + i] + tail
+    for k in range(fitted + 1):
+        tail = size * dot(rest, white[k, last:])
+        for i in range(len(onsets)):
+            product = work[(_PRODUCTS + k) * LANES + i] + tail
+            if k == 0:
+                out[0, i] = product
+            else:
+                out[1, i] -= product * product
+    for i in range(len(onsets)):
+        if out[1, i] <= (1e-5 if reach > 2 and kind == _RAMP else 1e-10) * work[_NORM * LANES + i]:
+            out[1, i] = math.inf  # it is fitted already

@@ -1,0 +1,158 @@
+"""Each noise model's Kalman filter, as a table with a row for each kind of time step.
+
+A filter has three states. At an observation they decay, their sum predicts the value, and the
+error of that prediction, the innovation, corrects them. The first rows are for the first
+observations of an even record, and are exact. Each later row holds the filter that is steady at one
+length of gap; that is exact for AR(1) noise, and close for the others.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..contract import Floats, Ints
+from .models import Model, catalogue
+
+LANES = 32  # filters that run side by side
+
+#: A row: the decay (a 2 × 2 block and a number), the gains, 1 over the innovation's standard
+#: deviation, and the innovation of a constant 1.
+T00, T01, T10, T11, T22, K0, K1, K2, ROOT, CONSTANT, COLUMNS = range(11)
+
+_AGES = np.unique(np.rint(2 ** np.arange(0, 10.1, 0.25)).astype(int)) - 1
+#: The row for an observation so many steps after the first.
+AGE_ROWS = (np.searchsorted(_AGES, np.arange(_AGES[-1] + 1), side="right") - 1).astype(np.uint8)
+FIRST_GAP_ROW = len(_AGES)
+GAPS = np.r_[
+    2 ** np.arange(-6, -1, 0.5), 2 ** np.arange(-1, 1.3, 0.25), 3:8, 2 ** np.arange(3, 15, 0.5)
+]
+GAP_EDGES = np.sqrt(GAPS[1:] * GAPS[:-1])
+_SETTLING = 100  # steps in which a filter is taken to adapt to another gap
+_FORGOTTEN = 1e-4
+_LONGEST_GAP = 10.0  # steps; a longer one adds no more to the span of a record
+
+
+class Bank(NamedTuple):
+    """The models of one catalogue."""
+
+    filters: Floats  # (model, row, column)
+    lanes: Floats  # the same as (group of LANES models, row, column and model)
+    log_roots: Floats  # (row, model)
+    log_prior: Floats
+    log_wander: Floats  # a prior that holds only the wandering models
+    memory: Floats  # the variance of a long mean, against white noise with the same innovations
+    reach: Ints  # the steps after which a filter has forgotten an input
+    phi: Floats  # of the AR(1) models; NaN for the others
+    kinds: Ints
+
+
+def banks(noise: str, steps: Floats, lengths: Ints) -> Iterator[tuple[Bank, Ints]]:
+    """The bank for each class of packed series, and ``lengths`` with 0 for the other classes."""
+    spans, even = lengths.astype(np.float64), np.ones(len(lengths), np.bool_)
+    gaps = np.diff(steps)
+    if (gaps != 1).any():
+        gaps = np.where(np.arange(1, steps.shape[1]) < lengths[:, None], gaps, 1.0)
+        even = (gaps == 1).all(axis=1)
+        spans += (np.minimum(gaps, _LONGEST_GAP) - 1).sum(axis=1)
+    # Half an octave of spans share a bank.
+    classes = np.where(lengths > 0, 2 * np.rint(2 * np.log2(np.maximum(spans, 8))) + even, 0)
+    for key in sorted(set(classes.tolist()) - {0}):
+        yield bank(noise, 2 ** (key // 2 / 2), bool(key % 2)), np.where(classes == key, lengths, 0)
+
+
+@lru_cache(maxsize=32)
+def bank(noise: str, span: float, even: bool) -> Bank:
+    """The bank for records of about this span. An ``even`` one has no rows for gaps."""
+    return tabulate(catalogue(noise, span), span, even)
+
+
+def tabulate(models: list[Model], span: float, even: bool) -> Bank:
+    """The filters of these models."""
+    models = models + [models[0]._replace(prior=0.0)] * (-len(models) % LANES)
+    rates, angles, loadings = (np.array(part) for part in zip(*map(_terms, models), strict=True))
+    decay = _decay(rates, angles, 1.0)
+    explained, level = np.zeros((len(models), 3, 3)), np.zeros((len(models), 3))
+    rows = np.empty((len(_AGES), len(models), COLUMNS))
+    for age, row in enumerate(AGE_ROWS):
+        latest, explained, level = _advance(decay, loadings, explained, level)
+        if age == _AGES[row]:
+            rows[row:] = latest
+        if age > 2 * span:
+            break
+    steady = rows[-1].copy()
+    if not even:
+        decays = _decay(rates, angles, GAPS[:, None])
+        for _ in range(_SETTLING):
+            latest, explained, level = _advance(decays, loadings, explained, level)
+        rows = np.concatenate([rows, latest])
+    rows[..., ROOT] /= steady[:, ROOT]  # innovations at an even step are the unit
+
+    markov = [m.wave is None and [share for share, _ in m.terms] in ([], [1.0]) for m in models]
+    wanders = np.array([model.wanders for model in models])
+    lanes = rows.reshape(len(rows), -1, LANES, COLUMNS).transpose(1, 0, 3, 2)
+    with np.errstate(divide="ignore"):
+        return Bank(
+            np.ascontiguousarray(rows.transpose(1, 0, 2)),
+            np.ascontiguousarray(lanes).reshape(len(lanes), len(rows), -1),
+            np.log(rows[..., ROOT]),
+            np.log(np.array([model.prior for model in models])),
+            np.log(wanders / max(wanders.sum(), 1)),
+            np.minimum(steady[:, CONSTANT] ** -2, span**2),
+            _reach(decay, steady[:, K0 : K2 + 1], loadings, int(min(span, 1e9)), even),
+            np.where(markov, 1 - steady[:, CONSTANT], np.nan),
+            np.array([model.kind for model in models]),
+        )
+
+
+def _terms(model: Model) -> tuple[list[float], float, list[float]]:
+    """The states' rates of decay, the wave's angle, and the states' covariance with the noise."""
+    rates, loadings, angle = [1 / tau for _, tau in model.terms], [s for s, _ in model.terms], 0.0
+    if model.wave:
+        share, tau, angle, smoothness = model.wave
+        sine = smoothness * math.tanh(1 / tau) / math.tan(angle)  # at smoothness 1 it is AR(2)
+        rates = [1 / tau, 1 / tau, *rates]
+        loadings = [share * (1 - sine) / 2, share * (1 + sine) / 2, *loadings]
+    unused = 3 - len(rates)
+    return rates + [math.inf] * unused, angle, loadings + [0.0] * unused
+
+
+def _decay(rates: Floats, angles: Floats, gap: float | Floats) -> Floats:
+    """The matrix that carries the states over a gap."""
+    fade, turn = np.exp(-rates * np.asarray(gap)[..., None]), angles * gap
+    out = np.zeros((*turn.shape, 3, 3))
+    out[..., 0, 0], out[..., 1, 1] = fade[..., 0] * np.cos(turn), fade[..., 1] * np.cos(turn)
+    out[..., 0, 1], out[..., 1, 0] = fade[..., 0] * np.sin(turn), -fade[..., 0] * np.sin(turn)
+    out[..., 2, 2] = fade[..., 2]
+    return out
+
+
+def _advance(
+    decay: Floats, loadings: Floats, explained: Floats, level: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """One observation's row. Also updates the covariance of the states' estimates, and the
+    estimates themselves in a filter that is fed a constant 1.
+    """
+    explained = decay @ explained @ decay.swapaxes(-1, -2)
+    known = explained.sum(axis=-1)
+    variance = np.maximum(1 - known.sum(axis=-1, keepdims=True), 1e-14)
+    gains = (loadings - known) / variance
+    level = (decay @ level[..., None])[..., 0]
+    constant = 1 - level.sum(axis=-1, keepdims=True)
+    entries = decay[..., (0, 0, 1, 1, 2), (0, 1, 0, 1, 2)]
+    row = np.concatenate([entries, gains, variance**-0.5, constant], axis=-1)
+    explained += variance[..., None] * gains[..., None] * gains[..., None, :]
+    return row, explained, level + gains * constant
+
+
+def _reach(decay: Floats, gains: Floats, loadings: Floats, most: int, even: bool) -> NDArray[Any]:
+    closed = decay - (decay @ gains[..., None])
+    radius = np.abs(np.linalg.eigvals(closed)).max(axis=-1).clip(1e-30, 1 - 1e-12)
+    steps = np.floor(math.log(_FORGOTTEN) / np.log(radius)) + np.count_nonzero(loadings, axis=-1)
+    steps *= np.where(even | (steps < 2), 1, 4)  # the steps may be short
+    return np.minimum(steps, 8 * most).astype(np.int64)

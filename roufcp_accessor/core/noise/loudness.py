@@ -1,0 +1,102 @@
+"""Where the noise is louder or quieter, and how heavy its tails are."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..contract import Floats
+from ..jit.decorators import allocating, helper
+
+_BLOCK = 4  # observations
+_SHORTEST = 4  # blocks in a regime
+_PENALTY = 9.0  # the χ² that a further regime must gain, on top of 2 ln(blocks)
+_CLIP = 6.0  # mean differences; a larger one is a jump
+_QUIETEST = 1 / 25  # of the record's usual noise
+
+
+@allocating
+def find_scales(white: Floats, scales: Floats) -> bool:
+    """Fill ``scales`` with 1 over the relative size of the noise. Says whether that varies.
+
+    The size is taken from the differences of the innovations, which changes of level hardly touch.
+    It is constant within regimes, found by seeded binary segmentation (Kovács et al. 2023).
+    """
+    n, blocks = len(white), (len(white) - 1) // _BLOCK
+    scales.fill(1.0)
+    sums, cuts = np.zeros((2, blocks + 1)), np.zeros(blocks + 1, np.bool_)
+    for k in range(blocks):
+        size = 0.0
+        for t in range(_BLOCK * k, _BLOCK * (k + 1)):
+            size += math.sqrt(abs(white[t + 1] - white[t]))  # the root is nearly normal
+        sums[0, k + 1], sums[1, k + 1] = sums[0, k] + size, sums[1, k] + size * size
+    first, last, varies = 0, blocks, False
+    cuts[blocks] = True
+    while first < blocks:
+        cut = _best_cut(sums, first, last, 2 * math.log(blocks) + _PENALTY)
+        if cut:
+            cuts[cut], last, varies = True, cut, True
+            continue
+        first, last = last, last + 1
+        while last < blocks and not cuts[last]:
+            last += 1
+    if not varies:
+        return False
+
+    usual, first = _size(white), 0
+    scales.fill(math.inf)
+    for last in range(1, blocks + 1):
+        if cuts[last]:
+            start, stop = _BLOCK * first, _BLOCK * last + 1 if last < blocks else n
+            size = _size(white[start:stop])
+            # A stuck value says nothing of the noise.
+            scale = min(usual / size, 1 / _QUIETEST) if size > 1e-3 * usual else 1.0
+            for t in range(max(start - _BLOCK, 0), min(stop + _BLOCK, n)):
+                scales[t] = min(scales[t], scale)  # in doubt, a value is loud
+            first = last
+    return True
+
+
+@helper
+def _best_cut(sums: Floats, first: int, last: int, least: float) -> int:
+    """The best split of any of the overlapping halves, quarters, ... of these blocks, or 0."""
+    best, length = 0, last - first
+    while length >= 2 * _SHORTEST:
+        pieces, top = (2 * (last - first) - 1) // length, 0.0
+        for piece in range(pieces):
+            a = min(first + piece * length // 2, last - length)
+            total = sums[0, a + length] - sums[0, a]
+            spread = sums[1, a + length] - sums[1, a] - total * total / length
+            bar = max(top, -math.expm1(-least / (length - 2.5))) * (spread + 1e-9 * total**2)
+            for left in range(_SHORTEST, length - _SHORTEST + 1):
+                excess = (sums[0, a + left] - sums[0, a]) * length - total * left
+                if excess * excess > bar * left * (length - left) * length > 0:
+                    bar = excess * excess / (float(left) * (length - left) * length)
+                    best, top = a + left, bar / spread
+        if best:
+            return best
+        length //= 2
+    return 0
+
+
+@helper
+def _size(white: Floats) -> float:
+    """The root mean square of the differences, with jumps cut down."""
+    total = squares = 0.0
+    for t in range(1, len(white)):
+        total += abs(white[t] - white[t - 1])
+    for t in range(1, len(white)):
+        squares += min(abs(white[t] - white[t - 1]), _CLIP * total / len(white)) ** 2
+    return math.sqrt(squares / (len(white) - 1))
+
+
+@helper
+def tail_dof(white: Floats) -> float:
+    """The degrees of freedom of a Student's t with the kurtosis that ``white`` surely has."""
+    squares = fourths = 0.0
+    for t in range(len(white)):
+        squares += white[t] ** 2
+        fourths += white[t] ** 4
+    excess = len(white) * fourths / (squares**2 + 1e-300) - 3 - math.sqrt(24 / len(white))
+    return 3 + 6 / excess if excess > 0.1 else math.inf

@@ -1,0 +1,136 @@
+"""The noise models among which a record chooses, each with its prior weight.
+
+A model is white noise plus up to three exponentials, in continuous time. Its correlation at a lag
+of Δ steps is Σ share·exp(-Δ/τ), where two of the terms may be one damped wave.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+KINDS = ("white", "short memory", "two scales", "long memory", "oscillating", "random walk")
+WHITE, SHORT, TWO_SCALES, LONG, OSCILLATING, WALK = range(len(KINDS))
+
+# Slow noise under fast noise is what a gradual change looks like. Were it allowed to last as long
+# as the record, no such change could be found.
+_SLOWEST = 1 / 20  # of the record
+_FOREVER = 100.0  # records: the time scale that stands for a random walk's
+_PHIS = (0.1, 0.22, 0.35, 0.45, 0.55, 0.65, 0.73, 0.8, 0.86, 0.9, 0.93, 0.955, 0.975, 0.99)
+
+
+class Model(NamedTuple):
+    """One noise model. What the shares leave of 1 is white."""
+
+    kind: int
+    prior: float
+    terms: tuple[tuple[float, float], ...] = ()  # (share, τ)
+    wave: tuple[float, float, float, float] | None = None  # share, τ, radians a step, smoothness
+    wanders: bool = False  # a random walk under other noise
+
+
+def catalogue(noise: str, span: float) -> list[Model]:
+    """The models of a ``noise`` option, for a record of ``span`` steps. White noise comes first.
+
+    The default lists the wandering models with no weight, so as to say when one fits best.
+    """
+    white = Model(WHITE, 0.26)
+    if noise == "iid":
+        return [white]
+    markov = [white, *_weighted(0.36, _autoregressive()), _walk(span)]
+    if noise == "ar1":
+        return markov
+    return [
+        *markov,
+        *_weighted(0.01, _alternating()),
+        *_weighted(0.12, _two_scales(span)),
+        *_weighted(0.08, _fractional(span)),
+        *_weighted(0.08, _oscillating(span)),
+        *_weighted(1.5 if noise == "walk" else 0.0, _wandering(span)),
+    ]
+
+
+def _weighted(total: float, models: Iterator[Model]) -> list[Model]:
+    family = list(models)
+    scale = total / sum(model.prior for model in family)
+    return [model._replace(prior=model.prior * scale) for model in family]
+
+
+def _tau(phi: float) -> float:
+    return -1 / math.log(phi)
+
+
+def _autoregressive() -> Iterator[Model]:
+    for phi in _PHIS:
+        yield Model(SHORT, 1.0, ((1.0, _tau(phi)),))
+
+
+def _walk(span: float) -> Model:
+    return Model(WALK, 0.06, ((1.0, _FOREVER * span),))
+
+
+def _alternating() -> Iterator[Model]:
+    """AR(1) with a negative φ, as in differences."""
+    for phi in (0.25, 0.5):
+        yield Model(SHORT, 1.0, wave=(1.0, _tau(phi), math.pi, 0.0))
+
+
+def _two_scales(span: float) -> Iterator[Model]:
+    """AR(1) under white noise, as in ARMA(1, 1), or under a faster AR(1)."""
+    slowest = max(_SLOWEST * span, 2.5)
+    for tau in np.geomspace(1.6, slowest, 5):
+        for share in (0.95, 0.85, 0.7, 0.5, 0.3, 0.15):
+            yield Model(TWO_SCALES, 1.0, ((share, tau),))
+    for phi in (0.3, 0.6, 0.8):
+        for tau in (slowest / 2.5, slowest):
+            for share in (0.15, 0.35, 0.65):
+                if tau > 2 * _tau(phi):
+                    yield Model(TWO_SCALES, 1.0, ((1 - share, _tau(phi)), (share, tau)))
+
+
+def _fractional(span: float) -> Iterator[Model]:
+    """Fractional Gaussian noise: the variance of a mean of m values falls as m^(2H - 2)."""
+    taus = np.geomspace(1.5, max(span / 4, 6.0), 3)
+    sizes = np.geomspace(1, max(span, 24.0), 25)[:, None]
+    phi = np.exp(-1 / taus)
+    of_means = (1 + phi) / (1 - phi) / sizes - 2 * phi * (1 - phi**sizes) / (sizes * (1 - phi)) ** 2
+    # Differences between sizes, since a constant is no part of the noise.
+    design = np.diff(np.hstack([1 / sizes, of_means]), axis=0)
+    for hurst in (0.6, 0.68, 0.75, 0.82, 0.9, 0.98):
+        wanted = np.diff(sizes ** (2 * hurst - 2), axis=0)
+        shares = np.linalg.lstsq(design / wanted, np.ones(len(wanted)), rcond=None)[0].clip(0)
+        yield Model(LONG, 1.0, tuple(zip(shares[1:] / shares.sum(), taus, strict=True)))
+
+
+def _oscillating(span: float) -> Iterator[Model]:
+    """Damped waves: smooth as AR(2), rough as a running mean, or amid white and slow noise."""
+    slowest = max(_SLOWEST * span, 2.5)
+    for radius, angles in [
+        (0.4, (0.3, 1.2)),
+        (0.6, (0.2, 0.6, 1.2)),
+        (0.75, (0.15, 0.35, 0.6, 1.0)),
+        (0.84, (0.12, 0.28, 0.5, 0.9)),
+        (0.92, (0.1, 0.2, 0.35, 0.6)),
+    ]:
+        for angle in angles:
+            yield Model(OSCILLATING, 1.0, wave=(1.0, _tau(radius), angle, 1.0))
+    for width in (3.0, 5.0, 8.0, 12.0, 20.0, 32.0):
+        yield Model(OSCILLATING, 1.0, wave=(1.0, 0.85 * width, 1.7 / width, 0.0))
+    for angle in (0.08, 0.15, 0.3):
+        for share in (0.4, 0.65, 0.85):
+            wave = share, min(1.5 / angle, 2 * slowest), angle, 0.3
+            yield Model(OSCILLATING, 0.5, wave=wave)
+            yield Model(OSCILLATING, 0.5, ((0.4 * (1 - share), slowest),), wave)
+
+
+def _wandering(span: float) -> Iterator[Model]:
+    """A random walk that outgrows the other noise within a step, or only over the record."""
+    forever = _FOREVER * span
+    for phi, count in ((0.0, 8), (0.45, 4), (0.8, 3)):
+        for steps in np.geomspace(0.3 + 8 * phi, span / 2, count):
+            other = 2 * steps / forever
+            fast = ((other, _tau(phi)),) if phi else ()
+            yield Model(WALK, 1.0, (*fast, (1 - other, forever)), wanders=True)

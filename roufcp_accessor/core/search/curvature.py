@@ -1,0 +1,100 @@
+"""A curved transition is fitted as several ramps in a row, and reported as one."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..contract import Floats
+from ..jit.decorators import helper
+
+#: A curve's mean square distance from its ramp, over its size squared. An exponential has 0.016.
+_CURVED = 0.02
+_TAIL = 0.25  # of its neighbour's size
+_SUDDEN = 5.0  # times shorter and steeper than its neighbour: a jump, and no part of a curve
+
+
+@helper
+def run_length(steps: Floats, changes: Any, levels: Floats) -> int:
+    """How many of the first changes make up one transition. ``levels`` lie between the changes."""
+    count = 1
+    while count < len(changes) and _follows(changes, levels, count):
+        count += 1
+    while count > 1 and not _one_curve(steps, changes[:count], levels):
+        count = _sharpest(steps, changes[:count], levels)
+    return count
+
+
+@helper
+def _follows(changes: Any, levels: Floats, j: int) -> bool:
+    """Does the change ``j`` carry on the one before it?"""
+    one, other = changes[j - 1], changes[j]
+    earlier, later = levels[j] - levels[j - 1], levels[j + 1] - levels[j]
+    tail = min(abs(earlier), abs(later)) < _TAIL * max(abs(earlier), abs(later))
+    widest = max(one.end - one.onset, other.end - other.onset)
+    close = other.onset - one.end <= widest * (1.0 if tail else 0.25)
+    return earlier * later > 0 and close and not (one.jump or other.jump)
+
+
+@helper
+def _pace(steps: Floats, changes: Any, levels: Floats, j: int) -> tuple[float, float]:
+    duration = steps[changes[j].end] - steps[changes[j].onset]
+    return duration, abs(levels[j + 1] - levels[j]) / duration
+
+
+@helper
+def _sharpest(steps: Floats, changes: Any, levels: Floats) -> int:
+    """The change at which the rate alters most."""
+    best, most = 1, -1.0
+    for j in range(1, len(changes)):
+        turn = abs(_pace(steps, changes, levels, j)[1] - _pace(steps, changes, levels, j - 1)[1])
+        if turn > most:
+            best, most = j, turn
+    return best
+
+
+@helper
+def _one_curve(steps: Floats, changes: Any, levels: Floats) -> bool:
+    count, size = len(changes), levels[len(changes)] - levels[0]
+    for j in range(count):
+        duration, rate = _pace(steps, changes, levels, j)
+        sudden = 0
+        for other in (j - 1, j + 1):
+            if 0 <= other < count:
+                longer, slower = _pace(steps, changes, levels, other)
+                sudden += longer > _SUDDEN * duration and rate > _SUDDEN * slower
+        share = rate * duration / abs(size)
+        if (sudden == 2 and share > 0.03) or (sudden == 1 and share > 0.15):
+            return False
+    onset, end = straightened(steps, changes, levels)
+    misfit, j = 0.0, 0
+    for t in range(changes[0].onset, changes[-1].end):
+        j += t >= changes[j].end
+        passed = _passed(steps, changes[j].onset, changes[j].end, t)
+        curve = (levels[j] - levels[0] + passed * (levels[j + 1] - levels[j])) / size
+        misfit += (curve - _passed(steps, onset, end, t)) ** 2
+    return misfit < _CURVED * (end - onset)
+
+
+@helper
+def _passed(steps: Floats, onset: int, end: int, t: int) -> float:
+    return min(max((steps[t] - steps[onset]) / (steps[end] - steps[onset]), 0.0), 1.0)
+
+
+@helper
+def straightened(steps: Floats, changes: Any, levels: Floats) -> tuple[int, int]:
+    """The onset and end of the ramp whose rate has the same mean time and spread as the curve's."""
+    first, last = changes[0].onset, changes[-1].end
+    mean = square = 0.0
+    for j in range(len(changes)):
+        a, b = steps[changes[j].onset] - steps[first], steps[changes[j].end] - steps[first]
+        share = (levels[j + 1] - levels[j]) / (levels[len(changes)] - levels[0])
+        mean += share * (a + b) / 2
+        square += share * (a * a + a * b + b * b) / 3
+    half = min(math.sqrt(3 * max(square - mean**2, 0.0)), mean, steps[last] - steps[first] - mean)
+    onset, end = first, last
+    while (steps[onset] + steps[onset + 1]) / 2 < steps[first] + mean - half and onset + 1 < end:
+        onset += 1
+    while (steps[end] + steps[end - 1]) / 2 > steps[first] + mean + half and onset + 1 < end:
+        end -= 1
+    return onset, end

@@ -1,0 +1,301 @@
+"""The search from end to end, in compiled code: the noise, the changes, and their description."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..contract import Floats, Ints
+from ..fit.least_squares import RAMPS, TRANSITION
+from ..fit.transitions import center_of, posterior
+from ..fit.trials import whitened
+from ..jit.decorators import allocating, kernel
+from ..noise.filters import Bank
+from ..noise.likelihood import average, dot
+from ..noise.loudness import find_scales
+from .curvature import run_length, straightened
+from .scan import MINIMUM, Plan, scan, sharpen
+from .selection import COUNT, CURRENT, LOWEST, NEAREST, NOTES, SCORE, Best, choose, confirm, restore
+from .working_fit import (
+    Series,
+    appraise,
+    between,
+    evidence_for,
+    freedom,
+    locate,
+    open_series,
+    place_of,
+    surface_of,
+    weigh_models,
+)
+
+#: What the measure watches: the level or slope alone; the spread; those and more; who knows.
+LEVEL, SPREAD, DISTRIBUTION, UNKNOWN = range(4)
+
+_FEWEST_DOF = 5.0
+_SURELY_FOUND = 5.5  # standard errors
+
+
+class Task(NamedTuple):
+    """What to look for."""
+
+    watches: int
+    shape: int
+    bar: float  # the evidence that a change needs
+    threshold: float  # the ``log_count`` that an entropy's minimum needs, if that is its test
+    keep_all: bool
+    refine: bool
+
+
+@kernel
+def search(
+    plan: Plan,
+    task: Task,
+    bank: Bank,
+    values: Floats,
+    steps: Floats,
+    lengths: Ints,
+    verdicts: Any,
+    results: Any,
+) -> int:
+    """Search packed series, and leave the innovations in ``values``.
+
+    Fills a ``VERDICT`` for each, and returns the number of ``results``, which needs room for a
+    change in every third observation.
+    """
+    channels, filled = values.shape[1], 0
+    for s in range(len(values)):
+        n = lengths[s]
+        if n == 0:
+            continue
+        own = np.empty((1 + (task.watches == SPREAD), channels, n))
+        for c in range(channels):
+            y, copy, feature = values[s, c], own[-1, c], own[0, c]
+            for t in range(n):
+                copy[t] = y[t]
+            for t in range(n if task.watches == SPREAD else 0):
+                feature[t] = math.sqrt(abs(y[t]))  # nearly normal, with a spread that varies less
+        series = open_series(bank, task.shape, steps[s % len(steps), :n], own[0])
+        scanned = own[-1] if task.watches == SPREAD else series.innovations
+        count = _search(series, plan, task, scanned, verdicts[s], results[filled:])
+        for j in range(count):
+            results[filled + j].series = s
+        filled += count
+        for c in range(channels):
+            y, white, size = values[s, c], series.innovations[c], math.sqrt(series.variances[c])
+            for t in range(n):
+                y[t] = white[t] * size / series.scales[c, t]
+    return filled
+
+
+@allocating
+def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: Any, out: Any) -> int:
+    n, bank = len(series.steps), series.bank
+    best, evidence = Best(np.empty(n // 3, TRANSITION), np.empty(NOTES)), np.empty(n // 3)
+    changes, notes = best.changes, best.notes
+    weigh_models(series)
+    nothing = appraise(series, changes[:0])
+    for again in range(2):  # the noise's size is judged before the changes are known, and after
+        varies = False
+        for c in range(len(series.values)):
+            for t in range(n * again):
+                series.innovations[c, t] /= series.scales[c, t]
+            varies |= find_scales(series.innovations[c], series.scales[c])
+        if varies or again:
+            weigh_models(series)
+            nothing = appraise(series, changes[:0])
+        wander = 0.0
+        for c in range(len(series.values)):
+            wander += average(bank.log_wander, series.sums[c, 3], series.sums[c], freedom(series))[
+                0
+            ]
+        notes[COUNT], notes[SCORE], notes[CURRENT] = 0, nothing, 1
+        notes[NEAREST], notes[LOWEST] = -math.inf, math.inf
+        choose(series, plan, scanned, task.bar, best)
+        restore(series, best)
+        if not (varies and notes[COUNT]):
+            break
+    count = confirm(series, task.bar, nothing, best, evidence)
+    verdict.evidence = min(notes[NEAREST] - nothing + task.bar, task.bar - 1e-6)
+    verdict.log_count, verdict.wander = notes[LOWEST], wander - notes[SCORE]
+    _describe_noise(series, verdict, count == 0)
+    dof = max(n * (1 - verdict.phi) / (1 + verdict.phi) / 2.5, _FEWEST_DOF)
+    for j in range(count):
+        out[j].evidence, out[j].log_count = evidence[j], math.inf
+        _report(series, changes[:count], j, 1 + 3 / dof, out[j])
+    count = _join_curves(series, changes[:count], notes[SCORE] - nothing + task.bar, out)
+    if task.watches == UNKNOWN or not task.refine:
+        count = _as_the_measure_sees(series, plan, task, scanned, changes[:count], out)
+    for c in range(len(series.values) if task.watches >= DISTRIBUTION else 0):
+        white, scales = series.innovations[c], series.scales[c]
+        for t in range(n):
+            white[t], scales[t] = white[t] / scales[t], 1.0
+    if task.watches >= DISTRIBUTION:
+        count = _add_minima(series, plan, task, scanned, dof, False, changes, count, verdict, out)
+    if task.keep_all:
+        count = _add_minima(series, plan, task, scanned, dof, True, changes, count, verdict, out)
+    return count
+
+
+@allocating
+def _describe_noise(series: Series, verdict: Any, empty: bool) -> None:
+    """The first channel's noise; and with no change, how large a one could have been missed."""
+    n, verdict.phi = len(series.steps), 0.0
+    for c in range(len(series.values) - 1, -1, -1):
+        residual, mean = series.residual[c], 0.0
+        for t in range(n):
+            mean += residual[t] / n
+        for t in range(n):
+            residual[t] -= mean
+        squares = dot(residual, residual)
+        if squares > 2 * n * 1e-12:
+            verdict.phi += dot(residual[1:], residual) / squares / len(series.values)
+    verdict.model, verdict.size = series.models[0], math.sqrt(squares / (n - 1))
+    verdict.missable = math.nan
+    if empty:  # a transition over a sixth of the record, in its middle
+        surface = surface_of(series, 0, n, np.empty(0, TRANSITION))
+        x = series.white[0, -1]
+        whitened(surface, 0, n * 5 // 12 - 1, n * 7 // 12, x)
+        verdict.missable = _SURELY_FOUND * math.sqrt(series.variances[0] / dot(x, x))
+
+
+@allocating
+def _report(series: Series, changes: Any, j: int, caution: float, out: Any) -> None:
+    surface, room = place_of(series, changes, j, j + 1)
+    posterior(surface, room, changes[j], caution, out.intervals)
+    out.onset, out.end, out.window = changes[j].onset, changes[j].end, changes[j].window
+    out.minimum = center_of(series.steps, out.onset, out.end)
+
+
+@allocating
+def _join_curves(series: Series, changes: Any, whole: float, out: Any) -> int:
+    """Report each run of ramps that make up one curved transition as one. Returns the count."""
+    if len(changes) < 2:
+        return len(changes)
+    channel, most = 0, 0.0
+    for c in range(len(series.values)):  # the channel that changes most speaks for all
+        moved = 0.0
+        for j in range(len(changes)):
+            moved += (series.states[c, j + 1] - series.states[c, j]) ** 2 / series.variances[c]
+        channel, most = (c, moved) if moved > most else (channel, most)
+    levels, pieces = series.states[channel, : len(changes) + 1].copy(), changes.copy()
+    count = first = 0
+    while first < len(pieces):
+        last = first + run_length(series.steps, pieces[first:], levels[first:])
+        changes[count], out[count] = pieces[first], out[first]
+        if last > first + 1:
+            joined, bounds, final = out[count], out[count].intervals, out[last - 1].intervals
+            onset, end = straightened(series.steps, pieces[first:last], levels[first:])
+            center = joined.minimum = center_of(series.steps, onset, end)
+            joined.onset, joined.end = changes[count].onset, changes[count].end = onset, end
+            # The curve begins and ends outside its ramp, and the intervals allow for that.
+            doubt = (bounds[0, 1] - bounds[0, 0] + final[0, 1] - final[0, 0]) // 4
+            bounds[0, 0], bounds[0, 1] = max(center - doubt, onset + 1), min(center + doubt, end)
+            bounds[1, 1] = max(bounds[1, 1], onset)
+            bounds[2, 0], bounds[2, 1] = min(final[2, 0], end), final[2, 1]
+            together = min(evidence_for(series, pieces, first, last), whole)
+            for j in range(first, last):
+                joined.evidence = max(joined.evidence, together, out[j].evidence)
+                joined.window = max(joined.window, out[j].window)
+        count, first = count + 1, last
+    return count
+
+
+@allocating
+def _as_the_measure_sees(
+    series: Series, plan: Plan, task: Task, scanned: Floats, changes: Any, out: Any
+) -> int:
+    """Find each change's entropy minimum. A user's measure keeps only the changes that it sees."""
+    n, count = len(series.steps), 0
+    white, minima = np.empty_like(series.values), np.empty(2, MINIMUM)
+    for j in range(len(changes)):
+        start, stop = between(changes, j, j + 1, n)
+        for c in range(len(white)):
+            y, copy = series.values[c, start:stop], white[c, start:stop]
+            scale = math.sqrt(
+                len(y) / (dot(series.residual[c, start:stop], series.residual[c, start:]) + 1e-12)
+            )
+            for t in range(len(y)):
+                level = (y[t] - y[0] + series.residual[c, start]) * scale
+                copy[t] = scanned[c, start + t] if task.watches == SPREAD else level
+        near = changes[j].onset, changes[j].end
+        scan(plan, white, series.steps, start, stop, near, math.inf, -math.inf, minima)
+        if task.watches == UNKNOWN and minima[0].log_count > task.threshold + 2:
+            out[j].series = -1
+            continue
+        out[j].series = 0
+        if minima[0].log_count < math.inf and not task.refine:
+            out[j].minimum, out[j].window = sharpen(
+                plan, white, series.steps, start, stop, minima[0]
+            )
+    for j in range(len(changes)):
+        changes[count], out[count] = changes[j], out[j]
+        count += out[j].series == 0
+    return count
+
+
+@allocating
+def _add_minima(
+    series: Series,
+    plan: Plan,
+    task: Task,
+    scanned: Floats,
+    dof: float,
+    weak: bool,
+    changes: Any,
+    count: int,
+    verdict: Any,
+    out: Any,
+) -> int:
+    """Add the deepest minimum of every level stretch, and of the stretches that it leaves.
+
+    The entropy is their test. Unless ``weak`` ones are wanted, they must pass it.
+    """
+    n, j, filled, minima = len(series.steps), 0, count, np.empty(2, MINIMUM)
+    while j <= count < len(changes):
+        start, stop = between(changes[:count], j, j, n)
+        scan(plan, scanned, series.steps, start, stop, (start, stop), dof, -math.inf, minima)
+        found, shortest = minima[0], max(n // 16, 20) if count and weak else 0
+        if not weak:
+            verdict.tested = min(verdict.tested, found.log_count)
+        if found.log_count >= (math.inf if weak else task.threshold) or stop - start < shortest:
+            j += 1
+            continue
+        for other in range(count, j, -1):
+            changes[other] = changes[other - 1]
+        count, change, result = count + 1, changes[j], out[filled]
+        result.evidence, result.log_count, filled = -math.inf, found.log_count, filled + 1
+        if weak:
+            result.log_count = max(found.log_count, task.threshold + 1e-6)
+        position, window = sharpen(plan, scanned, series.steps, start, stop, found)
+        fitted, needed = series, 0.0 if weak else min(found.depth, 12 + found.depth / 3)
+        for attempt in range(1 if weak else 2):  # as a change of level, and else of spread
+            fitted = _sizes(series) if attempt else series
+            change.onset, change.end, change.window = position - 1, position, found.window
+            surface, room = place_of(fitted, changes[:count], j, j + 1)
+            locate(fitted, surface, room, change)
+            if change.gain >= needed:
+                _report(fitted, changes[:count], j, 1 + 3 / dof, result)
+                break
+        if change.gain < needed:  # all that is known is that the windows straddle it
+            result.onset, result.end = change.onset, change.end = position - 1, position
+            for field in range(3):
+                result.intervals[field, 0] = max(position - window // 2, start + 1) - (field == 1)
+                result.intervals[field, 1] = min(position + window // 2, stop - 1) - (field == 1)
+        result.minimum, result.window = position, window if not task.refine else found.window
+    return filled
+
+
+@allocating
+def _sizes(series: Series) -> Series:
+    """The roots of the innovations' sizes, in which a change of spread is one of level."""
+    sizes = open_series(series.bank, RAMPS, series.steps, np.empty_like(series.values))
+    for c in range(len(sizes.values)):
+        size, steps = sizes.values[c], 0.0
+        for t in range(len(size)):
+            size[t] = math.sqrt(abs(series.innovations[c, t]))
+            steps += (size[t] - size[max(t - 1, 0)]) ** 2
+        sizes.variances[c] = steps / (2 * len(size)) + 1e-12
+    return sizes

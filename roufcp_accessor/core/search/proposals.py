@@ -1,0 +1,182 @@
+"""Where further changes might be: the entropy's minima, sudden jumps, and faults in a ramp."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..background.cleaning import median3, typical_step
+from ..contract import Floats
+from ..fit.least_squares import BENDS
+from ..fit.transitions import Room, likeliest
+from ..jit.decorators import allocating, helper
+from .scan import MINIMUM, Plan, scan
+from .working_fit import SHORTEST_REGIME, Series, between, surface_of
+
+_STRONG = math.log(2e-3)  # minima this rare enter together, narrowest window first
+_JUMP_WINDOW = 2
+_PULSE = 12  # observations; the entropy sees anything longer
+_ASKEW = 11.0  # the χ² of the innovations' means in eight parts of a ramp that calls it in doubt
+_SPLIT = 8.0  # the χ² that a further transition within a ramp must gain
+
+
+@allocating
+def propose(
+    series: Series, plan: Plan, scanned: Floats, entry: float, changes: Any, count: int
+) -> tuple[int, float]:
+    """Add proposals to the first ``count`` changes, which have just been fitted.
+
+    The deepest minimum of each level stretch enters if its ``log_count`` is below ``entry``.
+    Returns the new count, and the lowest ``log_count`` seen.
+    """
+    n, lowest = len(series.steps), math.inf
+    windows, minima = np.zeros(n, np.int32), np.empty(n // 2 + 2, MINIMUM)
+    for j in range(count + 1):
+        start, stop = between(changes[:count], j, j, n)
+        found = scan(
+            plan, scanned, series.steps, start, stop, (start, stop), math.inf, _STRONG, minima
+        )
+        lowest = min(lowest, minima[0].log_count)
+        for i in range(1 if found > 1 else 0, found):
+            if minima[i].log_count < entry:
+                _mark(windows, minima[i].position, minima[i].window, start, stop)
+    for c in range(len(series.values)):
+        _mark_jumps(series, c, windows)
+
+    known, filled, t = changes[:count].copy(), 0, 1
+    for j in range(count + 1):
+        while t <= (known[j].onset if j < count else n - 1):
+            if windows[t] and filled + count - j < len(changes):
+                changes[filled].onset, changes[filled].end = t - 1, t
+                changes[filled].window, changes[filled].jump = windows[t], 0
+                filled += 1
+            t += 1
+        if j < count:
+            changes[filled], t = known[j], known[j].end + 1
+            spare = filled + count - j + 2 <= len(changes)
+            filled += _split(series, known, j, windows, changes[filled:]) if spare else 1
+    return filled, lowest
+
+
+@helper
+def _mark(windows: Any, position: int, window: int, start: int, stop: int) -> None:
+    """Note a minimum, unless it is a wider view of one that is noted already."""
+    reach = window + window // 4
+    for t in range(max(position - reach, start + 1), min(position + reach + 1, stop)):
+        if windows[t]:
+            return
+    windows[position] = window
+
+
+@allocating
+def _mark_jumps(series: Series, channel: int, windows: Any) -> None:
+    """Note what is too brief for a window: a leap between the medians of three values, or in
+    persistent noise one huge innovation.
+    """
+    n, residual, scales = len(windows), series.residual[channel], series.scales[channel]
+    rare, side = math.sqrt(2 * math.log(n) + 3), SHORTEST_REGIME
+    medians, leaps = np.empty(n - 2), np.zeros(n + 1)
+    second, third, later, at, scale = (
+        residual[1:],
+        residual[2:],
+        medians[side:],
+        leaps[side:],
+        scales[side:],
+    )
+    for t in range(n - 2):
+        medians[t] = median3(residual[t], second[t], third[t])
+    total = usual = 0.0
+    for t in range(len(later)):
+        at[t] = (later[t] - medians[t]) * min(scale[t], scales[t])
+        total += abs(at[t])
+    for t in range(len(later)):
+        usual += min(abs(at[t]), 2.5 * total / len(later))
+    size = max(1.3 * usual / len(later), 0.6 * math.sqrt(series.variances[channel]))
+    for t in range(side, n - side + 1):
+        leap = abs(leaps[t])
+        if leap > rare * size and leap > abs(leaps[t - 1]) and leap >= abs(leaps[t + 1]):
+            other = t  # the far edge of a pulse may be the lesser
+            for u in range(max(t - _PULSE, side), min(t + _PULSE, n - side + 1)):
+                other = u if leaps[u] * leaps[t] < leaps[other] * leaps[t] else other
+            _mark_jump(windows, t)
+            if leaps[other] * leaps[t] < -0.5 * leap**2:
+                _mark_jump(windows, other)
+    white = series.innovations[channel]
+    for t in range(side, n - side + 1 if series.bank.memory[series.models[channel]] > 4 else 0):
+        if abs(white[t]) > rare and abs(white[t]) > abs(white[t - 1]):
+            _mark_jump(windows, t)
+
+
+@helper
+def _mark_jump(windows: Any, position: int) -> None:
+    for t in range(position - 2, position + 3):
+        if windows[t] == _JUMP_WINDOW and t != position:
+            return
+        windows[t] = max(windows[t], _JUMP_WINDOW * (t == position))
+
+
+@allocating
+def _split(series: Series, changes: Any, j: int, windows: Any, out: Any) -> int:
+    """Cut a ramp where it has a jump, a bend or a pause. ``out[0]`` holds the ramp, and ``out``
+    gets the pieces; returns their number.
+    """
+    onset, end, inner = changes[j].onset, changes[j].end, out[0]
+    if end - onset < 2 * SHORTEST_REGIME:
+        return 1
+    inner.onset, inner.window, doubtful = (onset + end) // 2, end - onset, False
+    for t in range(onset + 1, end + 1):
+        if windows[t]:
+            inner.onset, doubtful = t - 1, True
+    inner.end = inner.onset + 1
+    for c in range(len(series.values)):
+        doubtful |= _unevenness(series.innovations[c, onset : end + 1]) > _ASKEW
+    inner.gain = 0.0
+    if doubtful:
+        start, stop = between(changes, j, j + 1, len(series.steps))
+        room = Room(onset - start, end - 1 - start, onset + 1 - start, end - start)
+        likeliest(surface_of(series, start, stop, changes[j : j + 1]), room, len(windows), inner)
+    if inner.gain < _SPLIT:
+        out[0] = changes[j]
+        return 1
+    corners, count = (onset, inner.onset, inner.end, end), 0
+    for k in range(3):
+        if corners[k + 1] - corners[k] > (k != 1) * (1 + 2 * (series.shape == BENDS)):
+            out[count] = changes[j]
+            out[count].onset, out[count].end, out[count].jump = corners[k], corners[k + 1], 0
+            count += 1
+    return count
+
+
+@helper
+def _unevenness(white: Floats) -> float:
+    total = 0.0
+    for part in range(8):
+        piece, level = white[len(white) * part // 8 : len(white) * (part + 1) // 8], 0.0
+        for t in range(len(piece)):
+            level += piece[t]
+        total += level * level / max(len(piece), 1)
+    return total
+
+
+@helper
+def pilot(y: Floats) -> float:
+    """A guess at the lag-1 autocorrelation that changes in ``y`` do not inflate.
+
+    Neighbouring differences of AR(1) noise have correlation (φ - 1)/2; jumps are left out.
+    """
+    typical, noise_free = typical_step(y)
+    limit, y1, y2 = 4 * typical, y[1:], y[2:]
+    total = squares = products = count = 0.0
+    for t in range(len(y2)):
+        first, second = y1[t] - y[t], y2[t] - y1[t]
+        kept = 1.0 if max(abs(first), abs(second)) <= limit else 0.0
+        total += kept * (first + second) / 2
+        squares += kept * (first * first + second * second) / 2
+        products += kept * first * second
+        count += kept
+    drift = total * total / max(count, 1.0)
+    if noise_free or squares <= drift * (1 + 1e-9):
+        return 0.0
+    return 1 + 2 * (products - drift) / (squares - drift)
