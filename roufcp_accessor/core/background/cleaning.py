@@ -98,11 +98,12 @@ def median3(a: float, b: float, c: float) -> float:
 
 
 @allocating
-def despike(y: Floats, threshold: float) -> None:
+def despike(y: Floats, threshold: float) -> int:
     """Pull isolated spikes, one or two observations wide, back towards their neighbours.
 
     A running median of five keeps steps and ramps as they are. A spike lies ``threshold`` noise
     standard deviations from it, has at most two peers nearby, and is rare in the record.
+    Returns their number.
     """
     n = len(y)
     median, excess = np.empty(n), np.empty(n)
@@ -125,10 +126,11 @@ def despike(y: Floats, threshold: float) -> None:
         for t in range(n):
             count += excess[t] > limit
         if count == 0 or limit == 0:
-            return
+            return 0
         if count <= rare or (limit > 50 * typical and not noise_free):
             break
         limit *= 1.5
+    count = 0
     for t in range(n):
         if excess[t] > limit:
             peers = -1
@@ -137,6 +139,8 @@ def despike(y: Floats, threshold: float) -> None:
             if peers <= 2 or (excess[t] > 50 * typical and peers <= 5):
                 kept = 0.0 if noise_free else (limit / excess[t]) ** 4
                 y[t] = median[t] + (y[t] - median[t]) * kept
+                count += 1
+    return count
 
 
 @helper
@@ -155,12 +159,14 @@ def _reach(y: Floats, origin: float) -> float:
 
 
 @kernel
-def normalise(values: Floats, lengths: Ints, threshold: float) -> tuple[Floats, Floats]:
+def normalise(values: Floats, lengths: Ints, threshold: float) -> tuple[Floats, Floats, Ints]:
     """Despike in place, unless ``threshold`` is 0, and bring to a size near 1 around 0.
 
-    Returns the origin and the unit of each series and channel, which undo the scaling.
+    Returns the origin and the unit of each series and channel, which undo the scaling, and the
+    number of spikes in each series.
     """
     series, channels, _ = values.shape
+    spikes = np.zeros(series, np.int64)
     origins, units = np.zeros((series, channels)), np.ones((series, channels))
     for s in range(series):
         for c in range(channels if lengths[s] else 0):
@@ -169,13 +175,13 @@ def normalise(values: Floats, lengths: Ints, threshold: float) -> tuple[Floats, 
             if huge > 1:
                 _rescale(y, 0.0, 1 / huge)
             if threshold > 0:
-                despike(y, threshold)
+                spikes[s] += despike(y, threshold)
             middle = len(y) // 2
             origin = median3(y[0], y[middle], y[-1])
             unit = min(_reach(y, origin), 2.0**1020 / huge)
             _rescale(y, origin, 1 / unit)
             origins[s, c], units[s, c] = origin * huge, unit * huge
-    return origins, units
+    return origins, units, spikes
 
 
 @kernel

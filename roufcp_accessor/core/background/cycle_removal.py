@@ -31,13 +31,19 @@ class Seasonal:
         self.values, self.steps, self.lengths = values, steps, lengths
         self._times, self._cycles = times, cycles
         self._open = np.zeros(len(values), np.bool_)  # the series whose cycle may yet be mended
+        self.removed = np.zeros((len(values), len(cycles)), np.bool_)
         if cycles:
-            self._cycle, spans = estimate(values, times, lengths, cycles, wary=True)
+            self._cycle, spans, self.removed = estimate(values, times, lengths, cycles, wary=True)
             self._matters = np.minimum(_MATTERS, _MATTERS_IN_A_TURN / np.maximum(spans, 1))
             self._open = spans > 0
             if self._open.any():
                 self._raw = values.copy()
                 self._subtract(self._open)
+
+    @property
+    def season(self) -> Floats | None:
+        """The sum of the cycles that are removed."""
+        return self._cycle if self._cycles else None
 
     def mend(self, shape: int, changes: NDArray[Any], largest_only: bool = False) -> NDArray[Any]:
         """Estimate the cycles around the curve through ``changes``. Flags the series that move.
@@ -60,10 +66,10 @@ class Seasonal:
             residual = fit_states(shape, self.values, self.steps, lengths, changes)[2]
             tolerated = self._matters[:, None] * _squares(residual)
             residual += self._cycle
-            better = estimate(residual, self._times, lengths, self._cycles)[0]
+            better, _, shown = estimate(residual, self._times, lengths, self._cycles)
             error = np.subtract(better, self._cycle, out=residual)
             rows = rows & (_squares(error) > tolerated).any(axis=1)
-            self._cycle[rows] = better[rows]
+            self._cycle[rows], self.removed[rows] = better[rows], shown[rows]
             self._subtract(rows)
             moved |= rows
         return moved
@@ -84,7 +90,7 @@ class Seasonal:
         """Also pulls in the gross spikes that the cycle hid."""
         values = self._raw[rows]
         values -= self._cycle[rows]
-        origin, unit = normalise(values, self.lengths[rows], GROSS)
+        origin, unit, _ = normalise(values, self.lengths[rows], GROSS)
         values *= np.where(unit < 1e-9, 0.0, unit)[:, :, None]  # a pure cycle leaves only rounding
         values += origin[:, :, None]
         self.values[rows] = values

@@ -18,16 +18,17 @@ _FEW_TURNS, _FEW_HARMONICS = 3.5, 3
 
 def estimate(
     values: Floats, times: Any, lengths: Ints, cycles: tuple[Cycle, ...], wary: bool = False
-) -> tuple[Floats, Ints]:
+) -> tuple[Floats, Ints, Any]:
     """The sum of the cycles in ``values``, and the observations in a turn of each series' longest.
 
     Both are zero for a series that shows no cycle. ``wary`` says that changes may be present.
+    Also returns which cycles each series shows.
     """
-    total, spans = np.zeros(values.shape), np.zeros(len(values), np.int64)
-    for cycle in cycles:
+    total, spans = np.zeros(values.shape), np.zeros((len(cycles), len(values)), np.int64)
+    for cycle, span in zip(cycles, spans, strict=True):
         phase = np.require(cycle.phase, np.int32, ["C", "W"])
-        _add_cycle(values, times, lengths, phase, cycle.period, cycle.forced, wary, total, spans)
-    return total, spans
+        _add_cycle(values, times, lengths, phase, cycle.period, cycle.forced, wary, total, span)
+    return total, spans.max(axis=0), spans.T > 0
 
 
 @kernel

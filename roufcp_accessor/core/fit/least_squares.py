@@ -9,7 +9,7 @@ import numpy as np
 from ..contract import Floats
 from ..jit.decorators import allocating, helper, record_type
 from ..noise.filters import ROOT
-from ..noise.likelihood import Whitener, advance, row_at
+from ..noise.whitening import Whitener, advance, row_at
 
 #: Levels joined by straight ramps; the same on one straight trend; lines joined by parabolas.
 RAMPS, RAMPS_ON_TREND, BENDS = range(3)
@@ -20,6 +20,7 @@ TRANSITION = record_type(
         ("end", np.int64),
         ("window", np.int64),  # of the entropy's minimum that proposed it
         ("jump", np.int64),  # 1 if the level jumps at an abrupt bend
+        ("sign", np.int64),  # of its size in the last channel
         ("gain", np.float64),  # the χ² by which it improves the fit
         ("cost", np.float64),  # -ln of the prior chance of such a transition
         ("limit", np.float64),  # the most evidence that the noise's tails allow it

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +11,11 @@ from ..contract import Floats, Ints, Settings
 from ..jit.decorators import helper, kernel
 from ..measures.binding import describe
 from ..noise.filters import Bank, bank, banks
-from ..noise.likelihood import (
+from ..noise.likelihood import Record, count_rows, weigh
+from ..noise.whitening import (
     SMALLEST_NOISE,
     Whitener,
-    average,
     dot,
-    log_determinants,
-    misfits,
     read_gaps,
     whiten,
 )
@@ -38,6 +35,10 @@ class Signal(NamedTuple):
     values: Floats
     origin: Floats
     unit: Floats
+    season: Floats | None = None  # the cycles that were removed, as ``values`` are
+    cycles: NDArray[np.bool_] | None = None  # (series, the timeline's cycles): which those were
+    outliers: Ints | None = None  # how many values of each series were set aside
+    innovations: Floats | None = None  # what the noise model leaves, in any unit
 
 
 def watches_spread(settings: Settings) -> bool:
@@ -128,7 +129,7 @@ def fit_states(
     before, after = np.full((2, len(changes), values.shape[1]), np.nan)
     residual, firsts = np.zeros_like(values), first_changes(changes, len(values))
     outputs = spans, firsts, before, after, residual
-    persistent = _fit_states(shape, bank("iid", 8.0, False), values, steps, lengths, *outputs)
+    persistent = _fit_states(shape, bank("iid", 8.0, True), values, steps, lengths, *outputs)
     for models, these in banks(noise, steps, lengths * persistent) if noise != "iid" else ():
         _fit_states(shape, models, values, steps, these, *outputs)
     return before, after, residual
@@ -147,8 +148,8 @@ def _fit_states(
     after: Floats,
     residual: Floats,
 ) -> Any:
-    persistent, sums = np.zeros(len(values), np.bool_), np.empty((4, len(models.kinds)))
-    turns = 3 if models.log_prior[1] > -math.inf else 1
+    persistent, counts = np.zeros(len(values), np.bool_), np.empty(models.log_roots.shape[1])
+    turns = 3 if len(models.kinds) > 1 else 1
     for s in range(len(values)):
         n, own = lengths[s], spans[firsts[s] : firsts[s + 1]]
         states, times = np.empty(len(own) + 1), steps[s % len(steps), :n]
@@ -156,13 +157,13 @@ def _fit_states(
         scales.fill(1.0)
         if n and turns > 1:
             read_gaps(times, gaps)
-            log_determinants(models, gaps, sums[3])
+            count_rows(gaps, counts)
         for c in range(values.shape[1] if n else 0):
             y, rest, model = values[s, c, :n], residual[s, c, :n], 0
             for turn in range(turns):
                 if turn:
-                    misfits(models, gaps, scales, rest, sums)
-                    model = average(models.log_prior, sums[3], sums, n - 1.0)[1]
+                    record = Record(gaps, counts, scales, times[:0])
+                    model = weigh(models, models.log_prior, record, rest, model, 1).model
                 noise = Whitener(models.filters[model], models.reach[model], gaps, scales)
                 for j in range(len(own) if shape == BENDS else 0):
                     own[j].jump = _jumps(noise, y, times, own, j, states, rest)

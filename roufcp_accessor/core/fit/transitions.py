@@ -61,7 +61,7 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
     onset, end = change.onset - surface.start, change.end - surface.start
     early, late = onset - change.window, end + change.window
     size = len(_WIDTHS) * _PLACES + 1
-    trials, gains, priors = np.empty((3, size), np.int64), np.empty(size), np.zeros(size)
+    trials, gains, priors = np.empty((4, size), np.int64), np.empty(size), np.zeros(size)
     count, width, most = _add(room, onset, end, trials, 0), 0, room.last_end - room.first_onset
     for k in range(len(_WIDTHS)):
         previous, width = width, max(round(_WIDTHS[k] * most), width + 1)
@@ -79,11 +79,11 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
     if count == 0:
         return
     evaluate(surface, trials, gains[:count])
-    step = ramp = (0, 0, 0, -1.0)
+    step = ramp = (0, 0, 0, -1.0, 0)
     mass, coarse = 0.0, 0.0
     for i in range(count):
         here, abrupt = (
-            (trials[0, i], trials[1, i], trials[2, i], gains[i]),
+            (trials[0, i], trials[1, i], trials[2, i], gains[i], trials[3, i]),
             trials[1, i] == trials[0, i] + 1,
         )
         if abrupt and gains[i] > step[3] + 1e-7:
@@ -107,7 +107,7 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
         if peak[3] > max(best[3], step[3] + _GRADUAL_COST * (step[3] >= 0)):
             best = peak
     change.onset, change.end = surface.start + best[0], surface.start + best[1]
-    change.jump, change.gain = best[2], best[3]
+    change.jump, change.gain, change.sign = best[2], best[3], best[4]
     # A sharp peak slips through the coarse trials; its own breadth then gives the share.
     width, blur = best[1] - best[0], 1 / (1 + best[3])
     peak_share = (_wider(width - 0.5, record) - _wider(width + 0.5, record)) / (record - width)
@@ -123,7 +123,7 @@ def _best(surface: Surface, trials: Ints, gains: Floats, best: Any) -> Any:
     for i in range(len(gains)):
         lowest = min(lowest, gains[i])
         if gains[i] > best[3] * (1 + 1e-14) + 1e-7:
-            best = trials[0, i], trials[1, i], trials[2, i], gains[i]
+            best = trials[0, i], trials[1, i], trials[2, i], gains[i], trials[3, i]
     return best, lowest
 
 
@@ -131,7 +131,7 @@ def _best(surface: Surface, trials: Ints, gains: Floats, best: Any) -> Any:
 def _climb(surface: Surface, room: Room, peak: Any, move: int, trials: Ints, gains: Floats) -> Any:
     """Try the onsets and ends within two moves, and shorten the move where the best is inside."""
     for _ in range(60):
-        count, (onset, end, _, _) = 0, peak
+        count, (onset, end, _, _, _) = 0, peak
         for sooner in range(-2, 3):
             for later in range(-2, 3):
                 count = _add(room, onset + sooner * move, end + later * move, trials, count)
@@ -152,7 +152,7 @@ def posterior(surface: Surface, room: Room, change: Any, caution: float, out: An
     observation, while the gradual transitions outweigh it, is replaced by their mean.
     """
     onset, end = change.onset - surface.start, change.end - surface.start
-    trials, gains, priors = np.empty((3, 2048), np.int64), np.empty(2048), np.empty(2048)
+    trials, gains, priors = np.empty((4, 2048), np.int64), np.empty(2048), np.empty(2048)
     # A box in twice the center and in the width, out to where the likelihood is negligible.
     trials[0, 0], trials[1, 0] = onset, end
     low_sum = high_sum = onset + end

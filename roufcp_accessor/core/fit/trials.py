@@ -12,14 +12,15 @@ import numpy as np
 
 from ..contract import Floats, Ints
 from ..jit.decorators import allocating, helper, inlined
-from ..noise.filters import LANES, ROOT
-from ..noise.likelihood import Whitener, advance, dot, row_at, whiten
+from ..noise.filters import LANES, ROOT, T00
+from ..noise.whitening import Whitener, advance, dot, row_at, whiten
 from .least_squares import BENDS, RAMPS
 
 #: The rows of ``Surface.white``: the data less what is fitted anyway, then an orthonormal basis
 #: of that: the constant, and up to three of the trend and the given transitions.
 WHITE_ROWS = 5
 JUMP_COST = 9.0  # the χ² that a jump must add to an abrupt bend
+_NARROW = 300  # widths in a stretch
 _RAMP, _BEND, _BOTH = range(3)
 _ONSET, _WIDTH, _LINEAR, _SQUARE, _ONWARD, _STATE, _NORM, _PRODUCTS = 0, 1, 2, 3, 4, 5, 8, 9
 
@@ -38,6 +39,7 @@ class Surface(NamedTuple):
     scales: Floats  # (channel, time)
     white: Floats  # (channel, WHITE_ROWS, time)
     fitted: int  # how many rows the basis has
+    sums: Floats  # (channel, time, sum): see ``_add_up``; no times unless some noise is AR(1)
 
 
 @inlined
@@ -83,6 +85,84 @@ def fill_surface(surface: Surface, values: Floats, given: Any) -> None:
                 column[t] *= scale
         whiten(whitener, values[c, start : start + n], white[0])
         _take_out(white[1 : surface.fitted + 1], white[0, :n])
+        if surface.sums.shape[1] and whitener.reach <= 1:
+            _add_up(surface, c)
+
+
+@helper
+def _add_up(surface: Surface, channel: int) -> None:
+    """In AR(1) noise, a whitened ramp is a mixture of whitened time and the whitened constant.
+
+    So sums from the right give any trial's products: of time with itself, then of the constant
+    and of time with each row of ``white``.
+    """
+    steps, white, sums, whitener = (
+        surface.steps,
+        surface.white[channel],
+        surface.sums[channel],
+        _whitener(surface, channel),
+    )
+    n, size = len(steps), _size_of_constant(surface, channel)
+    one = white[1]
+    for k in range(surface.fitted + 1):
+        column, of_one, of_time, squares = white[k], 0.0, 0.0, 0.0
+        sums[n, 0] = sums[n, 1 + 2 * k] = sums[n, 2 + 2 * k] = 0.0
+        for back in range(1, n):
+            t = np.uintp(n - back)
+            time = _whitened_ramp(whitener, steps, n - back, steps[-1])
+            of_one += one[t] * column[t]
+            of_time += time * column[t]
+            squares += time * time
+            sums[t, 0], sums[t, 1 + 2 * k], sums[t, 2 + 2 * k] = squares, of_one * size, of_time
+
+
+@inlined
+def _whitened_ramp(whitener: Whitener, steps: Floats, t: int, origin: float) -> float:
+    """The innovation at ``t`` of the time since ``origin``, in AR(1) noise."""
+    now, scale = steps[np.uintp(t)] - origin, whitener.scales[np.uintp(t)]
+    if whitener.reach == 0:
+        return now * scale
+    row = whitener.rows[row_at(whitener.gaps, t)]
+    return (now - row[T00] * (steps[np.uintp(t - 1)] - origin)) * row[ROOT] * scale
+
+
+@inlined
+def _size_of_constant(surface: Surface, channel: int) -> float:
+    """The whitened constant, over its row in the basis."""
+    whitener = _whitener(surface, channel)
+    return whitener.rows[0, ROOT] * whitener.scales[0] / surface.white[channel, 1, 0]
+
+
+@helper
+def _read_products(surface: Surface, channel: int, onsets: Ints, ends: Ints, out: Floats) -> None:
+    """``_products`` of ramps, from the sums."""
+    steps, white, sums, whitener = (
+        surface.steps,
+        surface.white[channel],
+        surface.sums[channel],
+        _whitener(surface, channel),
+    )
+    size, narrow = _size_of_constant(surface, channel), len(steps) // _NARROW
+    for i in range(len(onsets)):
+        onset, end = np.uintp(onsets[i]), np.uintp(ends[i])
+        early, late = sums[np.uintp(onsets[i] + 1)], sums[np.uintp(ends[i] + 1)]
+        rate, start = 1 / (steps[end] - steps[onset]), steps[onset] - steps[-1]
+        norm = explained = 0.0
+        for k in range(surface.fitted + 1):
+            of_one = early[1 + 2 * k] - late[1 + 2 * k]
+            along = early[2 + 2 * k] - late[2 + 2 * k] - start * of_one
+            if k == 1:
+                norm = early[0] - late[0] - start * size * (2 * along + start * of_one)
+            if ends[i] - onsets[i] <= narrow:  # the sums' rounding would swamp it
+                along = norm = 0.0
+                for t in range(onsets[i] + 1, ends[i] + 1):
+                    x = _whitened_ramp(whitener, steps, t, steps[onset])
+                    along, norm = along + x * white[k, t], norm + x * x
+            product = along * rate + late[1 + 2 * k]
+            out[0, i] = product if k == 0 else out[0, i]
+            explained += product * product if k else 0.0
+        norm = norm * rate * rate + size * late[3]
+        out[1, i] = norm - explained if norm - explained > 1e-7 * norm else math.inf
 
 
 @helper
@@ -104,7 +184,8 @@ def _take_out(basis: Floats, column: Floats) -> None:
 
 @allocating
 def evaluate(surface: Surface, trials: Ints, gains: Floats) -> None:
-    """The χ² that each trial gains. ``trials`` has rows for the onset, the end and the jump.
+    """The χ² that each trial gains. ``trials`` has rows for the onset and the end, and two to
+    be filled: the jump and the sign.
 
     An abrupt bend gets a jump where that pays.
     """
@@ -121,7 +202,10 @@ def evaluate(surface: Surface, trials: Ints, gains: Floats) -> None:
         extra.fill(0.0)
         for c in range(len(surface.models)):
             for kind in range(kinds[0], kinds[1] + 1):
-                _products(surface, c, kind, onsets[: len(out)], ends, work, sums[kind])
+                if surface.sums.shape[1] and surface.reach[surface.models[c]] <= 1:
+                    _read_products(surface, c, onsets[: len(out)], ends, sums[kind])
+                else:
+                    _products(surface, c, kind, onsets[: len(out)], ends, work, sums[kind])
             own, weight = sums[_BEND if surface.shape == BENDS else _RAMP], 1 / surface.variances[c]
             for i in range(len(out)):
                 out[i] += own[0, i] ** 2 / own[1, i] * weight
@@ -134,7 +218,7 @@ def evaluate(surface: Surface, trials: Ints, gains: Floats) -> None:
         for i in range(len(out)):
             surplus = extra[i] - JUMP_COST - 2 * len(surface.models)
             jump = ends[i] == onsets[i] + 1 and surplus > 0
-            trials[2, done + i] = jump
+            trials[2, done + i], trials[3, done + i] = jump, 1 if own[0, i] > 0 else -1
             out[i] += surplus * jump
 
 
@@ -193,7 +277,7 @@ def _products(
                 work[(_PRODUCTS + 3) * LANES + i] += x * values[3]
                 work[(_PRODUCTS + 4) * LANES + i] += x * values[4]
     # From there on, every whitened ramp is the whitened constant.
-    size = rows[0, ROOT] * scales[0] / one[0]
+    size = _size_of_constant(surface, channel)
     rest = one[last:n]
     tail = size * size * dot(rest, rest)
     for i in range(len(onsets)):

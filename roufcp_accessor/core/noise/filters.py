@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ..contract import Floats, Ints
 from .models import Model, catalogue
 
-LANES = 32  # filters that run side by side
+LANES = 16  # filters that run side by side
 
 #: A row: the decay (a 2 × 2 block and a number), the gains, 1 over the innovation's standard
 #: deviation, and the innovation of a constant 1.
@@ -34,6 +34,7 @@ GAPS = np.r_[
 ]
 GAP_EDGES = np.sqrt(GAPS[1:] * GAPS[:-1])
 _SETTLING = 100  # steps in which a filter is taken to adapt to another gap
+_OCTAVES = 32
 _FORGOTTEN = 1e-4
 _LONGEST_GAP = 10.0  # steps; a longer one adds no more to the span of a record
 
@@ -42,8 +43,9 @@ class Bank(NamedTuple):
     """The models of one catalogue."""
 
     filters: Floats  # (model, row, column)
-    lanes: Floats  # the same as (group of LANES models, row, column and model)
-    log_roots: Floats  # (row, model)
+    octaves: Floats  # (k, model): 1 over the variance of the difference of two means of 2^k values
+    log_octaves: Floats
+    log_roots: Floats  # (model, row)
     log_prior: Floats
     log_wander: Floats  # a prior that holds only the wandering models
     memory: Floats  # the variance of a long mean, against white noise with the same innovations
@@ -74,7 +76,6 @@ def bank(noise: str, span: float, even: bool) -> Bank:
 
 def tabulate(models: list[Model], span: float, even: bool) -> Bank:
     """The filters of these models."""
-    models = models + [models[0]._replace(prior=0.0)] * (-len(models) % LANES)
     rates, angles, loadings = (np.array(part) for part in zip(*map(_terms, models), strict=True))
     decay = _decay(rates, angles, 1.0)
     explained, level = np.zeros((len(models), 3, 3)), np.zeros((len(models), 3))
@@ -95,12 +96,13 @@ def tabulate(models: list[Model], span: float, even: bool) -> Bank:
 
     markov = [m.wave is None and [share for share, _ in m.terms] in ([], [1.0]) for m in models]
     wanders = np.array([model.wanders for model in models])
-    lanes = rows.reshape(len(rows), -1, LANES, COLUMNS).transpose(1, 0, 3, 2)
+    octaves = 1 / _octaves(decay, loadings)
     with np.errstate(divide="ignore"):
         return Bank(
             np.ascontiguousarray(rows.transpose(1, 0, 2)),
-            np.ascontiguousarray(lanes).reshape(len(lanes), len(rows), -1),
-            np.log(rows[..., ROOT]),
+            octaves,
+            np.log(octaves),
+            np.log(rows[..., ROOT].T.copy()),
             np.log(np.array([model.prior for model in models])),
             np.log(wanders / max(wanders.sum(), 1)),
             np.minimum(steady[:, CONSTANT] ** -2, span**2),
@@ -148,6 +150,17 @@ def _advance(
     row = np.concatenate([entries, gains, variance**-0.5, constant], axis=-1)
     explained += variance[..., None] * gains[..., None] * gains[..., None, :]
     return row, explained, level + gains * constant
+
+
+def _octaves(decay: Floats, loadings: Floats) -> Floats:
+    """Each model's Haar wavelet variances, by doubling the length of a mean."""
+    out, variance = np.empty((_OCTAVES, len(decay))), np.ones(len(decay))
+    power, mean = decay, np.broadcast_to(np.eye(3), decay.shape)
+    for k in range(_OCTAVES):
+        neighbours = (decay @ mean @ mean @ loadings[..., None]).sum(axis=(1, 2))
+        out[k], variance = 2 * (variance - neighbours), (variance + neighbours) / 2
+        power, mean = power @ power, (mean + mean @ power) / 2
+    return np.maximum(out, 1e-15)
 
 
 def _reach(decay: Floats, gains: Floats, loadings: Floats, most: int, even: bool) -> NDArray[Any]:

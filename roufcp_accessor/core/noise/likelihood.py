@@ -1,4 +1,8 @@
-"""Running the filters: one model's innovations, and the likelihood of every model."""
+"""How likely a series is as noise, on average over a bank's models.
+
+Most models are out of the question for any one series. The wavelet variances (Guerrier et al. 2013)
+rank them at little cost, and only the leading ones are then run, side by side.
+"""
 
 from __future__ import annotations
 
@@ -7,142 +11,134 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..contract import Floats
-from ..jit.decorators import allocating, helper, inlined
-from .filters import (
-    AGE_ROWS,
-    CONSTANT,
-    FIRST_GAP_ROW,
-    GAP_EDGES,
-    K0,
-    K1,
-    K2,
-    LANES,
-    ROOT,
-    T00,
-    T01,
-    T10,
-    T11,
-    T22,
-    Bank,
-)
+from ..contract import Floats, Ints
+from ..jit.decorators import allocating, helper
+from .filters import COLUMNS, CONSTANT, K0, K1, K2, LANES, ROOT, T00, T01, T10, T11, T22, Bank
+from .whitening import SMALLEST_NOISE, row_at
 
-SMALLEST_NOISE = 1e-6  # of the data's size; below it, noise is rounding
-_OLDEST = len(AGE_ROWS) - 1
+_OUT_OF_REACH = 9.0  # of ln likelihood, behind the best model; more in a long record
 
 
-class Whitener(NamedTuple):
-    """One model, on a stretch of one series. The filter starts afresh at the stretch's start."""
+class Record(NamedTuple):
+    """What a likelihood needs of a series, apart from its values."""
 
-    rows: Floats
-    reach: int
-    gaps: Any  # each observation's row if it follows an uneven gap, and else 0
-    scales: Floats  # 1 over the noise's size at each observation
+    gaps: Any
+    counts: Floats  # of the observations at each of the filters' rows
+    scales: Floats
+    trend: Floats  # the times, if a trend is fitted; else empty
+
+
+class Choice(NamedTuple):
+    """The noise that a series chooses."""
+
+    likelihood: float  # its ln, averaged over the models, the mean, any trend and the noise's size
+    model: int  # the likeliest
+    misfit: float  # its sum of squared innovations
+    mean: float
+    lead: float  # its ln likelihood, less that of the model held before
 
 
 @helper
-def read_gaps(steps: Floats, gaps: Any) -> None:
-    """Fill ``gaps`` as a ``Whitener`` needs them."""
-    gaps[0] = 0
-    for t in range(1, len(steps)):
-        gap, row = steps[t] - steps[t - 1], 0
-        if gap != 1:
-            row = FIRST_GAP_ROW
-            for k in range(len(GAP_EDGES)):
-                row += GAP_EDGES[k] < gap
-        gaps[t] = row
-
-
-@inlined
-def row_at(gaps: Any, t: int) -> Any:
-    """The filter's row for the observation ``t`` of a stretch."""
-    gap = gaps[np.uintp(t)]
-    return gap if gap and t else AGE_ROWS[np.uintp(min(t, _OLDEST))]
-
-
-@inlined
-def advance(row: Floats, a: float, b: float, c: float, value: float) -> Any:
-    """The innovation of a value, and the three states after it."""
-    a, b, c = row[T00] * a + row[T01] * b, row[T10] * a + row[T11] * b, row[T22] * c
-    error = value - c - (a + b)
-    return error, a + row[K0] * error, b + row[K1] * error, c + row[K2] * error
-
-
-@helper
-def whiten(whitener: Whitener, y: Floats, out: Floats) -> None:
-    """The innovations of ``y``, each over its own size. ``out`` may be ``y``."""
-    rows, reach, gaps, scales = whitener
-    a = b = c = 0.0
-    for t in range(len(y) if reach == 0 else 0):
-        out[t] = y[t] * scales[t]
-    for t in range(len(y) if reach else 0):
-        row = rows[row_at(gaps, t)]
-        error, a, b, c = advance(row, a, b, c, y[t])
-        out[t] = error * row[ROOT] * scales[t]
-
-
-@helper
-def dot(x: Floats, y: Floats) -> float:
-    """Σ x·y, over the length of ``x``."""
-    total = 0.0
-    for t in range(len(x)):
-        total += x[t] * y[t]
-    return total
-
-
-@allocating
-def misfits(bank: Bank, gaps: Any, scales: Floats, y: Floats, out: Floats) -> None:
-    """For each model, the sum of the squared innovations of ``y`` about its best mean.
-
-    That goes to ``out[0]``, the same sum for a constant 1 to ``out[1]``, and the mean to ``out[2]``.
-    """
-    work = np.empty(6 * LANES)  # one array, so that the loop over the models vectorises
-    for group in range(len(bank.lanes)):
-        work.fill(0.0)
-        for t in range(len(y)):
-            row, value, scale = bank.lanes[group, row_at(gaps, t)], y[t], scales[t]
-            for i in range(LANES):
-                a = row[T00 * LANES + i] * work[i] + row[T01 * LANES + i] * work[LANES + i]
-                b = row[T10 * LANES + i] * work[i] + row[T11 * LANES + i] * work[LANES + i]
-                c = row[T22 * LANES + i] * work[2 * LANES + i]
-                error, root = value - c - (a + b), scale * row[ROOT * LANES + i]
-                one = row[CONSTANT * LANES + i] * root
-                work[i] = a + row[K0 * LANES + i] * error
-                work[LANES + i] = b + row[K1 * LANES + i] * error
-                work[2 * LANES + i] = c + row[K2 * LANES + i] * error
-                work[3 * LANES + i] += (error * root) ** 2
-                work[4 * LANES + i] += error * root * one
-                work[5 * LANES + i] += one * one
-        for i in range(LANES):
-            squares, cross, ones = work[3 * LANES + i], work[4 * LANES + i], work[5 * LANES + i]
-            out[0, group * LANES + i] = max(squares - cross**2 / ones, len(y) * SMALLEST_NOISE**2)
-            out[1, group * LANES + i], out[2, group * LANES + i] = ones, cross / ones
-
-
-@allocating
-def log_determinants(bank: Bank, gaps: Any, out: Floats) -> None:
-    """For each model, -½ ln |Σ| of a series with these gaps."""
-    counts = np.zeros(len(bank.log_roots))
+def count_rows(gaps: Any, counts: Floats) -> None:
+    """Fill ``counts`` as a ``Record`` needs them."""
+    counts.fill(0.0)
     for t in range(len(gaps)):
         counts[row_at(gaps, t)] += 1
+
+
+@allocating
+def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batches: int) -> Choice:
+    """Let ``y`` choose among the models, of which at most so many ``batches`` are run."""
+    ranks, lanes = np.empty(len(prior)), np.empty(LANES, np.int64)
+    _rank(bank, prior, record.scales, y, ranks)
+    table, sums = np.empty((len(record.counts), COLUMNS * LANES)), np.empty((2, 6 * LANES))
+    dof, bar = len(y) - 1.0 - (len(record.trend) > 0), -math.inf
+    best, total, before = Choice(-math.inf, 0, 0.0, 0.0, 0.0), 0.0, -math.inf
+    for batch in range(batches):
+        count, leading = _leaders(ranks, bar, lanes)
+        if count == 0:
+            break
+        bar = leading - _OUT_OF_REACH - len(y) / 200 if batch == 0 else bar
+        for row in range(len(table)):
+            for i in range(LANES if record.counts[row] else 0):
+                source = bank.filters[lanes[i], row]
+                for k in range(COLUMNS):
+                    table[row, k * LANES + i] = source[k]
+        _run(table, record, y, sums[0])
+        _run(table, record, record.trend, sums[1])
+        for i in range(count):
+            model, cross, ones = lanes[i], sums[0, 4 * LANES + i], sums[0, 5 * LANES + i]
+            misfit = max(sums[0, 3 * LANES + i] - cross**2 / ones, len(y) * SMALLEST_NOISE**2)
+            here = prior[model] - (dof * math.log(misfit) + math.log(ones)) / 2
+            if len(record.trend):
+                here -= math.log(sums[1, 3 * LANES + i] - sums[1, 4 * LANES + i] ** 2 / ones) / 2
+            for row in range(len(table)):
+                here += record.counts[row] * bank.log_roots[model, row]
+            before = here if model == held else before
+            if here > best.likelihood:
+                total *= math.exp(best.likelihood - here)
+                best = Choice(here, model, misfit, cross / ones, 0.0)
+            total += math.exp(here - best.likelihood)
+    top, model, misfit, mean, _ = best
+    return Choice(top + math.log(total), model, misfit, mean, top - before)
+
+
+@allocating
+def _rank(bank: Bank, prior: Floats, scales: Floats, y: Floats, out: Floats) -> None:
+    """Each model's ln posterior, were the Haar coefficients of ``y`` independent."""
+    means, weights, misfits = np.empty(len(y) // 2), np.empty(len(y) // 2), np.zeros(len(out))
     out.fill(0.0)
-    for row in range(len(counts)):
-        for m in range(len(out) if counts[row] else 0):
-            out[m] += counts[row] * bank.log_roots[row, m]
+    finer, sizes, count, octave, total = y, scales, len(y) // 2, 0, 0
+    while count:
+        squares = count * SMALLEST_NOISE**2 / 4**octave
+        for k in range(count):
+            one, other, scale = finer[2 * k], finer[2 * k + 1], min(sizes[2 * k], sizes[2 * k + 1])
+            means[k], weights[k] = (one + other) / 2, scale
+            squares += ((one - other) * scale) ** 2
+        precision, log_precision = bank.octaves[octave], bank.log_octaves[octave]
+        for m in range(len(out)):
+            misfits[m] += squares * precision[m]
+            out[m] += count * log_precision[m]
+        finer, sizes, count, octave, total = means, weights, count // 2, octave + 1, total + count
+    for m in range(len(out)):
+        out[m] = prior[m] + (out[m] - total * math.log(misfits[m])) / 2
 
 
 @helper
-def average(log_prior: Floats, base: Floats, sums: Floats, dof: float) -> tuple[float, int]:
-    """ln of the likelihood, averaged over the models and the noise's size; and the best model.
+def _leaders(ranks: Floats, bar: float, lanes: Ints) -> tuple[int, float]:
+    """Move the highest ranks above ``bar`` to ``lanes``. Returns their number, and the highest."""
+    count = 0
+    lanes.fill(0)
+    for m in range(len(ranks)):
+        if ranks[m] > (bar if count < LANES else ranks[lanes[-1]]):
+            slot, count = min(count, LANES - 1), min(count + 1, LANES)
+            while slot and ranks[lanes[slot - 1]] < ranks[m]:
+                lanes[slot], slot = lanes[slot - 1], slot - 1
+            lanes[slot] = m
+    highest = ranks[lanes[0]]
+    for i in range(count):
+        ranks[lanes[i]] = -math.inf
+    return count, highest
 
-    ``sums`` are from ``misfits``, and ``base`` holds the other factors.
+
+@helper
+def _run(table: Floats, record: Record, y: Floats, work: Floats) -> None:
+    """Filter ``y``. ``work`` has three states for each lane, then the sums of the innovations'
+    squares, of their products with a constant's, and of that one's squares.
     """
-    top, total, best = -math.inf, 0.0, 0
-    for m in range(len(base)):
-        if log_prior[m] > -math.inf:
-            here = log_prior[m] + base[m] - (dof * math.log(sums[0, m]) + math.log(sums[1, m])) / 2
-            if here > top:
-                top, total, best = here, total * math.exp(top - here) + 1, m
-            elif here > top - 12:
-                total += math.exp(here - top)
-    return top + math.log(total) if total else top, best
+    gaps, scales = record.gaps, record.scales
+    work.fill(0.0)
+    for t in range(len(y)):
+        row, value, scale = table[row_at(gaps, t)], y[t], scales[t]
+        for i in range(LANES):
+            a = row[T00 * LANES + i] * work[i] + row[T01 * LANES + i] * work[LANES + i]
+            b = row[T10 * LANES + i] * work[i] + row[T11 * LANES + i] * work[LANES + i]
+            c = row[T22 * LANES + i] * work[2 * LANES + i]
+            error, root = value - c - (a + b), scale * row[ROOT * LANES + i]
+            one = row[CONSTANT * LANES + i] * root
+            work[i] = a + row[K0 * LANES + i] * error
+            work[LANES + i] = b + row[K1 * LANES + i] * error
+            work[2 * LANES + i] = c + row[K2 * LANES + i] * error
+            work[3 * LANES + i] += (error * root) ** 2
+            work[4 * LANES + i] += error * root * one
+            work[5 * LANES + i] += one * one

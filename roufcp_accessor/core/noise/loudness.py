@@ -24,12 +24,14 @@ def find_scales(white: Floats, scales: Floats) -> bool:
     It is constant within regimes, found by seeded binary segmentation (Kovács et al. 2023).
     """
     n, blocks = len(white), (len(white) - 1) // _BLOCK
-    scales.fill(1.0)
     sums, cuts = np.zeros((2, blocks + 1)), np.zeros(blocks + 1, np.bool_)
+    later = white[1:]
+    for t in range(n - 1):
+        scales[t] = math.sqrt(abs(later[t] - white[t]))  # the root is nearly normal
     for k in range(blocks):
         size = 0.0
-        for t in range(_BLOCK * k, _BLOCK * (k + 1)):
-            size += math.sqrt(abs(white[t + 1] - white[t]))  # the root is nearly normal
+        for t in range(_BLOCK):
+            size += scales[np.uintp(_BLOCK * k + t)]
         sums[0, k + 1], sums[1, k + 1] = sums[0, k] + size, sums[1, k] + size * size
     first, last, varies = 0, blocks, False
     cuts[blocks] = True
@@ -42,6 +44,7 @@ def find_scales(white: Floats, scales: Floats) -> bool:
         while last < blocks and not cuts[last]:
             last += 1
     if not varies:
+        scales.fill(1.0)
         return False
 
     usual, first = _size(white), 0
@@ -69,11 +72,15 @@ def _best_cut(sums: Floats, first: int, last: int, least: float) -> int:
             total = sums[0, a + length] - sums[0, a]
             spread = sums[1, a + length] - sums[1, a] - total * total / length
             bar = max(top, -math.expm1(-least / (length - 2.5))) * (spread + 1e-9 * total**2)
-            for left in range(_SHORTEST, length - _SHORTEST + 1):
-                excess = (sums[0, a + left] - sums[0, a]) * length - total * left
-                if excess * excess > bar * left * (length - left) * length > 0:
-                    bar = excess * excess / (float(left) * (length - left) * length)
-                    best, top = a + left, bar / spread
+            low, high, stride = _SHORTEST, length - _SHORTEST, length // 16 + 1
+            while stride:
+                for left in range(low, high + 1, stride):
+                    excess = (sums[0, np.uintp(a + left)] - sums[0, a]) * length - total * left
+                    if excess * excess > bar * left * (length - left) * length > 0:
+                        bar = excess * excess / (float(left) * (length - left) * length)
+                        best, top = a + left, bar / spread
+                low, high = max(low, best - a - stride), min(high, best - a + stride)
+                stride = int(stride > 1 and best > 0)
         if best:
             return best
         length //= 2

@@ -13,22 +13,33 @@ from ..fit.transitions import center_of, posterior
 from ..fit.trials import whitened
 from ..jit.decorators import allocating, kernel
 from ..noise.filters import Bank
-from ..noise.likelihood import average, dot
 from ..noise.loudness import find_scales
+from ..noise.whitening import dot
 from .curvature import run_length, straightened
 from .scan import MINIMUM, Plan, scan, sharpen
-from .selection import COUNT, CURRENT, LOWEST, NEAREST, NOTES, SCORE, Best, choose, confirm, restore
+from .selection import (
+    COUNT,
+    CURRENT,
+    LOWEST,
+    NOTES,
+    NOTHING,
+    SCORE,
+    Best,
+    choose,
+    confirm,
+    evidence_for,
+    restore,
+)
 from .working_fit import (
     Series,
     appraise,
     between,
-    evidence_for,
-    freedom,
+    fit,
     locate,
+    noise_in,
     open_series,
     place_of,
     surface_of,
-    weigh_models,
 )
 
 #: What the measure watches: the level or slope alone; the spread; those and more; who knows.
@@ -47,6 +58,7 @@ class Task(NamedTuple):
     threshold: float  # the ``log_count`` that an entropy's minimum needs, if that is its test
     keep_all: bool
     refine: bool
+    warns: bool  # of a record that wanders
 
 
 @kernel
@@ -95,8 +107,7 @@ def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: An
     n, bank = len(series.steps), series.bank
     best, evidence = Best(np.empty(n // 3, TRANSITION), np.empty(NOTES)), np.empty(n // 3)
     changes, notes = best.changes, best.notes
-    weigh_models(series)
-    nothing = appraise(series, changes[:0])
+    notes[NOTHING] = appraise(series, changes[:0], 1)
     for again in range(2):  # the noise's size is judged before the changes are known, and after
         varies = False
         for c in range(len(series.values)):
@@ -104,28 +115,25 @@ def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: An
                 series.innovations[c, t] /= series.scales[c, t]
             varies |= find_scales(series.innovations[c], series.scales[c])
         if varies or again:
-            weigh_models(series)
-            nothing = appraise(series, changes[:0])
-        wander = 0.0
-        for c in range(len(series.values)):
-            wander += average(bank.log_wander, series.sums[c, 3], series.sums[c], freedom(series))[
-                0
-            ]
-        notes[COUNT], notes[SCORE], notes[CURRENT] = 0, nothing, 1
-        notes[NEAREST], notes[LOWEST] = -math.inf, math.inf
+            notes[NOTHING] = appraise(series, changes[:0], 1)
         choose(series, plan, scanned, task.bar, best)
-        restore(series, best)
-        if not (varies and notes[COUNT]):
+        if not (varies and restore(series, best)):
             break
-    count = confirm(series, task.bar, nothing, best, evidence)
-    verdict.evidence = min(notes[NEAREST] - nothing + task.bar, task.bar - 1e-6)
-    verdict.log_count, verdict.wander = notes[LOWEST], wander - notes[SCORE]
+    verdict.wander = -math.inf
+    if notes[COUNT] > 1 and notes[SCORE] > notes[NOTHING] and task.warns:
+        verdict.wander, notes[CURRENT] = -notes[SCORE], 0
+        for c in range(len(series.values)):
+            fit(series, c, changes[:0])
+            verdict.wander += noise_in(series, c, bank.log_wander, 1).likelihood
+    count = confirm(series, task.bar, best, evidence)
+    verdict.evidence = min(notes[SCORE] - notes[NOTHING], -1e-6) + task.bar
+    verdict.log_count = notes[LOWEST]
     _describe_noise(series, verdict, count == 0)
     dof = max(n * (1 - verdict.phi) / (1 + verdict.phi) / 2.5, _FEWEST_DOF)
     for j in range(count):
         out[j].evidence, out[j].log_count = evidence[j], math.inf
         _report(series, changes[:count], j, 1 + 3 / dof, out[j])
-    count = _join_curves(series, changes[:count], notes[SCORE] - nothing + task.bar, out)
+    count = _join_curves(series, task.bar, best, changes[:count], out)
     if task.watches == UNKNOWN or not task.refine:
         count = _as_the_measure_sees(series, plan, task, scanned, changes[:count], out)
     for c in range(len(series.values) if task.watches >= DISTRIBUTION else 0):
@@ -155,7 +163,7 @@ def _describe_noise(series: Series, verdict: Any, empty: bool) -> None:
     verdict.model, verdict.size = series.models[0], math.sqrt(squares / (n - 1))
     verdict.missable = math.nan
     if empty:  # a transition over a sixth of the record, in its middle
-        surface = surface_of(series, 0, n, np.empty(0, TRANSITION))
+        surface = surface_of(series, 0, n, np.empty(0, TRANSITION), False)
         x = series.white[0, -1]
         whitened(surface, 0, n * 5 // 12 - 1, n * 7 // 12, x)
         verdict.missable = _SURELY_FOUND * math.sqrt(series.variances[0] / dot(x, x))
@@ -170,7 +178,7 @@ def _report(series: Series, changes: Any, j: int, caution: float, out: Any) -> N
 
 
 @allocating
-def _join_curves(series: Series, changes: Any, whole: float, out: Any) -> int:
+def _join_curves(series: Series, bar: float, best: Best, changes: Any, out: Any) -> int:
     """Report each run of ramps that make up one curved transition as one. Returns the count."""
     if len(changes) < 2:
         return len(changes)
@@ -195,11 +203,12 @@ def _join_curves(series: Series, changes: Any, whole: float, out: Any) -> int:
             bounds[0, 0], bounds[0, 1] = max(center - doubt, onset + 1), min(center + doubt, end)
             bounds[1, 1] = max(bounds[1, 1], onset)
             bounds[2, 0], bounds[2, 1] = min(final[2, 0], end), final[2, 1]
-            together = min(evidence_for(series, pieces, first, last), whole)
+            together = evidence_for(series, bar, Best(pieces, best.notes), first, last)
             for j in range(first, last):
                 joined.evidence = max(joined.evidence, together, out[j].evidence)
                 joined.window = max(joined.window, out[j].window)
         count, first = count + 1, last
+    restore(series, Best(pieces, best.notes))
     return count
 
 

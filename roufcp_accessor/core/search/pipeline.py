@@ -40,12 +40,14 @@ def analyse(
     """Find the changes in the series with a non-zero length. ``packed.values`` are overwritten."""
     signal, seasonal = _prepare(packed, steps, lengths, timeline)
     if not watches_spread(settings):
-        return _without_cycles(seasonal, settings)[0], signal
+        outcome, innovations = _without_cycles(seasonal, settings)
+        return outcome, _described(signal, seasonal)._replace(innovations=innovations)
     levels, innovations, residual = _without_levels(seasonal, settings)
     seasonal.even_out(innovations)
     innovations[np.abs(innovations) < 1e-6] = 0.0  # rounding has no spread
+    signal = _described(signal, seasonal)._replace(values=residual, innovations=innovations.copy())
     outcome = _search(innovations, steps, lengths, replace(settings, noise="iid", detrend=False))
-    return outcome._replace(noise=levels.noise), signal._replace(values=residual)
+    return outcome._replace(noise=levels.noise), signal
 
 
 def signal_of(
@@ -59,15 +61,21 @@ def signal_of(
     """The signal to which known changes are fitted. ``packed.values`` are overwritten."""
     signal, seasonal = _prepare(packed, steps, lengths, timeline)
     if watches_spread(settings):
-        return signal._replace(values=_without_levels(seasonal, settings)[2])
+        residual = _without_levels(seasonal, settings)[2]
+        return _described(signal, seasonal)._replace(values=residual)
     seasonal.mend(curve_shape(settings), changes)
-    return signal
+    return _described(signal, seasonal)
+
+
+def _described(signal: Signal, seasonal: Seasonal) -> Signal:
+    return signal._replace(season=seasonal.season, cycles=seasonal.removed)
 
 
 def _prepare(
     packed: Packed, steps: Floats, lengths: Ints, timeline: Timeline
 ) -> tuple[Signal, Seasonal]:
-    signal = Signal(packed.values, *normalise(packed.values, lengths, GROSS))
+    origins, units, outliers = normalise(packed.values, lengths, GROSS)
+    signal = Signal(packed.values, origins, units, outliers=outliers)
     return signal, Seasonal(signal.values, packed.times, steps, lengths, timeline.cycles)
 
 
@@ -131,6 +139,7 @@ def _search(
         threshold - tests,
         keep_all,
         settings.refine,
+        settings.noise == "auto",
     )
     channels, units = np.minimum(lengths, 1), np.ones(len(values))
     if values.shape[1] > 1:  # before spikes are pulled in, which would spoil an exact collinearity
@@ -167,7 +176,6 @@ def _search(
         _floor_candidates(found, lowest, threshold)
     np.minimum.at(lowest, found["series"], found["log_count"])
     noise["phi"], noise["wanders"] = verdicts["phi"], verdicts["wander"] > _WANDERS
-    noise["wanders"] &= settings.noise == "auto"
     noise["size"], noise["missable"] = units * verdicts["size"], units * verdicts["missable"]
     return Outcome(found, p_value(lowest), noise)
 

@@ -136,7 +136,9 @@ def _split(series: Series, changes: Any, j: int, windows: Any, out: Any) -> int:
     if doubtful:
         start, stop = between(changes, j, j + 1, len(series.steps))
         room = Room(onset - start, end - 1 - start, onset + 1 - start, end - start)
-        likeliest(surface_of(series, start, stop, changes[j : j + 1]), room, len(windows), inner)
+        likeliest(
+            surface_of(series, start, stop, changes[j : j + 1], True), room, len(windows), inner
+        )
     if inner.gain < _SPLIT:
         out[0] = changes[j]
         return 1

@@ -2,8 +2,8 @@
 
 Each round adds proposals to the best set so far, and then thins the result, one step at a time,
 towards no change at all. Whichever set on that way scores highest is the new best. A bold round
-proposes under the little memory that the differences show, since changes pass for persistent noise
-and hide behind it. A careful round proposes under the noise that the best set leaves.
+places changes under the little memory that the differences show, since changes pass for persistent
+noise and hide behind it. A careful round places them under the noise that they leave.
 """
 
 from __future__ import annotations
@@ -13,21 +13,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..contract import Floats
+from ..contract import Floats, Ints
 from ..fit.least_squares import TRANSITION
 from ..fit.trials import evaluate
 from ..jit.decorators import allocating, helper
 from .proposals import pilot, propose
 from .scan import Plan
-from .working_fit import Series, appraise, assume, evidence_for, locate, place_of, settle
+from .working_fit import Series, appraise, assume, locate, place_of, settle
 
 _HOPELESS = math.log(0.6)  # a minimum that noise reaches this often is not followed up
 _FURTHER = math.log(0.25)  # likewise, once there is a change
 _BOLD_ENTRY = math.log(0.05)
 _BOLDEST_PHI = 0.8
 _HIDING = 1.6  # times the memory that the differences show
-_ROUNDS, _BOLD_TURNS = 12, 8
+_ROUNDS, _BOLD_TURNS = 8, 8
 _PROGRESS = 0.5  # of the score
+_SLACK = 3.0  # the score that a change, placed boldly, may yet gain when placed with care
+_IN_DOUBT = 5.0  # of the score, either side of no change's
+_THOROUGH = 6  # batches of models that are then run
+_FEW = 8  # changes; without one of more, the noise stays as it is
 
 
 class Best(NamedTuple):
@@ -37,14 +41,13 @@ class Best(NamedTuple):
     notes: Floats  # see below
 
 
-#: ``Best.notes``: the number of changes; their score; the best score of any set that is not empty;
-#: the lowest ``log_count`` of the entropy; and 1 while the series' fit is that of the best set.
-COUNT, SCORE, NEAREST, LOWEST, CURRENT, NOTES = range(6)
+#: ``Best.notes``: the number of changes; their score; the score of no change; the lowest
+#: ``log_count`` of the entropy; and 1 while the series' fit is that of the best set.
+COUNT, SCORE, NOTHING, LOWEST, CURRENT, NOTES = range(6)
 
 
 @helper
-def copy(source: Any, target: Any) -> int:
-    """Copy transitions to the start of ``target``, and count them."""
+def _copy(source: Any, target: Any) -> int:
     for j in range(len(source)):
         target[j] = source[j]
     return len(source)
@@ -52,49 +55,68 @@ def copy(source: Any, target: Any) -> int:
 
 @helper
 def _costs(changes: Any, bar: float) -> float:
+    """-ln of the prior chance of these changes. Where there are many, one more is less of a
+    surprise: their number has a geometric prior, and their order does not count.
+    """
     total = 0.0
     for j in range(len(changes)):
-        total += changes[j].cost + bar
+        total += changes[j].cost + bar - math.log(max(j + 1, 2) / 2)
     return total
 
 
 @allocating
 def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) -> None:
-    """Improve on ``best``, which has just been appraised. Each change must bring ``bar``."""
-    trial, notes = np.empty(len(best.changes), TRANSITION), best.notes
+    """Find the best set that is not empty, if any is worth trying. No change has just been
+    appraised, and its score noted. Each change must bring the evidence ``bar``.
+    """
+    n, notes, trial = len(series.steps), best.notes, np.empty(len(best.changes), TRANSITION)
+    draft = Best(np.empty(len(trial), TRANSITION), np.empty(NOTES))
+    notes[COUNT], notes[SCORE], notes[LOWEST], notes[CURRENT] = 0, -math.inf, math.inf, 1
     pilots = np.empty(len(series.values), np.int64)
     for c in range(len(pilots)):
         pilots[c] = _nearest(series.bank.phi, min(pilot(series.values[c]), _BOLDEST_PHI))
-    failures, bold, n = 0, False, len(series.steps)
-    for _ in range(_ROUNDS):
-        bold, count = not bold, copy(best.changes[: int(notes[COUNT])], trial)
+    failures = 0
+    for turn in range(2 * _ROUNDS):
+        score = max(notes[SCORE], notes[NOTHING])
+        count = _copy(best.changes[: _accepted(notes)], trial)
         restore(series, best)
-        score, memory = notes[SCORE], series.bank.memory[series.models[0]]
-        if bold and _hiding(series, pilots):
-            count = _grow_boldly(series, plan, scanned, bar, pilots, trial, count, notes)
-        elif bold:
-            count = 0
-        else:
-            entry = _FURTHER if count else math.inf if memory > n / 100 + 2 else _HOPELESS
+        if turn % 2:
+            persistent = series.bank.memory[series.models[0]] > n / 100 + 2
+            entry = _FURTHER if count else math.inf if persistent else _HOPELESS
             grown, lowest = propose(series, plan, scanned, max(entry, -bar - 1), trial, count)
             notes[LOWEST] = min(notes[LOWEST], lowest)
-            count = settle(series, trial[:grown]) if grown > count else 0
+            count = settle(series, trial[:grown], False) if grown > count else 0
             if count:
-                appraise(series, trial[:count])
-        if count:
-            notes[CURRENT] = 0
-            _thin_out(series, bar, trial, count, best)
+                notes[CURRENT] = 0
+                appraise(series, trial[:count], 1)
+        elif _hiding(series, pilots):
+            notes[CURRENT], draft.notes[COUNT], draft.notes[SCORE] = 0, 0, -math.inf
+            draft.notes[NOTHING] = score
+            _draft(series, plan, scanned, bar, pilots, trial, count, draft)
+            count = _copy(draft.changes[: int(draft.notes[COUNT])], trial)
+            count *= draft.notes[SCORE] + _SLACK * count > score
+            if count and not draft.notes[CURRENT]:
+                appraise(series, trial[:count], 1)
+        else:
+            count = 0
+        _thin_out(series, bar, pilots[:0], trial, count, best)
         failures = 0 if notes[SCORE] > score + _PROGRESS else failures + 1
         if failures == 2:
             break
 
 
 @helper
-def restore(series: Series, best: Best) -> None:
-    """Make the series' fit that of the best set."""
+def _accepted(notes: Floats) -> int:
+    return int(notes[COUNT]) if notes[SCORE] > notes[NOTHING] else 0
+
+
+@helper
+def restore(series: Series, best: Best) -> int:
+    """Make the series' fit that of the best set, or of none if that is better. Counts it."""
     if not best.notes[CURRENT]:
-        appraise(series, best.changes[: int(best.notes[COUNT])])
+        appraise(series, best.changes[: _accepted(best.notes)], 1)
         best.notes[CURRENT] = 1
+    return _accepted(best.notes)
 
 
 @helper
@@ -106,7 +128,7 @@ def _nearest(phis: Floats, phi: float) -> int:
 
 
 @helper
-def _hiding(series: Series, pilots: Any) -> bool:
+def _hiding(series: Series, pilots: Ints) -> bool:
     """Has the noise so much more memory than its differences show, that it may hide changes?"""
     memory, hiding = series.bank.memory, False
     for c in range(len(pilots)):
@@ -115,57 +137,70 @@ def _hiding(series: Series, pilots: Any) -> bool:
 
 
 @helper
-def _grow_boldly(
+def _draft(
     series: Series,
     plan: Plan,
     scanned: Floats,
     bar: float,
-    pilots: Any,
+    pilots: Ints,
     trial: Any,
     count: int,
-    notes: Floats,
-) -> int:
-    """Add proposals while the score rises. Returns the count, or 0 if none was added."""
-    score, before = -math.inf, count
+    draft: Best,
+) -> None:
+    """A bold round: add proposals while the score rises, then thin them."""
+    score = -math.inf
     for _ in range(_BOLD_TURNS):
-        notes[CURRENT] = 0
-        for c in range(len(pilots)):
-            assume(series, c, pilots[c], trial[:count])
+        draft.notes[CURRENT] = 0
+        assume(series, pilots, trial[:count])
         grown, _ = propose(series, plan, scanned, _BOLD_ENTRY, trial, count)
         if grown == count:
-            if count > before:
-                appraise(series, trial[:count])
             break
-        count = settle(series, trial[:grown])
-        last, score = score, appraise(series, trial[:count]) - _costs(trial[:count], bar)
+        count = settle(series, trial[:grown], False)
+        last, score = score, _score(series, bar, trial[:count], draft)
         if score < last or not _hiding(series, pilots):
             break
-    return count if score > -math.inf else 0
+    if score > -math.inf and count > 1:
+        _thin_out(series, bar, pilots, trial, count, draft)
 
 
 @helper
-def _thin_out(series: Series, bar: float, trial: Any, count: int, best: Best) -> None:
-    """Score ``trial`` and ever smaller sets, until none can beat the best."""
-    notes = best.notes
+def _score(series: Series, bar: float, changes: Any, best: Best) -> float:
+    """Appraise a set, and keep it if it is the best."""
+    notes, score = best.notes, appraise(series, changes, 1) - _costs(changes, bar)
+    notes[CURRENT] = 0
+    if len(changes) and score > notes[SCORE]:
+        notes[COUNT], notes[SCORE] = _copy(changes, best.changes), score
+        notes[CURRENT] = score > notes[NOTHING]
+    return score
+
+
+@helper
+def _thin_out(series: Series, bar: float, pilots: Ints, trial: Any, count: int, best: Best) -> None:
+    """Score ``trial`` and ever smaller sets, until none can beat the best.
+
+    With ``pilots``, the changes are placed under those models.
+    """
+    notes, first = best.notes, True
     while count:
-        count = settle(series, trial[:count])
-        costs = _costs(trial[:count], bar)
-        score, notes[CURRENT] = appraise(series, trial[:count]) - costs, 0
-        if count:
-            notes[NEAREST] = max(notes[NEAREST], score)
-        if count and score > notes[SCORE]:
-            notes[COUNT], notes[SCORE], notes[CURRENT] = copy(trial[:count], best.changes), score, 1
-        if count <= 1 or score + costs < notes[SCORE]:  # thinning can save no more than the costs
+        assume(series, pilots, trial[:count])
+        if not first:
+            count = _thin(series, bar, trial[:count], notes[SCORE] < notes[NOTHING])
+        count, first = settle(series, trial[:count], not first and len(pilots) > 0), False
+        score = _score(series, bar, trial[:count], best)
+        # Thinning can save no more than the costs.
+        if count <= 1 or score + _costs(trial[1:count], bar) < notes[SCORE]:
             break
-        count = _thin(series, bar, trial[:count])
 
 
 @allocating
-def _thin(series: Series, bar: float, changes: Any) -> int:
-    """Drop or join the changes whose loss is least under the present noise. Returns the count."""
+def _thin(series: Series, bar: float, changes: Any, hasty: bool) -> int:
+    """Drop or join the changes whose loss is least under the present noise. Returns the count.
+
+    Those beside a gap that this leaves get a ``gain`` of -1.
+    """
     count = len(changes)
     losses, unions = np.empty(count), np.empty(count, TRANSITION)
-    least = math.inf
+    least, bar = math.inf, bar - math.log(count / 2)
     for j in range(count):
         losses[j], unions[j].gain = changes[j].gain / 2 - changes[j].cost - bar, -1.0
         least = min(least, losses[j])
@@ -175,21 +210,25 @@ def _thin(series: Series, bar: float, changes: Any) -> int:
             losses[j], least = loss, min(least, loss)
         else:
             unions[j].gain = -1.0
-    cutoff, chosen = max(least, 0.0), 0
-    while 6 * chosen < count - 6:  # in a long list, a sixth go at once
-        cutoff, chosen = 1.2 * cutoff + 0.2 if chosen or least > 0 else cutoff, 0
+    cutoff, wanted = max(least, 0.0), count // 2 if hasty else count // 5
+    while True:
+        chosen = 0
         for j in range(count):
             chosen += losses[j] <= cutoff
-        cutoff += not chosen
-    kept, last = 0, -4
+        if chosen >= wanted:
+            break
+        cutoff = 1.2 * cutoff + 0.2
+    kept, last, apart = 0, -4, 1 if hasty else 2
     for j in range(count):
         # A loss may be owed to a neighbour, so only the locally least go at once.
-        goes = losses[j] <= cutoff and j > last + 2
-        for other in range(max(j - 2, 0), min(j + 3, count)):
+        goes = losses[j] <= cutoff and j > last + apart
+        for other in range(max(j - apart, 0), min(j + apart + 1, count)):
             goes &= losses[j] <= losses[other]
         if goes and unions[j].gain >= 0:
             changes[j + 1] = unions[j]
         changes[kept] = changes[j]
+        if goes or j == last + 1 or (j == last + 2 and unions[last].gain >= 0):
+            changes[max(kept - goes, 0)].gain = -1.0
         kept, last = (kept, j) if goes else (kept + 1, last)
     return kept
 
@@ -198,10 +237,13 @@ def _thin(series: Series, bar: float, changes: Any) -> int:
 def _join(series: Series, changes: Any, j: int, union: Any) -> float:
     """The loss if ``union[0]`` stands for the changes ``j`` and ``j + 1``."""
     one, other = changes[j], changes[j + 1]
+    if one.sign * other.sign < 0 and len(series.values) == 1:
+        union[0].gain = -1.0
+        return math.inf
     union[0] = one if one.gain >= other.gain else other
     union[0].onset, union[0].end = one.onset, other.end
     surface, room = place_of(series, changes, j, j + 2)
-    trial, alone = np.empty((3, 1), np.int64), np.empty(1)
+    trial, alone = np.empty((4, 1), np.int64), np.empty(1)
     trial[0, 0], trial[1, 0] = one.onset - surface.start, one.end - surface.start
     evaluate(surface, trial, alone)
     locate(series, surface, room, union[0])
@@ -210,20 +252,39 @@ def _join(series: Series, changes: Any, j: int, union: Any) -> float:
     return (alone[0] + other.gain - union[0].gain) / 2 - one.cost - other.cost + union[0].cost
 
 
-@helper
-def confirm(series: Series, bar: float, nothing: float, best: Best, evidence: Floats) -> int:
-    """Fill in each change's evidence given the others, and drop those that lack it.
+@allocating
+def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) -> float:
+    """ln of the Bayes factor for the changes ``first:last``, given the others.
 
-    ``nothing`` is the score of no change. Two edges of a chance bump vouch for each other, so no
-    change is surer than the whole set. Returns the count.
+    Two edges of a chance bump vouch for each other, so it is at most that for the whole set.
     """
-    notes = best.notes
-    restore(series, best)
-    while notes[COUNT]:
-        changes, whole = best.changes[: int(notes[COUNT])], notes[SCORE] - nothing + bar
+    notes, changes = best.notes, best.changes[: int(best.notes[COUNT])]
+    count, whole, total = len(changes), notes[SCORE] - notes[NOTHING] + bar, 0.0
+    if last - first == count:
+        return whole
+    if count > _FEW:
+        dof = max(len(series.steps) - 3.0 * count, 1.0)
+        for j in range(first, last):
+            total += dof / 2 * math.log1p(changes[j].gain / dof) - changes[j].cost
+        return min(total + math.log(count / 2), whole)
+    others = np.empty(count - (last - first), TRANSITION)
+    _copy(changes[last:], others[_copy(changes[:first], others) :])
+    notes[CURRENT] = 0
+    return min(notes[SCORE] - appraise(series, others, 1) + _costs(others, bar) + bar, whole)
+
+
+@helper
+def confirm(series: Series, bar: float, best: Best, evidence: Floats) -> int:
+    """Fill in each change's evidence, and drop those that lack it. Returns the count."""
+    notes, changes = best.notes, best.changes[: int(best.notes[COUNT])]
+    if abs(notes[SCORE] - notes[NOTHING]) < _IN_DOUBT and len(series.bank.kinds) > 1:
+        notes[NOTHING] = appraise(series, changes[:0], _THOROUGH)
+        notes[SCORE] = appraise(series, changes, _THOROUGH) - _costs(changes, bar)
+        notes[CURRENT] = notes[SCORE] > notes[NOTHING]
+    while _accepted(notes):
+        changes = best.changes[: int(notes[COUNT])]
         for j in range(len(changes)):
-            own = evidence_for(series, changes, j, j + 1) if len(changes) > 1 else whole
-            evidence[j] = min(own, whole, changes[j].limit)
+            evidence[j] = min(evidence_for(series, bar, best, j, j + 1), changes[j].limit)
         kept, last = 0, -2
         for j in range(len(changes)):
             beside = min(evidence[max(j - 1, 0)], evidence[min(j + 1, len(changes) - 1)])
@@ -232,6 +293,10 @@ def confirm(series: Series, bar: float, nothing: float, best: Best, evidence: Fl
             kept, last = (kept, j) if goes else (kept + 1, last)
         if kept == len(changes):
             break
-        notes[COUNT] = kept = settle(series, changes[:kept])
-        notes[SCORE] = appraise(series, changes[:kept]) - _costs(changes[:kept], bar)
-    return int(notes[COUNT])
+        appraise(series, changes[:kept], 1)
+        kept = settle(series, changes[:kept], False)
+        notes[COUNT], notes[SCORE] = 0, notes[NOTHING] + min(evidence[0] - bar, -1e-6)
+        if kept:
+            notes[SCORE] = -math.inf
+        _score(series, bar, changes[:kept], best)
+    return restore(series, best)

@@ -15,20 +15,18 @@ from ..background.cleaning import typical_step
 from ..contract import Floats, Ints
 from ..fit.least_squares import BENDS, RAMPS, fit_curve
 from ..fit.transitions import Room, likeliest
-from ..fit.trials import WHITE_ROWS, Surface, draw, fill_surface, whitened
+from ..fit.trials import WHITE_ROWS, Surface, fill_surface, whitened
 from ..jit.decorators import allocating, helper, inlined
 from ..noise.filters import Bank
-from ..noise.likelihood import (
+from ..noise.likelihood import Choice, Record, count_rows, weigh
+from ..noise.loudness import tail_dof
+from ..noise.whitening import (
     SMALLEST_NOISE,
     Whitener,
-    average,
     dot,
-    log_determinants,
-    misfits,
     read_gaps,
     whiten,
 )
-from ..noise.loudness import tail_dof
 
 SHORTEST_REGIME = 3  # observations; anything shorter is a spike
 _USUAL_GAIN = 30.0  # the g of Zellner's prior on a change's size: its variance in standard errors
@@ -43,6 +41,7 @@ class Series(NamedTuple):
     shape: int
     steps: Floats
     gaps: Any
+    counts: Floats
     values: Floats  # (channel, time), as are the next three
     scales: Floats
     residual: Floats
@@ -50,7 +49,6 @@ class Series(NamedTuple):
     models: Ints  # of each channel, as are the rest
     variances: Floats
     tails: Floats  # degrees of freedom
-    sums: Floats  # for each model: the three rows of ``misfits``, and ln of the other factors
     states: Floats
     white: Floats  # room for a surface
 
@@ -64,6 +62,7 @@ def open_series(bank: Bank, shape: int, steps: Floats, values: Floats) -> Series
         shape,
         steps,
         np.empty(n, np.uint8),
+        np.empty(bank.log_roots.shape[1]),
         values,
         np.empty((channels, n)),
         np.empty((channels, n)),
@@ -71,95 +70,69 @@ def open_series(bank: Bank, shape: int, steps: Floats, values: Floats) -> Series
         np.zeros(channels, np.int64),
         np.empty(channels),
         np.empty(channels),
-        np.empty((channels, 4, len(bank.kinds))),
         np.empty((channels, n // 3 + 2)),
         np.empty((channels, WHITE_ROWS, n)),
     )
     series.scales.fill(1.0)
     series.tails.fill(math.inf)
     read_gaps(steps, series.gaps)
+    count_rows(series.gaps, series.counts)
     return series
 
 
 @inlined
-def _noise_of(series: Series, channel: int, start: int) -> Whitener:
-    """A channel's present model, from ``start`` on."""
-    model, scales = series.models[channel], series.scales[channel, start:]
-    return Whitener(
-        series.bank.filters[model], series.bank.reach[model], series.gaps[start:], scales
-    )
+def _noise_of(series: Series, channel: int) -> Whitener:
+    bank, model = series.bank, series.models[channel]
+    return Whitener(bank.filters[model], bank.reach[model], series.gaps, series.scales[channel])
 
 
 @helper
-def fit(series: Series, channel: int, start: int, stop: int, changes: Any, out: Floats) -> None:
-    """Fill ``out`` with a stretch's residuals under the present model."""
-    y, steps, states = series.values[channel, start:stop], series.steps[start:stop], series.states
-    fit_curve(
-        series.shape,
-        _noise_of(series, channel, start),
-        y,
-        steps,
-        start,
-        changes,
-        states[channel],
-        out,
-    )
+def fit(series: Series, channel: int, changes: Any) -> None:
+    """Fill in a channel's states and residuals, under its present model."""
+    y, states, out = series.values[channel], series.states[channel], series.residual[channel]
+    fit_curve(series.shape, _noise_of(series, channel), y, series.steps, 0, changes, states, out)
 
 
 @helper
-def freedom(series: Series) -> float:
-    """The observations, less the mean and any trend."""
-    return len(series.steps) - 1.0 - (series.shape != RAMPS)
+def noise_in(series: Series, channel: int, prior: Floats, batches: int) -> Choice:
+    """The noise that a channel's residuals choose."""
+    trend = series.steps[: len(series.steps) * (series.shape != RAMPS)]
+    record = Record(series.gaps, series.counts, series.scales[channel], trend)
+    residual, held = series.residual[channel], series.models[channel]
+    return weigh(series.bank, prior, record, residual, held, batches)
 
 
 @helper
-def weigh_models(series: Series) -> None:
-    """Work out the part of each model's likelihood that does not depend on the changes."""
-    for c in range(len(series.values)):
-        sums, time = series.sums[c], series.residual[c]
-        log_determinants(series.bank, series.gaps, sums[3])
-        if series.shape != RAMPS:  # the trend is integrated out, as the mean will be
-            draw(RAMPS, series.steps, 0, len(time) - 1, time)
-            misfits(series.bank, series.gaps, series.scales[c], time, sums)
-            for m in range(sums.shape[1]):
-                sums[3, m] -= math.log(sums[0, m]) / 2
-
-
-@helper
-def appraise(series: Series, changes: Any) -> float:
+def appraise(series: Series, changes: Any, batches: int) -> float:
     """Fit the curve through ``changes``, let its residuals choose the noise, and return ln of the
     likelihood.
     """
-    n, bank, total = len(series.steps), series.bank, 0.0
+    n, total = len(series.steps), 0.0
     for c in range(len(series.values)):
-        sums, residual = series.sums[c], series.residual[c]
         for _ in range(2 if len(changes) or series.shape != RAMPS else 1):
-            before = series.models[c]
-            fit(series, c, 0, n, changes, residual)
-            misfits(bank, series.gaps, series.scales[c], residual, sums)
-            likelihood, best = average(bank.log_prior, sums[3], sums, freedom(series))
-            series.models[c] = best
-            better = freedom(series) / 2 * math.log(sums[0, before] / sums[0, best])
-            if abs(better) + abs(sums[3, best] - sums[3, before]) < _MOVED_NOISE:
+            fit(series, c, changes)
+            choice = noise_in(series, c, series.bank.log_prior, batches)
+            series.models[c] = choice.model
+            if choice.lead < _MOVED_NOISE:
                 break
-        total += likelihood
-        series.variances[c] = sums[0, best] / max(freedom(series) - len(changes), 1.0)
-        _innovate(series, c, sums[2, best], False)
+        total += choice.likelihood
+        series.variances[c] = choice.misfit / max(n - 1.0 - len(changes), 1.0)
+        _innovate(series, c, choice.mean, False)
         series.tails[c] = tail_dof(series.innovations[c])
     return total
 
 
 @helper
-def assume(series: Series, channel: int, model: int, changes: Any) -> None:
-    """Take this model for the noise, at a size that changes still to be found do not inflate."""
-    series.models[channel] = model
-    fit(series, channel, 0, len(series.steps), changes, series.residual[channel])
-    scales, residual, weight, total = series.scales[channel], series.residual[channel], 0.0, 0.0
-    for t in range(len(scales)):
-        weight += scales[t] ** 2
-        total += scales[t] ** 2 * residual[t]
-    _innovate(series, channel, total / weight, True)
-    series.tails[channel] = math.inf
+def assume(series: Series, models: Ints, changes: Any) -> None:
+    """Take these models for the noise, at a size that changes still to be found do not inflate."""
+    for c in range(len(models)):
+        series.models[c], series.tails[c] = models[c], math.inf
+        fit(series, c, changes)
+        scales, residual, weight, total = series.scales[c], series.residual[c], 0.0, 0.0
+        for t in range(len(scales)):
+            weight += scales[t] ** 2
+            total += scales[t] ** 2 * residual[t]
+        _innovate(series, c, total / weight, True)
 
 
 @helper
@@ -167,7 +140,7 @@ def _innovate(series: Series, channel: int, mean: float, resize: bool) -> None:
     residual, out = series.residual[channel], series.innovations[channel]
     for t in range(len(out)):
         residual[t] -= mean
-    whiten(_noise_of(series, channel, 0), residual, out)
+    whiten(_noise_of(series, channel), residual, out)
     if resize:
         size = max(typical_step(out)[0] * math.sqrt(math.pi) / 2, SMALLEST_NOISE)
         series.variances[channel] = min(size**2, dot(out, out) / len(out) + SMALLEST_NOISE**2)
@@ -206,8 +179,11 @@ def around(series: Series, changes: Any, first: int, last: int, given: Any) -> t
 
 
 @allocating
-def surface_of(series: Series, start: int, stop: int, given: Any) -> Surface:
+def surface_of(series: Series, start: int, stop: int, given: Any, many: bool) -> Surface:
     """A stretch, ready for trials beside the transitions ``given``."""
+    fitted, summed = 1 + (series.shape != RAMPS) + len(given), False
+    for model in series.models:
+        summed |= series.bank.reach[model] <= 1 and series.shape != BENDS and many
     surface = Surface(
         series.shape,
         series.steps[start:stop],
@@ -219,7 +195,8 @@ def surface_of(series: Series, start: int, stop: int, given: Any) -> Surface:
         start,
         series.scales,
         series.white,
-        1 + (series.shape != RAMPS) + len(given),
+        fitted,
+        np.empty((len(series.models), (stop - start + 1) * summed, 3 + 2 * fitted)),
     )
     fill_surface(surface, series.values, given)
     return surface
@@ -240,7 +217,7 @@ def place_of(series: Series, changes: Any, first: int, last: int) -> tuple[Surfa
         earliest + SHORTEST_REGIME - start,
         high - 1 - margin - start,
     )
-    return surface_of(series, start, stop, given[:count]), room
+    return surface_of(series, start, stop, given[:count], True), room
 
 
 @helper
@@ -283,8 +260,11 @@ def _due_to_tails(series: Series, surface: Surface, change: Any) -> float:
 
 
 @allocating
-def settle(series: Series, changes: Any) -> int:
-    """Locate each transition between its neighbours. Returns how many have room."""
+def settle(series: Series, changes: Any, only_stale: bool) -> int:
+    """Locate each transition between its neighbours. Returns how many have room.
+
+    A stale one has a negative ``gain``.
+    """
     count = 0
     for j in range(len(changes)):
         # Bring it and the next alongside those that are kept.
@@ -292,34 +272,8 @@ def settle(series: Series, changes: Any) -> int:
         if j + 1 < len(changes):
             changes[count + 1] = changes[j + 1]
         row = changes[: count + 1 + (j + 1 < len(changes))]
-        surface, room = place_of(series, row, count, count + 1)
-        locate(series, surface, room, changes[count])
+        if changes[count].gain < 0 or not only_stale:
+            surface, room = place_of(series, row, count, count + 1)
+            locate(series, surface, room, changes[count])
         count += changes[count].gain >= 0
     return count
-
-
-@allocating
-def evidence_for(series: Series, changes: Any, first: int, last: int) -> float:
-    """ln of the Bayes factor for the changes ``first:last``, given the others, which have just
-    been appraised. With and without them, the noise is chosen anew.
-    """
-    bank, given = series.bank, np.empty(2, changes.dtype)
-    start, stop, count = around(series, changes, first, last, given)
-    earlier = first > 0 and start < changes[first - 1].end
-    residual, local = np.empty(stop - start), np.empty((2, 3, len(bank.kinds)))
-    total = 0.0
-    for c in range(len(series.values)):
-        sums = series.sums[c]
-        for side, these in enumerate(
-            (given[:count], changes[first - earlier : last + count - earlier])
-        ):
-            fit(series, c, start, stop, these, residual)
-            misfits(bank, series.gaps[start:stop], series.scales[c, start:], residual, local[side])
-        for m in range(len(bank.kinds)):
-            local[0, 0, m] += max(sums[0, m] - local[1, 0, m], 0.0)
-            local[0, 1, m] = sums[1, m]
-        total += average(bank.log_prior, sums[3], sums, freedom(series))[0]
-        total -= average(bank.log_prior, sums[3], local[0], freedom(series))[0]
-    for j in range(first, last):
-        total -= changes[j].cost
-    return total
