@@ -20,6 +20,7 @@ ORDER = [
     "core.contract",
     "core.findings",
     "core.measures",
+    "core.noise",
     "core.fit",
     "core.background",
     "core.entropy",

@@ -19,6 +19,8 @@ from .fit.least_squares import BENDS
 from .jit.decorators import announce_compilation
 from .measures.binding import call_measure, describe
 from .search import pipeline
+from .search.one_series import search
+from .search.significance import USUAL_ALPHA
 
 _PIECE = 2**18  # values worked on at once
 _CANDIDATE_DISTANCE = 5
@@ -86,7 +88,7 @@ def prepare(settings: Settings, length: int, channels: int = 1) -> None:
 def detect(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
     """The ``max_changepoints`` strongest changes of each series, and a summary of each."""
     if _fitting(settings):
-        announce_compilation(pipeline.search)
+        announce_compilation(search)
     summary, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
     for piece in _pieces(block, timeline, settings):
         outcome, signal = _analyse(piece, settings)
@@ -281,7 +283,7 @@ def _changes(
         data = signal, piece.steps, piece.packed.lengths, found
         if settings.alpha is None and _fitting(settings):
             # A weak candidate would cut short the regimes by which stronger changes are measured.
-            turns = np.where(out["p_value"] > pipeline.USUAL_ALPHA, out["rank"], 0)
+            turns = np.where(out["p_value"] > USUAL_ALPHA, out["rank"], 0)
             before, after = regimes.around_in_turn(*data, turns, settings)
         else:
             before, after = regimes.around(*data, settings)
