@@ -21,6 +21,7 @@ from .options.signatures import documented_as
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
 
 NAME = "roufcp"
 
@@ -65,6 +66,10 @@ class RoufcpAccessor:
         kind: Literal["auto", "series", "timeline", "map"] = "auto",
         diagnostics: bool = False,
         field: str | Sequence[str] | None = None,
+        figsize: tuple[float, float] | None = None,
+        vmin: Any = None,
+        vmax: Any = None,
+        cmap: str | Colormap | None = None,
         **options: Unpack[DetectKeywords],
     ) -> Any:
         return api.plot(
@@ -75,6 +80,10 @@ class RoufcpAccessor:
             kind=kind,
             diagnostics=diagnostics,
             field=field,
+            figsize=figsize,
+            vmin=vmin,
+            vmax=vmax,
+            cmap=cmap,
             **options,
         )
 

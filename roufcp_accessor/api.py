@@ -21,6 +21,7 @@ from .options.signatures import documented
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
 
 
 @overload
@@ -281,6 +282,10 @@ def plot(
     kind: Literal["auto", "series", "timeline", "map"] = "auto",
     diagnostics: bool = False,
     field: str | Sequence[str] | None = None,
+    figsize: tuple[float, float] | None = None,
+    vmin: Any = None,
+    vmax: Any = None,
+    cmap: str | Colormap | None = None,
     **options: Unpack[DetectKeywords],
 ) -> Any:
     """Draw the data and their changes with matplotlib.
@@ -301,7 +306,13 @@ def plot(
     diagnostics : bool, default False
         Add the regularity and the standardised entropy below a series.
     field : str or list of str, optional
-        What to map: fields of the result, or "duration".
+        What to map: fields of the result.
+    figsize : (float, float), optional
+        The width and height of a new figure, in inches.
+    vmin, vmax : float or date, optional
+        The ends of the colour scale: of each map in ``field``, or else of the magnitude's.
+    cmap : str or Colormap, optional
+        The colours of those maps.
 
     Returns
     -------
@@ -312,9 +323,8 @@ def plot(
     checked = read_options("plot", _library(obj), {"measure": measure, **options})
     from . import plotting
 
-    return plotting.plot(
-        obj, result, checked, ax=ax, kind=kind, diagnostics=diagnostics, field=field
-    )
+    request = plotting.Request.read(ax, kind, diagnostics, field, figsize, vmin, vmax, cmap)
+    return plotting.plot(obj, result, checked, request)
 
 
 def _apply(verb: str, obj: Any, given: Mapping[str, Any]) -> Any:

@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
+
+from .request import Request
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
@@ -18,22 +22,39 @@ RED = "#D55E00"
 ORANGE = "#E69F00"
 GREY = "#8C8C8C"
 
+TRUNCATED = "truncated by the record"
+
 _WIDTH = 7.2  # inches: two columns of a journal
 
 
-def new_figure(width: float, height: float) -> Figure:
-    """A pyplot figure that keeps its labels inside."""
+def plain(text: object) -> str:
+    """A user's text, such that matplotlib does not read it as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def name_ticks(axis: Axis, names: Any, most: int) -> None:
+    """Label some of the whole numbers along an axis with their ``names``."""
+    axis.set_major_locator(MaxNLocator(most, integer=True))
+    axis.set_major_formatter(
+        FuncFormatter(lambda at, _: plain(names[int(at)]) if 0 <= at < len(names) else "")
+    )
+
+
+def new_figure(request: Request, width: float, height: float) -> Figure:
+    """A pyplot figure that keeps its labels inside, of this size unless another is asked for."""
     import matplotlib.pyplot as plt
 
     layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
-    return plt.figure(figsize=(width, height), layout=layout)
+    return plt.figure(
+        figsize=(width, height) if request.figsize is None else request.figsize, layout=layout
+    )
 
 
-def stacked(ax: Any, heights: Sequence[float]) -> NDArray[Any]:
+def stacked(request: Request, heights: Sequence[float]) -> NDArray[Any]:
     """Axes above one another, ``heights`` inches tall in a new figure. One given Axes is split."""
-    count = len(heights)
+    ax, count = request.ax, len(heights)
     if ax is None:
-        figure = new_figure(_WIDTH, sum(heights) + 0.8)
+        figure = new_figure(request, _WIDTH, sum(heights) + 0.8)
         return figure.subplots(count, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     if isinstance(ax, Axes) and count > 1 and (place := ax.get_subplotspec()) is not None:
         rows = place.subgridspec(count, 1, height_ratios=heights)

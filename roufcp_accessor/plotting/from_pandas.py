@@ -23,13 +23,17 @@ from .scale import series_scale
 def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[Any]:
     """Draw a pandas object, or a dask one after computing it."""
     if request.kind == "map":
-        raise ValueError("Maps are for xarray objects. Use kind='series' or kind='timeline'.")
+        raise ValueError(
+            "Maps, and with them field, vmin, vmax and cmap, are for xarray objects. Use "
+            "kind='series' or kind='timeline'."
+        )
     obj, result = (_computed(item) for item in (obj, result))
     if result is None and _is_result(obj):
-        return _result_alone(obj, request)
+        return _result_alone(_unmasked(obj), request)
     if result is not None:
         if not _is_result(result):
             raise TypeError("result must be the DataFrame that detect() returned, with all fields.")
+        result = _unmasked(result)
         options = request.options_of(result.attrs, options)
         if isinstance(obj, pd.DataFrame) and "column" not in result:
             options = dataclasses.replace(options, joint=True)
@@ -49,7 +53,7 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
         return series.draw(_traces(job, result, numbers, notes), request)
     names = [_title(job, *divmod(number, job.width)) for number in range(count)]
     labels = job.table.labels
-    return timeline.draw(result, numbers, names, notes, labels, _axis_title(job), request.ax)
+    return timeline.draw(result, numbers, names, notes, labels, _axis_title(job), request)
 
 
 def _computed(item: Any) -> Any:
@@ -58,6 +62,11 @@ def _computed(item: Any) -> Any:
 
 def _is_result(item: Any) -> bool:
     return isinstance(item, pd.DataFrame) and set(FIELDS) <= set(item.columns)
+
+
+def _unmasked(result: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows that ``where`` has emptied."""
+    return result[result["position"].notna()]
 
 
 def _keys(result: pd.DataFrame) -> list[Any]:
@@ -70,7 +79,7 @@ def _result_alone(result: pd.DataFrame, request: Request) -> NDArray[Any]:
         raise ValueError("A result does not hold the data. Call data.roufcp.plot(result).")
     names = [_join(row) for row in result[_keys(result)].to_numpy(dtype=object)]
     rows, distinct = pd.factorize(np.array(names, dtype=object))
-    return timeline.draw(result, rows, list(distinct), {}, None, "", request.ax)
+    return timeline.draw(result, rows, list(distinct), {}, None, "", request)
 
 
 def _series_numbers(job: Job, result: pd.DataFrame) -> Ints:

@@ -39,20 +39,28 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
     if result.attrs.get("roufcp_format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise ValueError("This result was stored by a later roufcp-accessor. Upgrade to plot it.")
 
-    cells = result["status"]
+    cells = result["status"].isel(changepoint=0, missing_dims="ignore")
     if request.kind == "map" or (request.kind == "auto" and _suits_a_map(cells)):
         return maps.draw(result, request)
     if grid is None and request.kind == "series":
         raise ValueError("A result does not hold the data. Call data.roufcp.plot(result).")
+    result = _by_cell(result.compute())
     if grid is not None:
         channels = grid.channels(next(iter(grid.arrays.values())))
         if request.wants_series(cells.size * channels):
-            return series.draw(_traces(grid, result.compute(), options), request)
-    return _timeline(grid, result.compute(), request)
+            return series.draw(_traces(grid, result, options), request)
+    return _timeline(grid, result, request)
 
 
 def _is_result(item: Any) -> bool:
     return isinstance(item, xr.Dataset) and {"center", "status", "n_changepoints"} <= set(item)
+
+
+def _by_cell(result: xr.Dataset) -> xr.Dataset:
+    """With a value for each cell again, where a mask on the changes has spread it over slots."""
+    if "changepoint" not in result["status"].dims:
+        return result
+    return result.assign(result[["status", "inconclusive"]].max("changepoint").data_vars)
 
 
 def _suits_a_map(cells: xr.DataArray) -> bool:
@@ -85,9 +93,9 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
                 *_headings(grid, array, _name(cell, [dim for dim in dims if dim != VARIABLE])),
             )
         )
-        if cell["status"] != Status.OK and cell["status"] != Status.CONSTANT:
+        if cell["status"].isin([Status.NO_DATA, Status.TOO_SHORT]):
             traces[-1] = replace(traces[-1], note=series.NOTES["not searched"])
-        elif cell["inconclusive"]:
+        elif cell["inconclusive"] == 1:
             traces[-1] = replace(traces[-1], note=series.NOTES["inconclusive"])
     return traces
 
@@ -130,14 +138,14 @@ def _timeline(grid: Grid | None, result: xr.Dataset, request: Request) -> NDArra
     ]
     notes = {
         "not searched": status.isin([Status.NO_DATA, Status.TOO_SHORT]).values.ravel(),
-        "inconclusive": result["inconclusive"].transpose(*status.dims).values.ravel(),
+        "inconclusive": result["inconclusive"].transpose(*status.dims).values.ravel() == 1,
     }
     record = None if grid is None else _labels(grid)
     title = str(result.attrs.get("dim", "")) if grid is None else _axis_title(grid)
     if result["center"].attrs.get("units") == "year":
         title = "year"
     rows = changes.index.to_numpy() // slots
-    return timeline.draw(changes, rows, names, notes, record, title, request.ax)
+    return timeline.draw(changes, rows, names, notes, record, title, request)
 
 
 def _rows(result: xr.Dataset) -> pd.DataFrame:

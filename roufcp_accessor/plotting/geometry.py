@@ -14,8 +14,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
 from ..adapters.xarray.grid import VARIABLE
+from . import canvas
 
 _DOT_PER_CELL = 60  # finer meshes are stippled with a pattern
+_SHAPES = (0.3, 1.6)  # the least and the greatest height of a map, over its width
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,7 @@ class Geometry:
 
     def shape(self) -> float:
         """The height of the map over its width."""
-        width, height = (np.nanmax(v) - np.nanmin(v) for v in (self.x, self.y))
-        if self.titles or not width or not height:
-            return 0.8
-        return float(np.clip(self._stretch() * height / width, 0.3, 1.6))
+        return float(np.clip(self._true_shape() or 0.8, *_SHAPES))
 
     def values(self, field: xr.DataArray) -> NDArray[Any]:
         """A field in the shape of the centres."""
@@ -59,7 +58,13 @@ class Geometry:
 
     def hatch(self, ax: Axes, chosen: NDArray[np.bool_], pattern: str, color: str) -> None:
         """Lay a pattern over the chosen cells."""
-        style = {"hatch": pattern, "linewidth": 0, "edgecolor": color, **self._transform(ax)}
+        style: dict[str, Any] = {
+            "hatch": pattern,
+            "linewidth": 0,
+            "edgecolor": color,
+            "zorder": 1.5,
+        }
+        style |= self._transform(ax)
         if self.is_mesh:
             cells = np.ma.masked_where(~chosen, np.ones(chosen.shape))
             ax.pcolor(*self._edges(), cells, facecolor="none", rasterized=True, **style)
@@ -81,19 +86,24 @@ class Geometry:
             return
         ax.tick_params(labelsize="small")
         if self.titles is None:
-            ax.set_aspect(self._stretch())
+            # A band or a strip is widened until it can be read.
+            true = self._true_shape()
+            ax.set_aspect(self._stretch() * self.shape() / true if true else "auto")
             for axis, letters in [(ax.xaxis, "EW"), (ax.yaxis, "NS")]:
                 axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 3, 6, 10]))
                 axis.set_major_formatter(FuncFormatter(lambda v, _, to=letters: _degrees(v, to)))
             return
-        ax.set_xlabel(self.titles[0])
-        ax.set_ylabel(self.titles[1] if first else "")
+        ax.set_xlabel(canvas.plain(self.titles[0]))
+        ax.set_ylabel(canvas.plain(self.titles[1]) if first else "")
         for axis, names in zip((ax.xaxis, ax.yaxis), self.names, strict=True):
             if names is not None:
-                axis.set_major_locator(MaxNLocator(6, integer=True))
-                axis.set_major_formatter(
-                    FuncFormatter(lambda v, _, n=names: str(n[int(v)]) if 0 <= v < len(n) else "")
-                )
+                canvas.name_ticks(axis, names, 6)
+
+    def _true_shape(self) -> float | None:
+        """The height of the domain over its width, if it is an area on the Earth."""
+        x, y = self._edges() if self.is_mesh else (self.x, self.y)
+        width, height = (np.nanmax(v) - np.nanmin(v) for v in (x, y))
+        return None if self.titles or not width or not height else self._stretch() * height / width
 
     def _edges(self) -> tuple[NDArray[Any], NDArray[Any]]:
         x, y = (np.pad(v, 1, "reflect", reflect_type="odd") for v in (self.x, self.y))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
 import matplotlib.dates
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.colors import Colormap, ListedColormap
 
@@ -17,6 +19,7 @@ from .scale import span_unit
 DEFAULT_FIELDS = ("center", "duration", "magnitude")
 
 _TITLES = {"center": "When", "year": "When", "duration": "How long", "magnitude": "How much"}
+_SIGNED = ("magnitude", "rate")
 _FEW_YEARS = 3  # a shorter span of dates is not shown in years
 
 
@@ -35,13 +38,15 @@ class Layer:
 
 def check(result: xr.Dataset, names: tuple[str, ...]) -> None:
     """Refuse a name that is not a field."""
-    valid = ["duration", *(str(name) for name in result if name != "status")]
+    valid = sorted({"duration", *map(str, result)} - {"status"})
     for name in names:
         if name not in valid:
             raise ValueError(f"field={name!r} cannot be mapped. Choose from {', '.join(valid)}.")
 
 
-def layer(result: xr.Dataset, name: str) -> Layer:
+def layer(
+    result: xr.Dataset, name: str, vmin: Any = None, vmax: Any = None, cmap: Any = None
+) -> Layer:
     """The map of one field of a result that has one slot."""
     dates = False
     if name == "duration":
@@ -55,21 +60,56 @@ def layer(result: xr.Dataset, name: str) -> Layer:
 
     known = values.values[np.isfinite(values.values)]
     low, high = _limits(known)
-    colors = matplotlib.colormaps["viridis"]
+    vmin, vmax = (
+        _limit(result[name] if name in LABEL_FIELDS else values, v, dates) for v in (vmin, vmax)
+    )
     if name == "duration":
-        colors = _part("magma_r", 0.08, 0.9)
-    elif name == "magnitude" and (known > 0).all():
-        colors = _part("RdBu_r", 0.58, 1)
-    elif name == "magnitude" and (known < 0).all():
-        colors = _part("RdBu_r", 0, 0.42)
-    elif name == "magnitude":
-        # Without the palest colours, which would look like no change.
-        halves = [_part("RdBu_r", *ends)(np.arange(128)) for ends in [(0, 0.42), (0.58, 1)]]
-        colors, high = ListedColormap(np.concatenate(halves)), max(-low, high)
-        low = -high
+        low = 0.0
+    elif name in _SIGNED and not ((known > 0).all() or (known < 0).all()):
+        reach = abs(vmax or vmin or max(-low, high))
+        low, high = -reach, reach
+    low, high = _within(low, high, vmin, vmax)
+    colors = _colors(name, low, high) if cmap is None else matplotlib.colormaps.get_cmap(cmap)
     below, above = (known < low).any(), (known > high).any()
     extend = "both" if below and above else "min" if below else "max" if above else "neither"
     return Layer(values, _TITLES.get(name, name), label, colors, (low, high), extend, dates)
+
+
+def _colors(name: str, low: float, high: float) -> Colormap:
+    if name == "duration":
+        return ListedColormap(_part("magma_r", 0.08, 0.9, 256))
+    if name not in _SIGNED:
+        return matplotlib.colormaps["viridis"]
+    # Blue below zero and red above, without the palest colours, which would look like no change.
+    falls = round(256 * float(np.clip(-low / (high - low), 0, 1)))
+    halves = _part("RdBu_r", 0, 0.42, falls), _part("RdBu_r", 0.58, 1, 256 - falls)
+    return ListedColormap(np.concatenate(halves))
+
+
+def _limit(field: xr.DataArray, given: Any, dates: bool) -> float | None:
+    """A user's ``vmin`` or ``vmax`` on the scale of a map."""
+    if given is None:
+        return None
+    if isinstance(given, numbers.Real) and np.isfinite(float(given)):
+        return float(given)
+    if field.dtype.kind != "M" or isinstance(given, numbers.Real):
+        raise ValueError(f"vmin and vmax must be finite numbers for this map, not {given!r}.")
+    date = pd.Timestamp(given)
+    if dates:
+        return float(matplotlib.dates.date2num(date))
+    return date.year + (date.day_of_year - 1) / (365 + date.is_leap_year)
+
+
+def _within(low: float, high: float, vmin: float | None, vmax: float | None) -> tuple[float, float]:
+    """The user's limits, and ours for any that is not given."""
+    if vmin is None:
+        high, width = high if vmax is None else vmax, high - low
+        return low if low < high else high - width, high
+    if vmax is None:
+        return vmin, high if high > vmin else vmin + high - low
+    if vmin >= vmax:
+        raise ValueError("vmin must be below vmax.")
+    return vmin, vmax
 
 
 def _time(result: xr.Dataset, name: str) -> tuple[xr.DataArray, str, bool]:
@@ -107,7 +147,9 @@ def _is_coarse(result: xr.Dataset) -> bool:
 
 def _spans(spans: xr.DataArray, what: str, in_years: bool = False) -> tuple[xr.DataArray, str]:
     days = spans / np.timedelta64(1, "D")
-    unit, size = ("years", 365.25) if in_years else span_unit(days.values)
+    if in_years:  # by whole months, since a longer month or a leap year is no longer transition
+        return (12 * days / 365.25).round() / 12, f"{what} (years)"
+    unit, size = span_unit(days.values)
     return days / size, f"{what} ({unit})"
 
 
@@ -128,8 +170,8 @@ def _limits(known: Any) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-def _part(name: str, start: float, stop: float) -> Colormap:
-    return ListedColormap(matplotlib.colormaps[name](np.linspace(start, stop, 128)))
+def _part(name: str, start: float, stop: float, count: int) -> Any:
+    return matplotlib.colormaps[name](np.linspace(start, stop, count))
 
 
 def _long_name(field: xr.DataArray) -> str:

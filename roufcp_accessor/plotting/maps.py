@@ -23,10 +23,12 @@ from .scale import date_ticks
 _MAP_WIDTH = 3.2  # inches
 _UNCHANGED = "0.94"  # not white, which is what lies outside the grid
 _HATCH, _HATCH_COLOR = "//////", "0.45"
+_CUT_HATCH, _CUT_COLOR = "\\" * 2, "white"
 
 
 def draw(result: xr.Dataset, request: Request) -> NDArray[Any]:
     """A map for each field, in a row for each variable or member."""
+    result = result.isel(changepoint=0, missing_dims="ignore")
     geometry = find_geometry(result["status"])
     if geometry is None:
         raise ValueError(
@@ -40,21 +42,26 @@ def draw(result: xr.Dataset, request: Request) -> NDArray[Any]:
             f"Select some, as in .isel({next(iter(others))}=0)."
         )
     map_fields.check(result, request.fields)
-    result = result.isel(changepoint=0, missing_dims="ignore").compute()
+    result = result.compute()
     places = list(np.ndindex(*others.values()))
     rows = [result.isel(dict(zip(others, place, strict=True))) for place in places]
     names = request.fields or _default_fields(rows[0], request.ax, len(rows))
 
-    axes = _axes(request.ax, len(rows), len(names), geometry.shape())
+    styled = names if request.fields or "magnitude" not in names else ("magnitude",)
+    layers = [
+        [map_fields.layer(row, name, **request.colors if name in styled else {}) for name in names]
+        for row in rows
+    ]
+
+    axes = _axes(request, len(rows), len(names), geometry.shape())
     handles: dict[Any, Artist] = {}
-    for row, panels in zip(rows, axes, strict=True):
+    for row, shown, panels in zip(rows, layers, axes, strict=True):
         heading = ", ".join(label_text(row[d]) for d in others if others[d] > 1 and d in row.coords)
-        for name, ax in zip(names, panels, strict=True):
-            layer = map_fields.layer(row, name)
+        for layer, ax in zip(shown, panels, strict=True):
             handles |= {key.get_label(): key for key in _map(ax, geometry, row, layer)}
             geometry.frame(ax, first=ax is panels[0])
             title = f"{heading}: {layer.title.lower()}" if heading else layer.title
-            ax.set_title(title, loc="left", fontsize="medium", pad=4)
+            ax.set_title(canvas.plain(title), loc="left", fontsize="medium", pad=4)
 
     if handles and request.ax is None:
         axes[0, 0].figure.legend(
@@ -85,13 +92,13 @@ def _default_fields(result: xr.Dataset, ax: Any, rows: int) -> tuple[str, ...]:
     return tuple(name for name in names if map_fields.layer(result, name).values.count())
 
 
-def _axes(ax: Any, rows: int, columns: int, shape: float) -> NDArray[Any]:
-    if ax is not None:
-        return canvas.given(ax, rows * columns).reshape(rows, columns)
+def _axes(request: Request, rows: int, columns: int, shape: float) -> NDArray[Any]:
+    if request.ax is not None:
+        return canvas.given(request.ax, rows * columns).reshape(rows, columns)
 
     width = _MAP_WIDTH if columns > 1 else 1.5 * _MAP_WIDTH
     size = (columns * width + 0.5, rows * (width * shape + 1.05) + 0.3)
-    figure = canvas.new_figure(*size)
+    figure = canvas.new_figure(request, *size)
     return figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
 
 
@@ -99,20 +106,26 @@ def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, layer: map_fields.Lay
     """Draw one map with its colour bar, and return the keys to what else is on it."""
     values, status = geometry.values(layer.values), geometry.values(result["status"])
     blank, changed = np.isnan(values), geometry.values(result["rank"].notnull())
-    doubtful = geometry.values(result["inconclusive"]).astype(bool)
+    doubtful = _flags(geometry, result["inconclusive"])
     later = "changepoint" in result.coords and result["changepoint"] > 0
-    masked = (status == Status.NO_DATA) | (status == Status.TOO_SHORT)
+    # A cell that the user has masked has no status, and stays empty.
+    unusable = np.isin(status, [Status.NO_DATA, Status.TOO_SHORT])
+    searched = np.isin(status, [Status.OK, Status.CONSTANT])
     keys: list[Artist] = []
     for label, cells, color in [
-        ("no further change" if later else "no change", blank & ~masked & ~changed, _UNCHANGED),
+        ("no further change" if later else "no change", blank & searched & ~changed, _UNCHANGED),
         ("change with no value", blank & changed, "0.25"),
-        ("no data or too few", masked, "0.62"),
+        ("no data or too few", unusable, "0.62"),
     ]:
         if cells.any():
             geometry.paint(ax, np.where(cells, 0.0, np.nan), cmap=ListedColormap([color]))
         if (cells & ~doubtful).any():
             keys.append(Patch(facecolor=color, edgecolor="0.3", linewidth=0.5, label=label))
 
+    if (cut := _flags(geometry, result["truncated"]) & ~blank).any():
+        geometry.hatch(ax, cut, _CUT_HATCH, _CUT_COLOR)
+        look: dict[str, Any] = {"facecolor": "0.4", "edgecolor": _CUT_COLOR, "linewidth": 0}
+        keys.append(Patch(hatch=3 * _CUT_HATCH, label=canvas.TRUNCATED, **look))
     low, high = layer.limits
     painted = geometry.paint(ax, values, cmap=layer.colors, vmin=low, vmax=high)
     painted.set_label(layer.label)
@@ -125,7 +138,7 @@ def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, layer: map_fields.Lay
         }
         keys.append(Patch(hatch=_HATCH, label="inconclusive", **style))
     if "significant" in result:
-        geometry.stipple(ax, geometry.values(result["significant"]).astype(bool))
+        geometry.stipple(ax, _flags(geometry, result["significant"]))
         rate = f" of {100 * result.attrs['fdr']:g}%" if "fdr" in result.attrs else ""
         label = f"significant at an FDR{rate}"
         keys.append(Line2D([], [], color="black", marker=".", markersize=4, ls="", label=label))
@@ -134,11 +147,16 @@ def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, layer: map_fields.Lay
     return keys
 
 
+def _flags(geometry: Geometry, field: xr.DataArray) -> NDArray[np.bool_]:
+    """Where a field is true. Masking has made floats of it, and NaN is not true."""
+    return geometry.values(field) == 1
+
+
 def _color_bar(ax: Axes, painted: Any, layer: map_fields.Layer) -> None:
     bar = ax.figure.colorbar(
         painted, ax=ax, location="bottom", extend=layer.extend, pad=0.04, aspect=24, shrink=0.92
     )
-    bar.set_label(layer.label)
+    bar.set_label(canvas.plain(layer.label))
     bar.ax.tick_params(labelsize="small")
     if layer.dates:
         date_ticks(bar.ax.xaxis, most=6)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from matplotlib.axes import Axes
+import numpy as np
 
 from ..options.declared import Options
 
+KINDS = ("auto", "series", "timeline", "map")
 FEW_PANELS = 6
 MOST_PANELS = 24
 
@@ -28,6 +29,45 @@ class Request:
     kind: str
     diagnostics: bool
     fields: tuple[str, ...]
+    figsize: tuple[float, float] | None
+    colors: dict[str, Any]  # those of vmin, vmax and cmap that were given
+
+    @classmethod
+    def read(
+        cls,
+        ax: Any,
+        kind: str,
+        diagnostics: bool,
+        field: str | Sequence[str] | None,
+        figsize: Any,
+        vmin: Any,
+        vmax: Any,
+        cmap: Any,
+    ) -> Request:
+        """Check the arguments. Those that suit one kind of plot ask for that kind."""
+        if kind not in KINDS:
+            raise ValueError(f"kind={kind!r} is not one of {', '.join(map(repr, KINDS))}.")
+        given = {"field": field, "vmin": vmin, "vmax": vmax, "cmap": cmap}
+        for_maps = {name: value for name, value in given.items() if value is not None}
+        if diagnostics and for_maps:
+            raise ValueError(
+                f"diagnostics= is for a series and {next(iter(for_maps))}= for a map. Give one of "
+                "the two."
+            )
+        if diagnostics or for_maps:
+            name, suits = (
+                ("diagnostics", "series") if diagnostics else (next(iter(for_maps)), "map")
+            )
+            if kind not in ("auto", suits):
+                raise ValueError(f"{name}= is for kind={suits!r}, so it contradicts kind={kind!r}.")
+            kind = suits
+        if figsize is not None and ax is not None:
+            raise ValueError("figsize= is for a new figure, so it contradicts ax=. Leave out one.")
+        if figsize is not None and np.shape(figsize) != (2,):
+            raise ValueError(f"figsize must be (width, height) in inches, not {figsize!r}.")
+        for_maps.pop("field", None)
+        fields = (field,) if isinstance(field, str) else tuple(field or ())
+        return cls(ax, kind, diagnostics, fields, figsize, for_maps)
 
     def wants_series(self, panels: int) -> bool:
         """Whether data that fill so many panels are drawn in full, rather than as a timeline."""
@@ -40,7 +80,7 @@ class Request:
             return self.kind == "series"
         if self.ax is None:
             return panels <= FEW_PANELS
-        return panels == 1 or not isinstance(self.ax, Axes)
+        return panels == 1 or np.iterable(self.ax)
 
     def options_of(self, attrs: Mapping[Any, Any], given: Options) -> Options:
         """The options that a result records, except where the call gives its own."""

@@ -9,10 +9,12 @@ import matplotlib.dates
 import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from numpy.typing import NDArray
 
-from ..adapters.time.clock import read_clock
+from ..adapters.time.clock import Clock, read_clock
+from ..adapters.time.date_numbers import dated, in_years
+from . import canvas
 
 _SPANS = {"years": 365.25, "days": 1.0, "hours": 1 / 24, "minutes": 1 / 1440, "seconds": 1 / 86400}
 
@@ -28,25 +30,28 @@ class Scale:
 
     def mark(self, axis: Axis) -> None:
         """Set the ticks of the axis along which the places were drawn."""
-        names = self.names
         if self.places.dtype.kind == "M":
             date_ticks(axis, self.zone)
-        elif names is not None:
-            axis.set_major_locator(MaxNLocator(6, integer=True))
-            axis.set_major_formatter(
-                FuncFormatter(lambda x, _: str(names[int(x)]) if 0 <= x < len(names) else "")
-            )
+        elif self.names is not None:
+            canvas.name_ticks(axis, self.names, 6)
         else:
             axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
             axis.set_major_formatter(ScalarFormatter(useOffset=False))
 
 
-def time_scale(labels: pd.Index, title: str) -> Scale | None:
-    """The scale of labels that are times or numbers, in any order; None for other labels."""
+def time_scale(labels: pd.Index, title: str, may_be_dates: bool = True) -> Scale | None:
+    """The scale of labels that are times or numbers, in any order; None for other labels.
+
+    Numbers such as 199001 are drawn as the dates that they stand for, if they ``may_be_dates``.
+    """
     unusable = isinstance(labels, pd.MultiIndex) or labels.hasnans
     clock = None if unusable else read_clock(labels, "The time axis")
     if clock is None:
         return None
+    if clock.kind == "number" and may_be_dates:
+        distinct, places = np.unique(clock.ticks, return_inverse=True)
+        timing = dated(Clock("number", distinct), title).take(places)
+        clock = clock if in_years(clock, timing) else timing
     if clock.ticks_per_day is None:
         return Scale(clock.ticks.astype(np.float64), title)
     days = clock.ticks / clock.ticks_per_day

@@ -54,7 +54,7 @@ def locate(rows: pd.DataFrame, labels: pd.Index, centers: NDArray[Any]) -> NDArr
             # Labels that are not an axis can repeat.
             places = np.atleast_1d(np.arange(len(labels))[labels.get_loc(label)])
             changes[name][number] = places[np.abs(places - centers[number]).argmin()]
-    for name in ("magnitude", "before", "after", "p_value", "rank", "window"):
+    for name in ("magnitude", "before", "after", "p_value", "rank", "window", "truncated"):
         changes[name] = rows[name].fillna(0) if CHANGE[name].kind == "i" else rows[name]
     return np.sort(changes, order="center")
 
@@ -65,7 +65,7 @@ def draw(traces: list[Trace], request: Request) -> NDArray[Any]:
     if request.diagnostics and len(traces) > 1:
         raise ValueError(f"diagnostics=True shows one series, and there are {len(traces)}.")
     heights = [2.5 if panels == 1 else 1.45] * panels + [1.15] * (2 * request.diagnostics)
-    axes = canvas.stacked(request.ax, heights)
+    axes = canvas.stacked(request, heights)
 
     free = iter(axes)
     handles: dict[Any, Artist] = {}
@@ -75,14 +75,14 @@ def draw(traces: list[Trace], request: Request) -> NDArray[Any]:
             ax = next(free)
             drawn = [*_data(ax, trace, channel, fit), *_transitions(ax, trace)]
             handles |= {handle.get_label(): handle for handle in drawn}
-            ax.set_ylabel(trace.quantities[channel])
+            ax.set_ylabel(canvas.plain(trace.quantities[channel]))
             heading = ": ".join(text for text in (title, trace.note) if text)
             if heading:
-                ax.set_title(heading, loc="left", fontsize="medium", pad=4)
+                ax.set_title(canvas.plain(heading), loc="left", fontsize="medium", pad=4)
             _finish(ax, trace.scale)
     if request.diagnostics:
         _diagnostics(next(free), next(free), traces[0])
-    axes[-1].set_xlabel(traces[-1].scale.title)
+    axes[-1].set_xlabel(canvas.plain(traces[-1].scale.title))
     canvas.legend_above(axes[0], list(handles.values()), raised=bool(axes[0].get_title("left")))
     return axes
 
@@ -131,10 +131,12 @@ def _transitions(ax: Axes, trace: Trace, intervals: bool = True) -> list[Artist]
     shade: dict[str, Any] = {"facecolor": canvas.ORANGE, "alpha": 0.25, "linewidth": 0}
     handles: list[Artist] = []
     spans = changes[(changes["onset"] >= 0) & (changes["end"] >= 0)]
-    for change in spans:
-        ax.axvspan(x[change["onset"]], x[change["end"]], zorder=0, **shade)
-    if len(spans):
-        handles.append(Patch(label="onset to end", **shade))
+    hatched = shade | {"hatch": "///", "edgecolor": canvas.RED}
+    for cut, label, look in [(False, "onset to end", shade), (True, canvas.TRUNCATED, hatched)]:
+        for change in spans[spans["truncated"] == cut]:
+            ax.axvspan(x[change["onset"]], x[change["end"]], zorder=0, **look)
+        if cut in spans["truncated"]:
+            handles.append(Patch(label=label, **look))
     if not len(changes):
         return handles
 

@@ -10,13 +10,14 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
 from . import canvas
+from .request import Request
 from .scale import Scale, time_scale
 
 _NAMED_ROWS = 50
+_DASHES: Any = (0, (0.6, 0.3))
 _NOTE_STYLES: dict[str, dict[str, Any]] = {
     "not searched": {"facecolor": "none", "edgecolor": "0.7", "hatch": "....", "linewidth": 0},
     "inconclusive": {"facecolor": "none", "edgecolor": "0.6", "hatch": "////", "linewidth": 0},
@@ -30,7 +31,7 @@ def draw(
     notes: Mapping[str, NDArray[np.bool_]],
     record: pd.Index | None,
     title: str,
-    ax: Any,
+    request: Request,
 ) -> NDArray[Any]:
     """Draw each of ``changes`` in its row.
 
@@ -39,13 +40,14 @@ def draw(
     """
     count = max(len(names), 1)
     height = min(0.19 * count + 0.5, 8.0)
-    axes = canvas.stacked(ax, [height])
+    axes = canvas.stacked(request, [height])
     ax = axes[0]
     pitch = 72 * height / count if len(names) > _NAMED_ROWS else 12.0  # points between rows
 
     scale, (onset, center, end) = _places(changes, record, title)
     magnitude = changes["magnitude"].to_numpy(dtype=np.float64)
     firm = changes["significant"].to_numpy(bool) if "significant" in changes else np.isfinite(rows)
+    cut = changes["truncated"].to_numpy(bool)
     handles: list[Artist] = []
     for label, chosen, color, marker in [
         ("rise", magnitude > 0, canvas.RED, "^"),
@@ -55,7 +57,8 @@ def draw(
         if not chosen.any():
             continue
         bar = {"colors": color, "alpha": 0.35, "linewidth": max(0.55 * pitch, 0.9)}
-        ax.hlines(rows[chosen], onset[chosen], end[chosen], **bar)
+        for marked, dashes in [(chosen & ~cut, "solid"), (chosen & cut, _DASHES)]:
+            ax.hlines(rows[marked], onset[marked], end[marked], linestyles=dashes, **bar)
         size = float(np.clip(0.42 * pitch, 2.4, 5))
         for marked, face in [(chosen & firm, color), (chosen & ~firm, "white")]:
             style = {"color": color, "markerfacecolor": face, "markeredgewidth": size / 6}
@@ -63,6 +66,9 @@ def draw(
         handles.append(Line2D([], [], color=color, marker=marker, linestyle="", label=label))
     if len(changes):
         handles.append(Patch(facecolor="0.3", alpha=0.35, label="onset to end"))
+    if cut.any():
+        broken: dict[str, Any] = {"color": "0.3", "alpha": 0.35, "linewidth": 6}
+        handles.append(Line2D([], [], linestyle=_DASHES, label=canvas.TRUNCATED, **broken))
     if not firm.all():
         hollow: dict[str, Any] = {"color": "0.2", "markerfacecolor": "white", "linestyle": ""}
         handles.append(Line2D([], [], marker="^", label="not significant under FDR", **hollow))
@@ -76,17 +82,14 @@ def draw(
         ax.set_xlim(scale.places.min(), scale.places.max())
     ax.set_ylim(count - 0.4, -0.6)
     if len(names) <= _NAMED_ROWS:
-        ax.set_yticks(range(len(names)), names)
+        ax.set_yticks(range(len(names)), [canvas.plain(name) for name in names])
         ax.grid(axis="y", color="0.9", linewidth=0.6)
     else:
-        ax.yaxis.set_major_locator(MaxNLocator(20, integer=True))
-        ax.yaxis.set_major_formatter(
-            FuncFormatter(lambda y, _: names[int(y)] if 0 <= y < len(names) else "")
-        )
+        canvas.name_ticks(ax.yaxis, names, 20)
     ax.set_axisbelow(True)
     ax.tick_params(axis="y", length=0, labelsize="small")
     ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.set_xlabel(scale.title)
+    ax.set_xlabel(canvas.plain(scale.title))
     scale.mark(ax.xaxis)
     if handles:
         canvas.legend_above(ax, handles)
@@ -101,7 +104,9 @@ def _places(changes: pd.DataFrame, record: pd.Index | None, title: str) -> tuple
     if record is not None:
         parts.append(pd.Series(record.to_flat_index()).dropna())
     labels = pd.Index(pd.concat([part for part in parts if len(part)] or [center]))
-    scale = time_scale(labels, title)
+    # A few numbers alone can look like dates by chance.
+    timed = "duration" in changes and changes["duration"].dtype.kind == "m"
+    scale = time_scale(labels, title, may_be_dates=record is not None or timed)
     if scale is None:  # labels that are not times have no width
         positions = changes["position"].to_numpy(dtype=np.float64)
         extent = [] if record is None else [0, len(record) - 1]

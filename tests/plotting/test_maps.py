@@ -136,3 +136,74 @@ def test_fields_without_meaning_are_left_out(grid):
 def test_refusals(grid, call, message):
     with pytest.raises(ValueError, match=message):
         call(grid)
+
+
+@pytest.mark.parametrize("mask", [lambda f: f.significant, lambda f: f.p_value < 1e-6])
+def test_cells_that_the_user_masks_are_blank(grid, mask):
+    found = grid.roufcp.detect(fdr=0.001, **STRICT)
+    masked = found.where(mask(found))
+    ax = masked.roufcp.plot(field="magnitude")
+    painted, dots = ax.collections
+    assert painted.get_array().count() == len(dots.get_offsets()) == 8
+    assert keys(ax) == ["significant at an FDR of 0.1%"]
+    timeline = masked.roufcp.plot(kind="timeline")
+    assert (len(timeline.lines[0].get_xdata()), len(timeline.patches)) == (8, 0)
+    assert grid[:, 2, 1].roufcp.plot(masked.isel(lat=2, lon=1)).get_title("left") == ""
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon"), [([-1, 0, 1], [0, 90, 180, 270]), ([-60, 0, 60], [0, 1, 2, 3])]
+)
+def test_a_band_or_a_strip_can_be_read(grid, lat, lon):
+    ax = grid.assign_coords(lat=lat, lon=lon).roufcp.plot()[0]
+    ax.figure.draw_without_rendering()
+    assert min(ax.get_window_extent().size) > 60
+
+
+@pytest.mark.parametrize(("freq", "years"), [("YS", 1), ("MS", 1 / 12)])
+def test_steps_last_equally_long_whatever_the_calendar(freq, years):
+    values = 1.0 * (np.arange(80)[:, None, None] >= np.arange(30, 42).reshape(3, 4))
+    time = pd.date_range("1940", periods=80, freq=freq)
+    steps = xr.DataArray(values, {"time": time}, ("time", "y", "x"))
+    painted = colored(steps.roufcp.plot(field="duration"))
+    assert set(painted.get_array().ravel()) == {years}
+    assert painted.get_clim()[0] == 0
+
+
+def test_truncated_changes_are_hatched(grid):
+    found = grid.roufcp.detect(**STRICT)
+    found["truncated"][0, 3, 0] = True
+    ax = found.roufcp.plot(field="duration")
+    (hatched,) = [artist for artist in ax.collections if artist.get_hatch()]
+    assert [path.get_extents().bounds for path in hatched.get_paths()] == [(365, 5, 10, 10)]
+    assert hatched.zorder > colored(ax).zorder
+    assert "truncated by the record" in keys(ax)
+
+
+def test_size_limits_and_colours(grid):
+    found = grid.roufcp.detect(**STRICT)
+    when, _, how_much = found.roufcp.plot(figsize=(9, 3), vmin=-5, vmax=10, cmap="PuOr")
+    assert when.figure.get_size_inches().tolist() == [9, 3]
+    assert (colored(how_much).get_clim(), colored(how_much).cmap.name) == ((-5, 10), "PuOr")
+    assert colored(how_much).colorbar.extend == "max"
+    assert colored(when).cmap.name == "viridis"
+    assert colored(found.roufcp.plot(field="center", vmin="1950", vmax=2000)).get_clim() == (
+        1950,
+        2000,
+    )
+    assert colored(found.roufcp.plot(field="magnitude", vmax=3)).get_clim()[1] == 3
+
+    painted = colored(found.roufcp.plot(field="magnitude", vmin=-1, vmax=9))
+    (red, _, blue, _), (more_red, _, less_blue, _) = painted.to_rgba(np.array([-0.2, 0.2]))
+    assert red < blue
+    assert more_red > less_blue
+    with pytest.raises(ValueError, match="below vmax"):
+        found.roufcp.plot(vmin=2, vmax=1)
+
+
+def test_dollars_stay_text(grid):
+    text = "$1_$2"
+    plain = grid.rename(lat=text, lon="x").assign_coords(x=[f"{text}{n}" for n in range(4)])
+    ax = xr.Dataset({text + "a": plain.assign_attrs(units=text), "b": plain}).roufcp.plot()[0, 0]
+    ax.figure.draw_without_rendering()
+    assert ax.get_ylabel() == r"\$1_\$2"

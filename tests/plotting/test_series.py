@@ -220,3 +220,38 @@ def test_an_inconclusive_series_does_not_look_unchanged(kind):
         assert ["inconclusive" in ax.get_title("left") for ax in axes] == [False, True]
     else:
         assert "inconclusive" in [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("kind", ["series", "timeline"])
+def test_dollars_stay_text_and_the_size_is_the_users(kind):
+    text = "$1_$2"
+    labels = pd.Index([f"{text} {n}" for n in range(200)], name=text)
+    table = pd.DataFrame({text + "key": text, text + "value": ramp().to_numpy()}, labels)
+    ax = table.roufcp.plot(by=text + "key", kind=kind, figsize=(5, 4))
+    ax.figure.draw_without_rendering()
+    assert r"\$1_\$2" in (ax.get_title("left"), ax.get_yticklabels()[0].get_text())
+    assert ax.figure.get_size_inches().tolist() == [5, 4]
+
+
+@pytest.mark.parametrize("kind", ["series", "timeline"])
+def test_a_truncated_change_is_marked(kind):
+    found = ramp().roufcp.detect(**STRICT)
+    for cut in (False, True):
+        ax = ramp().roufcp.plot(found.assign(truncated=cut), kind=kind)
+        assert ("truncated by the record" in legend(ax)) == cut
+
+
+def test_rows_that_the_user_masks_are_left_out():
+    wide = frame(2)
+    found = wide.roufcp.detect(**STRICT)
+    axes = wide.roufcp.plot(found.where(found.magnitude > 0))
+    assert [centers(ax) for ax in axes] == [[found.center[0]], []]
+
+
+def test_dates_held_as_numbers_are_drawn_as_dates():
+    series = pd.Series(np.repeat([0.0, 1.0], [120, 80]), 100 * MONTHS.year + MONTHS.month)
+    for obj in (series, series.to_xarray()):
+        np.testing.assert_array_equal(line(obj.roufcp.plot(), "data").get_xdata(), MONTHS)
+        assert list(obj.roufcp.plot(kind="timeline").lines[0].get_xdata()) == [MONTHS[120]]
+    years = series.set_axis(1990 + np.arange(200) / 12)
+    assert centers(years.roufcp.plot()) == [2000.0]

@@ -56,6 +56,13 @@ def are_dates(numbers: NDArray[Any], name: Hashable) -> bool:
     return dated(clock, name) is not clock
 
 
+def in_years(clock: Clock, timing: Clock) -> bool:
+    """Whether the numbers of ``clock`` are the years of the dates that they stand for."""
+    if clock.kind != "number" or timing.calendar is None:
+        return False
+    return bool((abs(clock.ticks - timing.calendar.month / 12) < 1).all())
+
+
 def _packed(numbers: NDArray[Any], said: str | None, timely: bool) -> NDArray[Any] | None:
     """199001, 19900131 and the like. A fraction after the day is the time of day."""
     for form in _PACKED:
