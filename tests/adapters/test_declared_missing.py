@@ -3,6 +3,7 @@
 import dask
 import dask.array
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -84,3 +85,14 @@ def test_masked_chunks_keep_their_mask(cube, dtype):
     lazy = dask.array.concatenate([dask.array.from_delayed(c, (60, 4), dtype) for c in chunks])
     found = cube.copy(data=lazy).roufcp.detect().compute()
     xr.testing.assert_equal(found, cube.where(cube > 0).roufcp.detect())
+
+
+@pytest.mark.parametrize("attrs", [{"_FillValue": -999}, {"valid_range": [-50, 50]}])
+def test_the_attrs_of_pandas_objects(attrs):
+    series = pd.Series(np.random.default_rng(0).normal(size=120))
+    series[40:70] = -999
+    for obj in (series, series.to_frame("a").assign(b=series[::-1].to_numpy())):
+        expected = obj.mask(obj == -999).roufcp.fitted()
+        obj.attrs = attrs
+        np.testing.assert_array_equal(obj.roufcp.fitted(), expected)
+        assert obj.min(axis=None) == -999

@@ -120,6 +120,7 @@ class Call:
         else:
             labels = self.empty.columns if columns is None else self.empty.columns[columns]
             obj = frame.iloc[:, : len(labels)].set_axis(labels, axis=1)
+        obj.attrs = self.empty.attrs  # which a shuffle loses
         time = [source.name for source in find_roles(obj, self.options).time]
         if time != [source.name for source in self.roles.time]:
             raise ValueError(

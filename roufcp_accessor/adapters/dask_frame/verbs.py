@@ -38,7 +38,7 @@ def _check_and_describe(call: Call) -> Any:
             "max_changepoints=k to get k + 1 regimes."
         )
     result = call.run(call.empty)
-    has_units = call.roles.labels(call.empty).dtype.kind not in "biuf"
-    settings = options.settings_at(Spacing(np.nan) if has_units else None)
+    # Only the values tell whether numbers are dates, so a duration is tried on them later.
+    settings = options.settings_at(Spacing(np.nan))
     engine.check(settings, max(len(call.numeric()), 1) if options.joint else 1)
     return result.result(options) if call.verb == "detect" else result

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...errors import listing, warn
+from ..declared_missing import DeclaredMissing
 from ..time.clock import holds_dates
 from ..values import as_floats
 from .roles import Roles, native
@@ -26,9 +27,12 @@ def read_values(
     """The ``(column, row)`` values and the columns' names. Refuses an object with no numbers."""
     if isinstance(obj, pd.Series):
         name = "the Series" if obj.name is None else f"the Series {obj.name!r}"
-        return as_floats(obj, name)[None], None
-    values, positions = _read_columns(obj, roles)
-    return values, native(obj.columns).take(positions)
+        values, columns = as_floats(obj, name)[None], None
+    else:
+        name, (values, positions) = "the DataFrame", _read_columns(obj, roles)
+        columns = native(obj.columns).take(positions)
+    missing = DeclaredMissing.read(obj.attrs, name)
+    return missing.mask(values) if missing else values, columns
 
 
 def _read_columns(frame: pd.DataFrame, roles: Roles) -> tuple[NDArray[Any], NDArray[Any]]:

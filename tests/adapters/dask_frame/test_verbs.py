@@ -105,7 +105,6 @@ def test_numbers_as_text_are_not_dropped_silently():
     ("verb", "options", "message"),
     [
         ("detect", {"by": "site"}, "not a column"),
-        ("detect", {"on": "a", "window": "9D"}, "holds no dates"),
         ("detect", {"measure": lambda left, right: None}, "measure"),
         ("membership", {}, "max_changepoints"),
     ],
@@ -113,6 +112,24 @@ def test_numbers_as_text_are_not_dropped_silently():
 def test_refusals_come_at_the_call(verb, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lazily(dd.from_pandas(wide(), 3), verb, **options)
+
+
+@pytest.mark.parametrize("options", [{"window": "2Y"}, {"season": "1Y"}])
+def test_a_duration_on_dates_as_numbers(options):
+    table = wide().assign(month=lambda t: 100 * t.index.year + t.index.month)
+    frame = dd.from_pandas(table, 3)
+    expected = table.roufcp.fitted(on="month", **options)
+    assert_same(lazily(frame, "fitted", on="month", **options), expected)
+    with pytest.raises(ValueError, match="holds no dates"):
+        lazily(frame[["a", "b"]], on="a", **options).compute()
+
+
+def test_fill_values_in_attrs_outlast_the_shuffle():
+    table, options = CASES["long"]
+    filled = table.assign(flow=table["flow"].mask(table["date"].dt.year == 2008, -999))
+    expected = filled.replace(-999, np.nan).roufcp.detect(**options)
+    filled.attrs = {"_FillValue": -999}
+    assert_same(lazily(dd.from_pandas(filled, 3, sort=False), **options), expected)
 
 
 def test_nothing_to_search_is_an_error():
