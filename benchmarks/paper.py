@@ -25,7 +25,7 @@ SIZES = (1 / 5, 1 / 4, 1 / 3, 1 / 2, *range(1, 11))
 HALF_WIDTHS = range(10, 151, 10)
 WIDTHS = range(10, 141, 10)
 PEERS = {"binary segmentation": peers.seeded_binseg, "PELT": peers.pelt, "BOCPD": peers.bocpd}
-ESTIMATORS = ("base", "lowest H", "lowest H, reciprocal", '`method="paper"`', "default")
+ESTIMATORS = ("base", "rough-fuzzy", "default")
 
 
 def draw(name, count, **shape):
@@ -46,34 +46,22 @@ def strongest(data, measure="ttest", **options):
 
 def paper_method(data, measure, width):
     widths = {"fuzziness": width, "roughness": width}
-    return strongest(data, measure, method="paper", window=WINDOW, **widths)
+    return strongest(data, measure, method="paper", reciprocal=True, window=WINDOW, **widths)
 
 
-def entropy(regularity, fuzziness, roughness):
+def regularity(data, measure):
+    return roufcp_accessor.regularity(data, measure, window=WINDOW, reciprocal=True)
+
+
+def entropy(curve, fuzziness, roughness):
     widths = {"fuzziness": fuzziness, "roughness": roughness}
-    return roufcp_accessor.entropy(regularity, "precomputed", window=WINDOW, **widths)
-
-
-def reciprocal(regularity, measure):
-    """R on the scale of the paper's simulations, from the library's 1/(1 + statistic)."""
-    statistic = 1 / regularity - 1
-    if measure == "kstest":
-        return 1 / statistic.clip(min=1 / WINDOW)
-    # The statistic uses the spread of both windows together, which makes this 1/(1 + t²) for
-    # Student's t. The plain reciprocal has no finite mean.
-    explained = (statistic * WINDOW / 2 / (2 * WINDOW - 1)).clip(max=0.99)
-    return 1 / (1 + (2 * WINDOW - 2) * explained / (1 - explained))
+    return roufcp_accessor.entropy(curve, "precomputed", window=WINDOW, **widths)
 
 
 def errors(data, measure, widths):
     """For each w = Δ, the error of each of ESTIMATORS."""
-    regularity = roufcp_accessor.regularity(data, measure, window=WINDOW)
-    base, default = lowest(regularity), strongest(data, measure)
-    rescaled = None if measure == "adf" else reciprocal(regularity, measure)
-    for width in widths:
-        raw = lowest(entropy(regularity, width, width))
-        as_published = math.nan if rescaled is None else lowest(entropy(rescaled, width, width))
-        yield base, raw, as_published, paper_method(data, measure, width), default
+    base, default = lowest(regularity(data, measure)), strongest(data, measure)
+    return [(base, paper_method(data, measure, width), default) for width in widths]
 
 
 def cells(values):
@@ -99,9 +87,7 @@ def table_2(count):
             for method, detector in PEERS.items()
         }
         best = min(published, key=published.get)
-        _, _, as_published, paper, _ = next(errors(data, "kstest", [best]))
-        column["rough-fuzzy, KS"] = as_published
-        column['`detect("kstest", method="paper")`'] = paper
+        column["rough-fuzzy, KS"] = paper_method(data, "kstest", best)
         column["`detect()`"] = strongest(data)
         ours[name] = column
     rows = []
@@ -116,7 +102,7 @@ def table_2(count):
 def sweep(count, parameter, values, label, scale):
     """The errors with KS on S2 as one parameter of its shape varies: a table and a figure."""
     batches = (draw("S2", count, **{parameter: value}) for value in values)
-    results = np.array([next(errors(data, "kstest", [SWEEP_WIDTH])) for data in batches])
+    results = np.array([errors(data, "kstest", [SWEEP_WIDTH])[0] for data in batches])
     decrease = 1 - (results[:, 1:] / results[:, :1]) ** 2
     rows = [
         [f"{value:.3g}", *cells(row[:1]), *map("{:.1f} ({:.0%})".format, row[1:], gains)]
@@ -125,31 +111,30 @@ def sweep(count, parameter, values, label, scale):
     figure = Figure(figsize=(6.5, 3.4), layout="constrained")
     ax = figure.subplots()
     for estimator, column in zip(ESTIMATORS, results.T, strict=True):
-        ax.plot(values, column, marker=".", label=estimator.strip("`"))
+        ax.plot(values, column, marker=".", label=estimator)
     ax.set(xlabel=label, ylabel="RMSE (steps)", xscale=scale, yscale="log")
     figure.legend(loc="outside right center", frameon=False)
     return table([label, *ESTIMATORS], rows), figure
 
 
 def heat_map(count):
-    """The errors with KS over w and Δ, of the lowest H on each scale of R."""
-    figure = Figure(figsize=(7, 6), layout="constrained")
-    axes = figure.subplots(2, 2, sharex=True, sharey=True)
+    """The errors with KS over w and Δ. R is worked out once, and serves for them all."""
+    figure = Figure(figsize=(7, 3.3), layout="constrained")
+    axes = figure.subplots(1, 2, sharey=True)
     rows, norm = [], LogNorm(5, 300)
-    for name, pair in zip(("S2", "S3"), axes, strict=True):
-        regularity = roufcp_accessor.regularity(draw(name, count), "kstest", window=WINDOW)
-        curves = {"lowest H, reciprocal": reciprocal(regularity, "kstest"), "lowest H": regularity}
-        for ax, (estimator, curve) in zip(pair, curves.items(), strict=True):
-            grid = np.array([[lowest(entropy(curve, f, w)) for w in WIDTHS] for f in WIDTHS])
-            mesh = ax.pcolormesh(WIDTHS, WIDTHS, grid, norm=norm, cmap="viridis_r")
-            ax.set(title=f"{name}: {estimator}", xlabel="roughness w", ylabel="fuzziness Δ")
-            ax.label_outer()
-            row, column = np.unravel_index(grid.argmin(), grid.shape)
-            best, near = f"{WIDTHS[column]}, {WIDTHS[row]}", np.mean(grid <= 1.5 * grid.min())
-            rows.append([name, estimator, best, *cells([grid.min(), grid.max()]), f"{near:.0%}"])
-    figure.colorbar(mesh, ax=axes, label="RMSE (steps)", extend="both", shrink=0.7)
-    header = ["", "estimator", "best w, Δ", "least RMSE", "greatest", "within 1.5 × the least"]
-    return table(header, rows), figure
+    for name, ax in zip(("S2", "S3"), axes, strict=True):
+        curve = regularity(draw(name, count), "kstest")
+        grid = np.array([[lowest(entropy(curve, f, w)) for w in WIDTHS] for f in WIDTHS])
+        mesh = ax.pcolormesh(WIDTHS, WIDTHS, grid, norm=norm, cmap="viridis_r")
+        ax.set(title=name, xlabel="roughness w", ylabel="fuzziness Δ")
+        ax.label_outer()
+        row, column = np.unravel_index(grid.argmin(), grid.shape)
+        best, near = f"{WIDTHS[column]}, {WIDTHS[row]}", np.mean(grid <= 1.5 * grid.min())
+        rows.append([name, best, *cells([grid.min(), grid.max()]), f"{near:.0%}"])
+    figure.colorbar(mesh, ax=axes, label="RMSE (steps)", extend="both")
+    return table(
+        ["", "best w, Δ", "least RMSE", "greatest", "within 1.5 × the least"], rows
+    ), figure
 
 
 def main():

@@ -47,6 +47,7 @@ class Settings:
     detrend: bool = False
     refine: bool = True
     method: str = "calibrated"
+    reciprocal: bool = False
     gain: str = "exponential"
     base: float = math.e
     tolerance: Callable[..., Any] | None = None

@@ -271,7 +271,7 @@ def _changes(
         out[name] = time(observations)
         out[f"{name}_low"], out[f"{name}_high"] = time(bounds[:, row, 0]), time(bounds[:, row, 1])
     out["p_value"], out["window"] = findings.p_value(found["log_count"]), found["window"]
-    out["rank"] = findings.ranks(found)
+    out["rank"] = findings.ranks(found, -found["evidence"] if settings.reciprocal else None)
 
     width = found["end"] - found["onset"]
     earliest = np.where(bounds[:, 1, 0] < 0, found["onset"], bounds[:, 1, 0])

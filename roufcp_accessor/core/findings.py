@@ -19,7 +19,7 @@ RESULT = record_type(
         ("minimum", np.int64),  # the entropy's; the engine makes it the center of a fitted change
         ("window", np.int64),
         ("log_count", np.float64),  # ln(-ln(1 - p)), which still ranks where p underflows
-        ("evidence", np.float64),  # ln of its Bayes factor, if that is its test
+        ("evidence", np.float64),  # ln of its Bayes factor, if that is its test; the paper's -H
     ]
 )
 
@@ -70,9 +70,9 @@ def at_minima(series: int, positions: Ints, window: int, log_counts: Floats) -> 
     return results
 
 
-def ranks(results: NDArray[Any]) -> Ints:
-    """1 for the strongest evidence in each series."""
-    order = np.lexsort((results["log_count"], results["series"]))
+def ranks(results: NDArray[Any], by: Floats | None = None) -> Ints:
+    """1 for the lowest of ``by`` in each series; by default, for the smallest p-value."""
+    order = np.lexsort((results["log_count"] if by is None else by, results["series"]))
     out = np.empty(len(results), np.int64)
     out[order] = np.arange(1, len(results) + 1)
     return out - np.searchsorted(results["series"], results["series"])

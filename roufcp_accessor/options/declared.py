@@ -110,7 +110,16 @@ class Options:
         "calibrated",
         checks.one_of("calibrated", "paper"),
         '{"calibrated", "paper"}, default "calibrated"',
-        '"paper" is Algorithm 1 as published: one window, and no season, noise model or fit.',
+        '"paper" is Algorithm 1 as published: one window, and no season, noise model or fit. '
+        "It has no effect on ``regularity`` and ``entropy``, which are the paper's in any case.",
+    )
+    reciprocal: bool = _option(
+        False,
+        checks.flag,
+        "bool, default False",
+        "Take R as the reciprocal of the statistic, as the paper's simulations do: 1/D for "
+        '"kstest", and 1/(1 + t²) for "ttest". For ``regularity``, ``entropy`` and '
+        '``method="paper"``, which then ranks changes by the lowest H where both windows are full.',
     )
     gain: str = _option(
         "exponential",
@@ -291,6 +300,16 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
         (
             verb in _ONE_WINDOW_VERBS and several,
             f"{verb}() works at one window. Call it once for each window.",
+        ),
+        (
+            options.reciprocal and not paper and verb not in _ONE_WINDOW_VERBS,
+            "reciprocal=True applies only with method='paper', or to regularity() and entropy(). "
+            "Add method='paper', or leave it out.",
+        ),
+        (
+            options.reciprocal and (precomputed or callable(options.measure)),
+            "reciprocal=True needs a named measure: a function or 'precomputed' gives R itself. "
+            "Take the reciprocal there, and leave the option out.",
         ),
         (
             options.detrend and options.measure == "slope",

@@ -17,6 +17,7 @@ class RegularityKeywords(TypedDict, total=False):
 
     window: int | Span | Sequence[int | Span] | None
     method: Literal["calibrated", "paper"]
+    reciprocal: bool
     joint: Hashable
     on: Hashable | list[Any]
     by: Hashable | list[Any]

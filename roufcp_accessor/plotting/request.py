@@ -17,7 +17,7 @@ MOST_PANELS = 24
 _WORDS = {"True": True, "False": False, "None": None}
 _RECALLED = (
     *("measure", "window", "fuzziness", "roughness", "alpha", "noise", "season", "detrend"),
-    *("refine", "method", "gain", "base", "seed", "joint", "on", "by", "dim"),
+    *("refine", "method", "reciprocal", "gain", "base", "seed", "joint", "on", "by", "dim"),
 )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..contract import Floats, Ints, Settings
 from ..measures.binding import bound, describe, remembered_law
 from .approximations import Profile
-from .regularity import from_scores, scores_at
+from .regularity import from_scores, reciprocals, scores_at
 from .rough_entropy import Gain, entropy, term_slopes, weighted_sums
 
 
@@ -32,7 +32,8 @@ def null_of(settings: Settings, window: int, channels: int, scores: Floats, unit
     if settings.measure == "precomputed":
         worked_out = _observed(scores, window)
     else:
-        worked_out, unit = _simulated(settings.measure, channels, window, settings.seed), 1.0
+        usual, reciprocal = _simulated(settings.measure, channels, window, settings.seed)
+        worked_out, unit = reciprocal if settings.reciprocal else usual, 1.0
     return Null(
         worked_out.mean if mean is None else mean / unit,
         worked_out.covariance if covariance is None else np.array(covariance) / unit / unit,
@@ -45,7 +46,10 @@ def _autocovariance(x: Floats, lags: int) -> Floats:
 
 
 @remembered_law
-def _simulated(measure: str | Callable[..., Any], channels: int, window: int, seed: int) -> Null:
+def _simulated(
+    measure: str | Callable[..., Any], channels: int, window: int, seed: int
+) -> tuple[Null, Null]:
+    """On the usual scale of R, and on the reciprocal one."""
     stride = max(window // 10, 1)
     draws = min(40_000 if isinstance(measure, str) else 10_000, 2**23 // (stride * channels))
     noise = np.random.default_rng([seed, 2, window]).standard_normal(
@@ -53,10 +57,15 @@ def _simulated(measure: str | Callable[..., Any], channels: int, window: int, se
     )
     with bound(measure, channels) as address:
         scores = scores_at(address, noise, None, window + stride * np.arange(draws), window)
-    sample = from_scores(scores, describe(measure).power, window)
-    coarse = _autocovariance(
-        sample, 2 * window // stride + 1
-    )  # windows further apart share nothing
+    usual = from_scores(scores, describe(measure).power, window)
+    reciprocal = (
+        reciprocals(scores, measure, window, 2 * window) if isinstance(measure, str) else usual
+    )
+    return _of_sample(usual, window, stride), _of_sample(reciprocal, window, stride)
+
+
+def _of_sample(sample: Floats, window: int, stride: int) -> Null:
+    coarse = _autocovariance(sample, 2 * window // stride + 1)  # further windows share nothing
     lags = np.arange(2 * window) / stride
     return Null(float(sample.mean()), np.interp(lags, np.arange(len(coarse)), coarse))
 

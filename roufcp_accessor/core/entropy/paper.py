@@ -15,7 +15,10 @@ _JOINTLY = 20  # the most minima in one joint test
 
 
 def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) -> Outcome:
-    """Each p-value is Theorem 2's, and ``p_any`` is Corollary 2's for the minima together."""
+    """Each p-value is Theorem 2's, and ``p_any`` is Corollary 2's for the minima together.
+
+    The paper's simulations look only where both windows are full, and so does ``reciprocal``.
+    """
     from scipy.special import chdtrc, log_ndtr
 
     parts, p_any = {-1: np.empty(0, RESULT)}, np.ones(len(lengths))
@@ -23,7 +26,10 @@ def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) ->
         entropies = group.entropy(settings)
         distances = group.standardised(settings, entropies)
         for row, (series, n) in enumerate(zip(group.rows, group.lengths.tolist(), strict=True)):
-            minima = local_minima(entropies[row, :n], settings.min_distance or group.window)
+            curve = entropies[row, :n].copy()
+            if settings.reciprocal:
+                curve[: group.window] = curve[n - group.window + 1 :] = np.inf
+            minima = local_minima(curve, settings.min_distance or group.window)
             z = distances[row, minima]
             tested = np.argsort(z)[: min(_JOINTLY, np.count_nonzero(z < 0))]
             if len(tested):
@@ -36,5 +42,6 @@ def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) ->
             log_counts = np.where(z < -8, log_ndtr(z), np.log(1e-300 - log_ndtr(-z)))
             accepted = log_ndtr(z) <= np.log(settings.alpha or 1.0)
             parts[series] = at_minima(series, minima[accepted], group.window, log_counts[accepted])
+            parts[series]["evidence"] = -curve[minima[accepted]]
     results = np.concatenate([parts[series] for series in sorted(parts)])
     return Outcome(results, p_any, unknown_noise(len(lengths)))

@@ -14,6 +14,8 @@ from ..jit.decorators import kernel
 from ..measures.binding import bound, describe
 from ..measures.request import Request, score
 
+_EXACT = 1e-12  # the share of the variance that a step without noise leaves
+
 
 def default_window(length: int, channels: int) -> int:
     """δ where one window is wanted and none is given: 1.6 √T, so 51 for 1,000 observations."""
@@ -54,6 +56,19 @@ def from_scores(scores: Floats, power: float, window: int) -> Floats:
     return 1 / (1 + (scores * (2 / window)) ** power) if power else np.exp(-scores)
 
 
+def reciprocals(scores: Floats, measure: Any, window: int, sizes: Any) -> Floats:
+    """R as in the paper's simulations, from the scores of so many observations.
+
+    D has a least value. The other statistics get 1 added, as 1/t² has no finite mean.
+    """
+    if measure == "kstest":
+        return 1 / np.maximum(np.sqrt(scores * (2 / window)), 1 / window)
+    if measure == "ttest":  # whose score uses the spread of both windows together
+        within = np.maximum(1 - scores / (sizes - 1), _EXACT)
+        scores = (sizes - 2) * (1 - within) / within
+    return 1 / (1 + scores)
+
+
 def regularity(
     values: Floats, steps: Floats, lengths: Ints, window: int, settings: Settings, unitless: bool
 ) -> Floats:
@@ -75,7 +90,11 @@ def regularity(
             splits = np.arange(side, n - side + 1)
             scores = scores_at(address, values[s, :, :n], steps[s % len(steps), :n], splits, window)
             row = out[s, :n]
-            row[side : n - side + 1] = from_scores(scores, measure.power, window)
+            if settings.reciprocal:
+                sizes = np.minimum(splits, window) + np.minimum(n - splits, window)
+                row[splits] = reciprocals(scores, settings.measure, window, sizes)
+            else:
+                row[splits] = from_scores(scores, measure.power, window)
             row[:side], row[n - side + 1 :] = row[side], row[n - side]
     return out
 
