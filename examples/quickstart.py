@@ -1,4 +1,4 @@
-"""Find the change in the Nile's flow, then search every cell of a climate model's grid."""
+"""Explain the change in the Nile's flow, then search every cell of a climate model's grid."""
 
 from pathlib import Path
 
@@ -10,10 +10,11 @@ import roufcp_accessor  # noqa: F401
 
 flow = nile.load_pandas().data.astype({"year": int}).set_index("year").volume
 print("The Nile at Aswan, 1871 to 1970:")
+print(flow.roufcp.explain())
+print("\nThe same as a table:")
 print(flow.roufcp.detect()[["center", "onset", "end", "magnitude", "p_value"]])
 
 path = Path(iris_sample_data.path) / "A1B_north_america.nc"
 temperature = xr.load_dataset(path, decode_timedelta=False).air_temperature
-changed = temperature.roufcp.detect().n_changepoints > 0
 print("\nModelled air temperature over North America, 1860 to 2099:")
-print(f"{float(changed.mean()):.1%} of {changed.size:,} cells have a change.")
+print(temperature.roufcp.explain())

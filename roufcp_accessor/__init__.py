@@ -6,19 +6,33 @@ accessor's methods is also a plain function here.
 
 from . import accessors as _accessors
 from ._version import __version__
-from .api import detect, entropy, fitted, membership, plot, regularity, segments
+from .api import (
+    decompose,
+    detect,
+    entropy,
+    explain,
+    fitted,
+    membership,
+    plot,
+    regularity,
+    segments,
+    summary,
+)
 from .errors import RoufcpWarning
 
 __all__ = [
     "RoufcpWarning",
     "__version__",
+    "decompose",
     "detect",
     "entropy",
+    "explain",
     "fitted",
     "membership",
     "plot",
     "regularity",
     "segments",
+    "summary",
 ]
 
 _accessors.register()

@@ -36,6 +36,18 @@ class RoufcpAccessor:
     def detect(self, measure: Measure = "ttest", **options: Unpack[DetectKeywords]) -> Any:
         return api.detect(self._obj, measure, **options)
 
+    @documented_as(api.summary)
+    def summary(
+        self, result: Any = None, *, measure: Measure = "ttest", **options: Unpack[DetectKeywords]
+    ) -> Any:
+        return api.summary(self._obj, result, measure=measure, **options)
+
+    @documented_as(api.explain)
+    def explain(
+        self, result: Any = None, *, measure: Measure = "ttest", **options: Unpack[DetectKeywords]
+    ) -> str:
+        return api.explain(self._obj, result, measure=measure, **options)
+
     @documented_as(api.regularity)
     def regularity(self, measure: Measure = "ttest", **options: Unpack[RegularityKeywords]) -> Any:
         return api.regularity(self._obj, measure, **options)
@@ -47,6 +59,12 @@ class RoufcpAccessor:
     @documented_as(api.fitted)
     def fitted(self, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:
         return api.fitted(self._obj, measure, **options)
+
+    @documented_as(api.decompose)
+    def decompose(
+        self, result: Any = None, *, measure: Measure = "ttest", **options: Unpack[SearchKeywords]
+    ) -> Any:
+        return api.decompose(self._obj, result, measure=measure, **options)
 
     @documented_as(api.segments)
     def segments(self, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:

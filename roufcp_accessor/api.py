@@ -17,6 +17,7 @@ from .options.keywords import (
     RegularityKeywords,
     SearchKeywords,
 )
+from .options.recalled import recall
 from .options.signatures import documented
 
 if TYPE_CHECKING:
@@ -55,6 +56,8 @@ def detect(obj: Any, measure: Measure = "ttest", **options: Unpack[DetectKeyword
         - ``rank``: 1 for the strongest evidence in its series
         - ``window``: the window that found the change
         - ``truncated``: whether the start or the end of the record cuts the transition off
+        - ``duration``: from ``onset`` to ``end``; on dates a Timedelta, or years in a Dataset
+        - ``rate``: ``magnitude`` per unit of the axis; per year on dates
 
         Series in which nothing was found, in noise too persistent to tell, are named in
         ``attrs["inconclusive"]`` on pandas, and marked in the field ``inconclusive`` on xarray.
@@ -69,6 +72,101 @@ def detect(obj: Any, measure: Measure = "ttest", **options: Unpack[DetectKeyword
     0    1990   1989  1990        2.0
     """
     return _apply("detect", obj, {"measure": measure, **options})
+
+
+@overload
+def summary(
+    obj: pd.Series | pd.DataFrame,
+    result: Any = ...,
+    *,
+    measure: Measure = ...,
+    **options: Unpack[DetectKeywords],
+) -> pd.DataFrame: ...
+@overload
+def summary(
+    obj: xr.DataArray | xr.Dataset,
+    result: Any = ...,
+    *,
+    measure: Measure = ...,
+    **options: Unpack[DetectKeywords],
+) -> xr.Dataset: ...
+@documented
+def summary(
+    obj: Any, result: Any = None, *, measure: Measure = "ttest", **options: Unpack[DetectKeywords]
+) -> Any:
+    """A row for each series, changed or not: what was removed, and what the noise is like.
+
+    Parameters
+    ----------
+    {parameters}
+    result : DataFrame or Dataset, optional
+        What ``detect`` returned, whose options are used. It holds too little to spare the search.
+        A measure may stand in this place instead.
+
+    Returns
+    -------
+    DataFrame or Dataset
+        On pandas, any ``by`` keys and ``column``, then these fields. On xarray, a value for each
+        cell.
+
+        - ``n_valid``, ``n_changepoints``: the observations used, and the changes found
+        - ``p_any``: the p-value for any change, also where none is reported
+        - ``status``: 0 searched, 1 no data, 2 too short, 3 constant
+        - ``inconclusive``: nothing was found, in noise too persistent to tell
+        - ``autocorrelation``, ``noise``, ``noise_sd``: the noise's lag-1 correlation, kind and size
+        - ``cycles``: those removed, such as ``"annual, weekly"``; ``""`` for none
+        - ``n_outliers``: the spikes and fill values that were set aside
+        - ``residual_p``: the Ljung–Box test on what the noise model leaves; low if it fits badly
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
+    >>> s.roufcp.summary()[["n_valid", "n_changepoints", "inconclusive"]]
+       n_valid  n_changepoints  inconclusive
+    0       60               1         False
+    """
+    return _apply("summary", obj, *_with_result("summary", result, measure, options, True))
+
+
+@documented
+def explain(
+    obj: Any, result: Any = None, *, measure: Measure = "ttest", **options: Unpack[DetectKeywords]
+) -> str:
+    """What was found, in a few lines of plain words. Lazy input is computed.
+
+    It tells each change, what was removed and what the noise is like; and, if nothing was found,
+    how large a change could have been missed and what to try. For more than four series it gives
+    counts and the strongest few. A result can explain itself, all but the cycles and the noise.
+
+    Parameters
+    ----------
+    {parameters}
+    result : DataFrame or Dataset, optional
+        What ``detect`` returned, whose options are used. A grid of more than four cells is then
+        not searched again. A measure may stand in this place instead.
+
+    Returns
+    -------
+    str
+        For reading: the wording may change between releases.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
+    >>> s.roufcp.explain().splitlines()[1]
+    '- At 1990 the level rose by 2, from 1 to 3 (p < 0.000001).'
+    """
+    from . import explaining
+
+    library = _library(obj)
+    given, result = _with_result("explain", result, measure, options, True)
+    if result is None and explaining.is_result(obj):
+        given = recall("explain", _attrs(obj), given, needs_functions=False)
+    return explaining.explain(obj, result, read_options("explain", library, given))
 
 
 @overload
@@ -195,6 +293,56 @@ def fitted(obj: Any, measure: Measure = "ttest", **options: Unpack[SearchKeyword
 
 
 @overload
+def decompose(
+    obj: pd.Series | pd.DataFrame,
+    result: Any = ...,
+    *,
+    measure: Measure = ...,
+    **options: Unpack[SearchKeywords],
+) -> pd.DataFrame: ...
+@overload
+def decompose(
+    obj: xr.DataArray,
+    result: Any = ...,
+    *,
+    measure: Measure = ...,
+    **options: Unpack[SearchKeywords],
+) -> xr.DataArray: ...
+@overload
+def decompose(
+    obj: xr.Dataset, result: Any = ..., *, measure: Measure = ..., **options: Unpack[SearchKeywords]
+) -> xr.Dataset: ...
+@documented
+def decompose(
+    obj: Any, result: Any = None, *, measure: Measure = "ttest", **options: Unpack[SearchKeywords]
+) -> Any:
+    """The data as the sum of ``level``, ``season`` and ``residual``. The level is ``fitted()``.
+
+    Parameters
+    ----------
+    {parameters}
+    result : DataFrame or Dataset, optional
+        What ``detect`` returned for this object, or some of its changes, so that nothing is
+        searched again. A measure may stand in this place instead.
+
+    Returns
+    -------
+    DataFrame, DataArray or Dataset
+        The three are the columns of a Series' result, the last column level of a DataFrame's, and
+        a dimension ``component`` on xarray. All are NaN where the data are missing.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
+    >>> s.roufcp.decompose().loc[1990].round(6).abs().to_dict()
+    {'level': 3.0, 'season': 0.0, 'residual': 0.0}
+    """
+    return _apply("decompose", obj, *_with_result("decompose", result, measure, options, False))
+
+
+@overload
 def segments(
     obj: pd.Series, measure: Measure = ..., **options: Unpack[SearchKeywords]
 ) -> pd.Series: ...
@@ -318,30 +466,42 @@ def plot(
     -------
     matplotlib Axes, or an array of them for several panels
     """
-    if isinstance(result, str) or callable(result):
-        result, measure = None, result
-    checked = read_options("plot", _library(obj), {"measure": measure, **options})
+    given, result = _with_result("plot", result, measure, options, diagnostics)
+    checked = read_options("plot", _library(obj), given)
     from . import plotting
 
     request = plotting.Request.read(ax, kind, diagnostics, field, figsize, vmin, vmax, cmap)
     return plotting.plot(obj, result, checked, request)
 
 
-def _apply(verb: str, obj: Any, given: Mapping[str, Any]) -> Any:
+def _with_result(
+    verb: str, result: Any, measure: Measure, options: Mapping[str, Any], needs_functions: bool
+) -> tuple[dict[str, Any], Any]:
+    """The keywords and the result of a verb that takes a result, or a measure in its place."""
+    if isinstance(result, str) or callable(result):
+        return {"measure": result, **options}, None
+    return recall(verb, _attrs(result), {"measure": measure, **options}, needs_functions), result
+
+
+def _attrs(obj: Any) -> Mapping[Any, Any]:
+    return getattr(obj._meta if _is_dask_frame(obj) else obj, "attrs", {})
+
+
+def _apply(verb: str, obj: Any, given: Mapping[str, Any], result: Any = None) -> Any:
     library = _library(obj)
     options = read_options(verb, library, given)
     # The adapters load the engine, and numba and dask with it, so they wait for the first call.
     if library == "xarray":
         from .adapters.xarray import verbs as xarray_verbs
 
-        return xarray_verbs.apply(verb, obj, options)
+        return xarray_verbs.apply(verb, obj, options, result)
     if _is_dask_frame(obj):
         from .adapters.dask_frame import verbs as dask_frame_verbs
 
-        return dask_frame_verbs.apply(verb, obj, options)
+        return dask_frame_verbs.apply(verb, obj, options, result)
     from .adapters.pandas import verbs as pandas_verbs
 
-    return pandas_verbs.apply(verb, obj, options)
+    return pandas_verbs.apply(verb, obj, options, result)
 
 
 def _library(obj: Any) -> str:

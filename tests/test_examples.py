@@ -11,7 +11,7 @@ import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 FINDINGS = {
-    "quickstart": r"p_value\n0 +1899 .*\n\n.*\n100.0% of 1,813 cells",
+    "quickstart": r"(?s)At 1899 the level fell by 248.*p_value\n0 +1899 .*1,813 of 1,813 cells",
     "nile_and_seatbelts": r"Nile, paper's method: 190\d\n(.*\n)*Seatbelts, default: .*1983-0",
     "warming": r"A1B: .* to 209\d;.*\nE1: .* to 20[3-6]\d;",
     "pacific_shift": r"197[78]: \d+ cells",

@@ -1,6 +1,7 @@
 """Labelled objects into blocks, and results back to labels. Private.
 
 A package for each kind of object; a new input form is a new one. They share ``time``, ``values``,
-``declared_missing`` and ``workers``, which runs the engine.
+``declared_missing``, ``known_changes``, ``cautions``, ``shared_fields`` and ``workers``, which runs
+the engine.
 May import ``options`` and ``core``.
 """

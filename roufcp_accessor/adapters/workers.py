@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,17 @@ _SMALLEST_PIECE = 100_000
 _LARGEST_PIECE = 1_000_000  # 8 MB, below the size at which distributed warns of a large graph
 _PIECES = 24
 
+#: The verbs that give the changes, and those that give curves through them.
+SEARCHES = ("detect", "summary")
+FITS = ("fitted", "decompose", "segments", "membership")
+
+
+class Fit(NamedTuple):
+    """What one of the ``FITS`` gave, and the ``SUMMARY`` records of the search behind it."""
+
+    values: NDArray[Any]
+    summary: NDArray[np.void]
+
 
 def run(
     verb: str,
@@ -33,7 +44,10 @@ def run(
     progress: bool | str = "auto",
     **kwargs: Any,
 ) -> Any:
-    """Return ``engine.<verb>(block, timeline, settings, **kwargs)``, however it is computed."""
+    """Return ``engine.<verb>(block, timeline, settings, **kwargs)``, however it is computed.
+
+    The ``FITS`` give a ``Fit``.
+    """
     count, channels, length = block.shape
     work = block.size * _cost(settings)
     with Progress(count, progress) as bar:
@@ -56,7 +70,7 @@ def run(
         if (client := _client_of(scheduler)) is not None:
             parts = _on_cluster(client, tasks, sizes, bar)
         else:
-            if verb not in ("regularity", "entropy"):
+            if verb in SEARCHES + FITS:
                 from ..core import engine
 
                 engine.prepare(settings, length, channels)
@@ -71,7 +85,10 @@ def call(
     from ..core import engine
 
     try:
-        return getattr(engine, verb)(block, timeline, settings, **kwargs)
+        if verb not in FITS:
+            return getattr(engine, verb)(block, timeline, settings, **kwargs)
+        found = kwargs.get("found") or engine.detect(block, timeline, settings)
+        return Fit(getattr(engine, verb)(block, timeline, settings, found), found.summary)
     except SystemError as error:  # what numba makes of Ctrl-C in a kernel that returns arrays
         cause: BaseException | None = error
         while isinstance(cause, SystemError):
@@ -175,16 +192,19 @@ def _on_this_machine(
 
 def _join(verb: str, parts: list[Any], step: int) -> Any:
     """Put together the results for consecutive pieces of ``step`` series."""
-    if verb == "detect":
+    if verb in SEARCHES:
         changes = np.concatenate([part.changes for part in parts])
         first_series = step * np.arange(len(parts))
         changes["series"] += np.repeat(first_series, [len(part.changes) for part in parts])
         return Found(np.concatenate([part.summary for part in parts]), changes)
+    if verb not in FITS:
+        return np.concatenate(parts)
+    values = [part.values for part in parts]
     if verb == "membership":
-        regimes = max(part.shape[-1] for part in parts)
+        regimes = max(part.shape[-1] for part in values)
         # A regime that a series lacks has membership 0, or NaN if the series is unusable.
-        parts = [
+        values = [
             np.concatenate([part, *[part[..., :1] * 0] * (regimes - part.shape[-1])], axis=-1)
-            for part in parts
+            for part in values
         ]
-    return np.concatenate(parts)
+    return Fit(np.concatenate(values), np.concatenate([part.summary for part in parts]))

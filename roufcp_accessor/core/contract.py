@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, TypeAlias
 
@@ -21,6 +21,7 @@ Ints: TypeAlias = NDArray[np.int64]
 
 MIN_LENGTH = 10
 MAX_CHANNELS = 100
+COMPONENTS = ("level", "season", "residual")
 
 
 class Status(IntEnum):
@@ -68,6 +69,7 @@ class Cycle:
     phase: NDArray[np.int32]
     period: int
     forced: bool = False
+    name: str = ""  # as a result calls it, such as "annual"
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,16 @@ class Timeline:
         def pick(array: NDArray[Any]) -> NDArray[Any]:
             return array if len(array) == 1 else array[rows]
 
-        cycles = tuple(Cycle(pick(c.phase), c.period, c.forced) for c in self.cycles)
+        cycles = tuple(replace(cycle, phase=pick(cycle.phase)) for cycle in self.cycles)
         return Timeline(pick(self.steps), cycles)
+
+    def cycle_names(self) -> list[str]:
+        """What each value of a summary's ``cycles`` stands for, with the longest cycle first."""
+        last_first = list(enumerate(self.cycles))[::-1]
+        return [
+            ", ".join(cycle.name for bit, cycle in last_first if code >> bit & 1)
+            for code in range(1 << len(self.cycles))
+        ]
 
 
 #: Fields of a change that index the block's time axis; -1 where the field has no meaning.
@@ -128,6 +138,9 @@ SUMMARY = np.dtype(
         ("wanders", np.bool_),  # a random walk under other noise fits better than the changes
         ("inconclusive", np.bool_),  # nothing found, in noise too persistent to tell
         ("status", np.int8),
+        ("cycles", np.int64),  # a bit for each of the timeline's cycles that was removed
+        ("n_outliers", np.int64),
+        ("residual_p", np.float64),  # Ljung–Box on the innovations; NaN except from ``summary``
     ]
 )
 

@@ -10,7 +10,18 @@ from numpy.typing import NDArray
 
 from . import findings
 from .background.cleaning import Packed, pack
-from .contract import CHANGE, MIN_LENGTH, SUMMARY, Floats, Found, Ints, Settings, Status, Timeline
+from .contract import (
+    CHANGE,
+    COMPONENTS,
+    MIN_LENGTH,
+    SUMMARY,
+    Floats,
+    Found,
+    Ints,
+    Settings,
+    Status,
+    Timeline,
+)
 from .entropy import paper, precomputed
 from .entropy.approximations import check_tolerance, passage
 from .entropy.one_window import curves
@@ -21,6 +32,7 @@ from .measures.binding import call_measure, describe
 from .search import pipeline
 from .search.one_series import search
 from .search.significance import USUAL_ALPHA
+from .whiteness import ljung_box
 
 _PIECE = 2**18  # values worked on at once
 _CANDIDATE_DISTANCE = 5
@@ -87,15 +99,12 @@ def prepare(settings: Settings, length: int, channels: int = 1) -> None:
 
 def detect(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
     """The ``max_changepoints`` strongest changes of each series, and a summary of each."""
-    if _fitting(settings):
-        announce_compilation(search)
-    summary, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
-    for piece in _pieces(block, timeline, settings):
-        outcome, signal = _analyse(piece, settings)
-        summary[piece.rows] = _summary(piece, outcome, signal.unit[:, 0], settings)
-        changes = _changes(piece, outcome.results, signal, settings)
-        parts.append(changes[changes["rank"] <= (settings.max_changepoints or len(changes))])
-    return Found(summary, np.concatenate(parts))
+    return _search(block, timeline, settings, test_residuals=False)
+
+
+def summary(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
+    """As ``detect``, and with the test of what the noise model leaves."""
+    return _search(block, timeline, settings, test_residuals=True)
 
 
 def regularity(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
@@ -129,23 +138,27 @@ def fitted(
     With ``found``, only its changes' ``series``, ``onset`` and ``end`` are read, and the search
     is not repeated.
     """
-    changes = (found or detect(block, timeline, settings)).changes
-    changes = changes[np.lexsort((changes["onset"], changes["series"]))]
     out = np.full(block.shape, np.nan)
-    for piece in _pieces(block, timeline, settings):
-        packed, lengths = piece.packed, piece.lengths(True)
-        spans = _packed_spans(piece, changes)
-        signal = pipeline.signal_of(packed, piece.steps, lengths, piece.timeline, spans, settings)
-        curve = regimes.curve(signal, piece.steps, lengths, spans, settings)
-        for channel in range(block.shape[1]):
-            rows = np.flatnonzero((lengths > 0) & packed.present[:, channel])
-            piece.unpack(curve[rows, channel], rows, out[:, channel])
+    _fit(block, timeline, settings, found or detect(block, timeline, settings), out)
     return out
 
 
-def segments(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Ints:
+def decompose(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, found: Found | None = None
+) -> Floats:
+    """``fitted``, the cycles and the rest, shaped ``(series, channel, component, time)``."""
+    out = np.full((*block.shape[:2], len(COMPONENTS), block.shape[2]), np.nan)
+    level, season, residual = np.moveaxis(out, 2, 0)
+    _fit(block, timeline, settings, found or detect(block, timeline, settings), level, season)
+    residual[:] = block - level - season
+    return out
+
+
+def segments(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, found: Found | None = None
+) -> Ints:
     """The regime of every time, from 0; -1 for a series that cannot be searched."""
-    found = detect(block, timeline, settings)
+    found = found or detect(block, timeline, settings)
     out = np.zeros((len(block), block.shape[2]), np.int64)
     out[found.changes["series"], found.changes["center"]] = 1
     np.cumsum(out, axis=1, out=out)
@@ -153,12 +166,14 @@ def segments(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Int
     return out
 
 
-def membership(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
+def membership(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, found: Found | None = None
+) -> Floats:
     """Shaped ``(series, time, regime)`` and summing to 1; NaN for a series that cannot be searched.
 
     There are ``max_changepoints + 1`` regimes, or as many as the block needs when that is None.
     """
-    found = detect(block, timeline, settings)
+    found = found or detect(block, timeline, settings)
     changes = found.changes
     numbers = np.arange(len(changes)) - np.searchsorted(changes["series"], changes["series"])
     regimes = 1 + (settings.max_changepoints or int(numbers.max(initial=-1)) + 1)
@@ -172,6 +187,46 @@ def membership(block: NDArray[Any], timeline: Timeline, settings: Settings) -> F
         out[change["series"], :, number + 1] = passed
     out[_unusable(found)] = np.nan
     return out
+
+
+def _search(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, test_residuals: bool
+) -> Found:
+    if _fitting(settings):
+        announce_compilation(search)
+    records, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
+    for piece in _pieces(block, timeline, settings):
+        outcome, signal = _analyse(piece, settings)
+        records[piece.rows] = _summary(piece, outcome, signal, settings)
+        if test_residuals and signal.innovations is not None:
+            records["residual_p"][piece.rows] = ljung_box(signal.innovations, piece.lengths(False))
+        changes = _changes(piece, outcome.results, signal, settings)
+        parts.append(changes[changes["rank"] <= (settings.max_changepoints or len(changes))])
+    return Found(records, np.concatenate(parts))
+
+
+def _fit(
+    block: NDArray[Any],
+    timeline: Timeline,
+    settings: Settings,
+    found: Found,
+    level: Floats,
+    season: Floats | None = None,
+) -> None:
+    """Fill in the curve through the changes, and the cycles, wherever there are data."""
+    changes = found.changes[np.lexsort((found.changes["onset"], found.changes["series"]))]
+    for piece in _pieces(block, timeline, settings):
+        packed, lengths = piece.packed, piece.lengths(True)
+        spans = _packed_spans(piece, changes)
+        signal = pipeline.signal_of(packed, piece.steps, lengths, piece.timeline, spans, settings)
+        curves = [(regimes.curve(signal, piece.steps, lengths, spans, settings), level)]
+        if season is not None:
+            cycles = np.zeros_like(signal.values) if signal.season is None else signal.season
+            curves.append((signal.unit[..., None] * cycles, season))
+        for channel in range(block.shape[1]):
+            rows = np.flatnonzero((lengths > 0) & packed.present[:, channel])
+            for curve, out in curves:
+                piece.unpack(curve[rows, channel], rows, out[:, channel])
 
 
 def _fitting(settings: Settings) -> bool:
@@ -217,7 +272,7 @@ def _analyse(piece: _Piece, settings: Settings) -> tuple[findings.Outcome, regim
 
 
 def _summary(
-    piece: _Piece, outcome: findings.Outcome, unit: Floats, settings: Settings
+    piece: _Piece, outcome: findings.Outcome, signal: regimes.Signal, settings: Settings
 ) -> NDArray[Any]:
     status, lengths = piece.packed.status, piece.packed.lengths
     out = np.empty(len(status), SUMMARY)
@@ -227,12 +282,18 @@ def _summary(
     out["p_any"] = np.where(status == Status.OK.value, outcome.p_any, unsearched)
     noise = np.where(status == Status.OK.value, outcome.noise, findings.unknown_noise(1))
     out["autocorrelation"], out["noise"] = noise["phi"], noise["kind"]
+    unit = signal.unit[:, 0] if signal.unit.shape[1] == 1 else np.nan  # joint series have none
     with np.errstate(over="ignore"):
         out["noise_sd"], out["missable"] = unit * noise["size"], unit * noise["missable"]
     empty, of_level = out["n_changepoints"] == 0, not regimes.watches_spread(settings)
     blind = (noise["missable"] > _SIZEABLE * noise["size"]) & (noise["kind"] > 0)
     out["inconclusive"] = empty & blind & of_level
     out["wanders"] = noise["wanders"] & ~empty & of_level
+    out["missable"][~(empty & of_level)] = out["residual_p"] = np.nan
+    out["cycles"] = (
+        0 if signal.cycles is None else signal.cycles @ 2 ** np.arange(signal.cycles.shape[1])
+    )
+    out["n_outliers"] = 0 if signal.outliers is None else signal.outliers
     return out
 
 

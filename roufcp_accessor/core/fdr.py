@@ -12,11 +12,11 @@ def benjamini_hochberg(p: ArrayLike, rate: float) -> NDArray[np.bool_]:
     NaN stands for a series that was not tested: it is no discovery, and does not count against
     the others.
     """
-    from scipy.stats import false_discovery_control
+    from statsmodels.stats.multitest import fdrcorrection
 
     values = np.asarray(p, dtype=np.float64)
     tested = ~np.isnan(values)
     significant = np.zeros(values.shape, dtype=np.bool_)
     if tested.any():
-        significant[tested] = false_discovery_control(values[tested], method="bh") <= rate
+        significant[tested] = fdrcorrection(values[tested], rate)[0]
     return significant

@@ -327,8 +327,13 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
             "Combine the scores into one series first.",
         ),
         (
-            precomputed and verb == "fitted",
-            "fitted() needs the data, and measure='precomputed' has only their R(t). Use "
+            options.measure == "variance" and verb == "decompose",
+            "decompose() splits off the level, and measure='variance' fits the spread. Leave out "
+            "the measure, or use fitted('variance') for the standard deviation.",
+        ),
+        (
+            precomputed and verb in ("fitted", "decompose"),
+            f"{verb}() needs the data, and measure='precomputed' has only their R(t). Use "
             "segments() to group the data by regime.",
         ),
         (

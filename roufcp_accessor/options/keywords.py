@@ -43,7 +43,7 @@ class EntropyKeywords(_RoughFuzzyKeywords, total=False):
 
 
 class SearchKeywords(_RoughFuzzyKeywords, total=False):
-    """The options of ``fitted``, ``segments`` and ``membership``."""
+    """The options of ``fitted``, ``decompose``, ``segments`` and ``membership``."""
 
     alpha: float | None
     max_changepoints: int | None
@@ -55,7 +55,7 @@ class SearchKeywords(_RoughFuzzyKeywords, total=False):
 
 
 class DetectKeywords(SearchKeywords, total=False):
-    """The options of ``detect``."""
+    """The options of ``detect``, ``summary`` and ``explain``."""
 
     fdr: float | None
 
@@ -64,9 +64,12 @@ KEYWORDS: dict[str, tuple[str, ...]] = {
     verb: tuple(keywords.__annotations__)
     for verb, keywords in {
         "detect": DetectKeywords,
+        "summary": DetectKeywords,
+        "explain": DetectKeywords,
         "regularity": RegularityKeywords,
         "entropy": EntropyKeywords,
         "fitted": SearchKeywords,
+        "decompose": SearchKeywords,
         "segments": SearchKeywords,
         "membership": SearchKeywords,
         "plot": DetectKeywords,

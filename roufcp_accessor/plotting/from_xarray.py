@@ -7,60 +7,43 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..adapters.known_changes import Locator, foreign_result
+from ..adapters.xarray import results
 from ..adapters.xarray import verbs as xarray_verbs
-from ..adapters.xarray.fields import FORMAT_VERSION
 from ..adapters.xarray.grid import VARIABLE, Grid, make_grid
-from ..adapters.xarray.stored_labels import axis_labels
 from ..core.contract import Status
 from ..options.declared import Options
 from . import maps, series, timeline
 from .geometry import find_geometry
-from .request import FEW_PANELS, Request, foreign_result
+from .request import FEW_PANELS, Request
 from .scale import series_scale
 
 
 def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[Any]:
     """Draw an xarray object. A lazy result is computed once, for all the panels."""
     grid = None
-    if result is None and _is_result(obj):
+    if result is None and results.is_result(obj):
         result = obj
     else:
-        if result is not None and not _is_result(result):
-            raise TypeError("result must be the Dataset that detect() returned.")
-        if result is not None:
-            options = request.options_of(result.attrs, options)
         grid = make_grid(obj, options.dim, options.joint)
         if result is None:
             result = xarray_verbs.apply("detect", obj, options)
-    if result.attrs.get("roufcp_format_version", FORMAT_VERSION) > FORMAT_VERSION:
-        raise ValueError("This result was stored by a later roufcp-accessor. Upgrade to plot it.")
+    results.check_result(result)
 
     cells = result["status"].isel(changepoint=0, missing_dims="ignore")
     if request.kind == "map" or (request.kind == "auto" and _suits_a_map(cells)):
         return maps.draw(result, request)
     if grid is None and request.kind == "series":
         raise ValueError("A result does not hold the data. Call data.roufcp.plot(result).")
-    result = _by_cell(result.compute())
+    result = results.by_cell(result.compute())
     if grid is not None:
         channels = grid.channels(next(iter(grid.arrays.values())))
         if request.wants_series(cells.size * channels):
             return series.draw(_traces(grid, result, options), request)
     return _timeline(grid, result, request)
-
-
-def _is_result(item: Any) -> bool:
-    return isinstance(item, xr.Dataset) and {"center", "status", "n_changepoints"} <= set(item)
-
-
-def _by_cell(result: xr.Dataset) -> xr.Dataset:
-    """With a value for each cell again, where a mask on the changes has spread it over slots."""
-    if "changepoint" not in result["status"].dims:
-        return result
-    return result.assign(result[["status", "inconclusive"]].max("changepoint").data_vars)
 
 
 def _suits_a_map(cells: xr.DataArray) -> bool:
@@ -70,7 +53,7 @@ def _suits_a_map(cells: xr.DataArray) -> bool:
 
 def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Trace]:
     axis, dims = grid.axis, result["status"].dims
-    labels = _labels(grid)
+    locator = Locator(results.times(grid))
     scale = series_scale(axis.labels, _axis_title(grid))
     times, settings = axis.timeline(options.season), axis.settings(options)
     traces = []
@@ -82,14 +65,13 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
             raise foreign_result(f"they have no variable {name!r}")
         array = _matching(grid, grid.arrays[name], result, where)
         block = np.asarray(grid.data(array))[None]
-        rows = _rows(cell)
         traces.append(
             series.Trace(
                 block if axis.order is None else block[..., axis.order],
                 times,
                 settings,
                 scale,
-                series.locate(rows, labels, np.zeros(len(rows))),
+                np.sort(locator.changes(results.change_rows(cell)[0]), order="center"),
                 *_headings(grid, array, _name(cell, [dim for dim in dims if dim != VARIABLE])),
             )
         )
@@ -129,8 +111,7 @@ def _headings(grid: Grid, array: xr.DataArray, title: str) -> tuple[list[str], l
 
 def _timeline(grid: Grid | None, result: xr.Dataset, request: Request) -> NDArray[Any]:
     status = result["status"]
-    changes = _rows(result)
-    slots = result.sizes.get("changepoint", 1)
+    changes, rows = results.change_rows(result)
     columns = [result[dim].values.tolist() for dim in status.dims]
     names = [
         ", ".join(str(column[at]) for column, at in zip(columns, index, strict=True))
@@ -140,25 +121,11 @@ def _timeline(grid: Grid | None, result: xr.Dataset, request: Request) -> NDArra
         "not searched": status.isin([Status.NO_DATA, Status.TOO_SHORT]).values.ravel(),
         "inconclusive": result["inconclusive"].transpose(*status.dims).values.ravel() == 1,
     }
-    record = None if grid is None else _labels(grid)
+    record = None if grid is None else results.times(grid)
     title = str(result.attrs.get("dim", "")) if grid is None else _axis_title(grid)
     if result["center"].attrs.get("units") == "year":
         title = "year"
-    rows = changes.index.to_numpy() // slots
     return timeline.draw(changes, rows, names, notes, record, title, request)
-
-
-def _rows(result: xr.Dataset) -> pd.DataFrame:
-    """The changes as a table, indexed by their place in the flattened result."""
-    center = result["center"].transpose(*result["status"].dims, ...)
-    columns = {name: field.variable.set_dims(center.sizes) for name, field in result.items()}
-    table = pd.DataFrame({name: column.values.ravel() for name, column in columns.items()})
-    return table[table["rank"].notna()]
-
-
-def _labels(grid: Grid) -> pd.Index:
-    """The times as a result reports them."""
-    return pd.Index(axis_labels(grid.axis, grid.axis_attrs).values[:-1])
 
 
 def _axis_title(grid: Grid) -> str:

@@ -13,13 +13,16 @@ import pandas as pd
 import xarray as xr
 from matplotlib.colors import Colormap, ListedColormap
 
+from ..adapters.time.ruler import unit_for
 from ..core.contract import LABEL_FIELDS
-from .scale import span_unit
+from .scale import time_scale
 
 DEFAULT_FIELDS = ("center", "duration", "magnitude")
 
 _TITLES = {"center": "When", "year": "When", "duration": "How long", "magnitude": "How much"}
 _SIGNED = ("magnitude", "rate")
+_DAY = np.timedelta64(1, "D")
+_MONTH = 28  # days, at the least
 _FEW_YEARS = 3  # a shorter span of dates is not shown in years
 
 
@@ -116,11 +119,13 @@ def _time(result: xr.Dataset, name: str) -> tuple[xr.DataArray, str, bool]:
     field = result[name]
     what = "centre of the change" if name == "center" else _long_name(field)
     if field.dtype.kind == "m":
-        return *_spans(field, what), False
+        return *_spans(field / _DAY, what), False
     if field.dtype.kind in "OU":
         if name != "center":
             raise ValueError(f"{name!r} cannot be mapped, as the labels of time are only text.")
         return result["position"], f"{what} (position)", False
+    if field.dtype.kind != "M" and _stands_for_dates(result):
+        field = _as_dates(field, str(result.attrs.get("dim", "")))
     if field.dtype.kind != "M":
         return field, _with_units(what, field.attrs.get("units")), False
 
@@ -132,25 +137,52 @@ def _time(result: xr.Dataset, name: str) -> tuple[xr.DataArray, str, bool]:
 
 def _duration(result: xr.Dataset) -> tuple[xr.DataArray, str]:
     what, onset = "onset to end", result["onset"]
+    if "duration" in result and onset.dtype.kind not in "Mm":
+        durations = result["duration"]
+        if _stands_for_dates(result):
+            days = 365.25 * durations
+            return _spans(days, what, in_years=not (days < _MONTH).any())
+        units = durations.attrs.get("units")
+        return durations, _with_units(what, "years" if units == "year" else units)
+    # The rest serves dates, and results that were stored without a duration.
     if onset.dtype.kind in "OU":
         return xr.full_like(result["position"], np.nan), what
     if onset.dtype.kind in "Mm":
-        return _spans(result["end"] - onset, what, in_years=_is_coarse(result))
+        return _spans((result["end"] - onset) / _DAY, what, in_years=_is_coarse(result))
     units = onset.attrs.get("units")
     return result["end"] - onset, _with_units(what, "years" if units == "year" else units)
 
 
 def _is_coarse(result: xr.Dataset) -> bool:
     """Whether no transition is shorter than a month, as none is in monthly or yearly data."""
-    return not ((result["end"] - result["onset"]) < np.timedelta64(28, "D")).any()
+    if _stands_for_dates(result):
+        return not (365.25 * result["duration"] < _MONTH).any()
+    return not ((result["end"] - result["onset"]) < _MONTH * _DAY).any()
 
 
-def _spans(spans: xr.DataArray, what: str, in_years: bool = False) -> tuple[xr.DataArray, str]:
-    days = spans / np.timedelta64(1, "D")
+def _stands_for_dates(result: xr.Dataset) -> bool:
+    """Whether the labels are numbers such as 199001, whose durations alone are in years."""
+    timed = "duration" in result and result["duration"].attrs.get("units") == "year"
+    onset = result["onset"]
+    return timed and onset.dtype.kind == "f" and onset.attrs.get("units") != "year"
+
+
+def _as_dates(field: xr.DataArray, name: str) -> xr.DataArray:
+    """The dates that a field's numbers stand for, if they can be told from these alone."""
+    known = field.notnull().values
+    scale = time_scale(pd.Index(field.values[known]), name)
+    if scale is None or scale.places.dtype.kind != "M":
+        return field
+    dates = np.full(field.shape, "NaT", dtype=scale.places.dtype)
+    dates[known] = scale.places
+    return field.copy(data=dates)
+
+
+def _spans(days: xr.DataArray, what: str, in_years: bool = False) -> tuple[xr.DataArray, str]:
     if in_years:  # by whole months, since a longer month or a leap year is no longer transition
         return (12 * days / 365.25).round() / 12, f"{what} (years)"
-    unit, size = span_unit(days.values)
-    return days / size, f"{what} ({unit})"
+    unit, size = unit_for(days.values)
+    return days / size, f"{what} ({unit}s)"
 
 
 def _years(dates: xr.DataArray) -> xr.DataArray:
@@ -184,6 +216,10 @@ def _units(result: xr.Dataset, name: str) -> Any:
     if units is None and "variable_units" in result.coords:
         units = result["variable_units"].item()
         what = result[name].attrs.get("long_name", "")
+        if units and name == "rate":
+            return f"{units} {str(what).removeprefix('magnitude ')}"
+        if name not in ("magnitude", "before", "after"):
+            return None
         if units and "slope" in what and "per step" not in what:  # as older results name it
             units += " per step"
     return units

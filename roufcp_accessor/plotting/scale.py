@@ -12,11 +12,10 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from numpy.typing import NDArray
 
-from ..adapters.time.clock import Clock, read_clock
+from ..adapters.time.clock import TICK_UNITS, Clock, read_clock
 from ..adapters.time.date_numbers import dated, in_years
+from ..adapters.time.ruler import unit_for
 from . import canvas
-
-_SPANS = {"years": 365.25, "days": 1.0, "hours": 1 / 24, "minutes": 1 / 1440, "seconds": 1 / 86400}
 
 
 @dataclass(frozen=True)
@@ -56,12 +55,12 @@ def time_scale(labels: pd.Index, title: str, may_be_dates: bool = True) -> Scale
         return Scale(clock.ticks.astype(np.float64), title)
     days = clock.ticks / clock.ticks_per_day
     if clock.calendar is None:
-        unit, size = span_unit(days)
-        return Scale(days / size, f"{title} ({unit})".strip())
+        unit, size = unit_for(days)
+        return Scale(days / size, f"{title} ({unit}s)".strip())
     years = clock.calendar.month // 12 + clock.calendar.time_of_year()
     if clock.kind == "cftime" or ((years < 100) | (years > 9000)).any():  # beyond matplotlib
         return Scale(years, "year")
-    unit = {86400: "s", 86400e3: "ms", 86400e6: "us", 86400e9: "ns"}[clock.ticks_per_day]
+    unit = TICK_UNITS[clock.ticks_per_day]
     return Scale(clock.ticks.view(f"datetime64[{unit}]"), title, getattr(labels, "tz", None))
 
 
@@ -71,12 +70,6 @@ def series_scale(labels: pd.Index, title: str) -> Scale:
     if scale is not None and (scale.places[1:] >= scale.places[:-1]).all():
         return scale
     return Scale(np.arange(len(labels), dtype=np.float64), title, names=labels)
-
-
-def span_unit(days: NDArray[Any]) -> tuple[str, float]:
-    """The unit in which durations of so many days read best, and its length in days."""
-    longest = np.nanmax(np.abs(days), initial=0.0)
-    return next((u for u in _SPANS.items() if longest >= 2 * u[1]), ("seconds", _SPANS["seconds"]))
 
 
 def date_ticks(axis: Axis, zone: Any = None, most: int = 9) -> None:

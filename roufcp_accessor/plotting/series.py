@@ -7,7 +7,6 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -15,15 +14,16 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ..core import engine
-from ..core.contract import CHANGE, LABEL_FIELDS, SUMMARY, Found, Settings, Timeline
+from ..core.contract import SUMMARY, Found, Settings, Timeline
 from . import canvas
-from .request import Request, foreign_result
+from .request import Request
 from .scale import Scale
 
 NOTES = {
     "not searched": "too short to search",
     "inconclusive": "inconclusive, as the noise is too persistent",
 }
+_FAINT, _STRONG = "0.85", "0.4"
 _MANY_POINTS = 20_000  # more are drawn as an image in vector formats
 
 
@@ -39,24 +39,6 @@ class Trace:
     titles: list[str]  # one for each channel
     quantities: list[str]  # likewise
     note: str = ""
-
-
-def locate(rows: pd.DataFrame, labels: pd.Index, centers: NDArray[Any]) -> NDArray[np.void]:
-    """Rows of a result as ``CHANGE`` records, given a series' labels and each center's place."""
-    changes = np.zeros(len(rows), CHANGE)
-    for name in LABEL_FIELDS:
-        for number, label in enumerate(rows[name]):
-            if label is None or (pd.api.types.is_scalar(label) and (pd.isna(label) or label == "")):
-                changes[name][number] = -1
-                continue
-            if label not in labels:
-                raise foreign_result(f"they have no time {label}")
-            # Labels that are not an axis can repeat.
-            places = np.atleast_1d(np.arange(len(labels))[labels.get_loc(label)])
-            changes[name][number] = places[np.abs(places - centers[number]).argmin()]
-    for name in ("magnitude", "before", "after", "p_value", "rank", "window", "truncated"):
-        changes[name] = rows[name].fillna(0) if CHANGE[name].kind == "i" else rows[name]
-    return np.sort(changes, order="center")
 
 
 def draw(traces: list[Trace], request: Request) -> NDArray[Any]:
@@ -88,25 +70,30 @@ def draw(traces: list[Trace], request: Request) -> NDArray[Any]:
 
 
 def _fit(trace: Trace) -> NDArray[Any] | None:
-    """The fit to the changes that are shown; nothing is searched again."""
+    """Each channel's components around the changes that are shown; nothing is searched again."""
     if trace.settings.measure == "precomputed":
         return None
     found = Found(np.zeros(1, SUMMARY), trace.changes)
-    return engine.fitted(trace.block, trace.timeline, trace.settings, found)[0]
+    return engine.decompose(trace.block, trace.timeline, trace.settings, found)[0]
 
 
 def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> list[Artist]:
     x, y = trace.scale.places, trace.block[0, channel].astype(np.float64)
     y[np.isinf(y)] = np.nan
-    width = 0.8 if len(y) < 500 else 0.5
-    handles = [_line(ax, x, y, color=canvas.GREY, linewidth=width, label="data")]
+    look = {"color": canvas.GREY, "linewidth": 0.8 if len(y) < 500 else 0.5}
+    level, season, _ = np.full((3, len(y)), np.nan) if fit is None else fit[channel]
+    if np.nan_to_num(season).any():  # a cycle would bury the change
+        handles = [_line(ax, x, y, **look | {"color": _FAINT}, label="data", zorder=1)]
+        y = y - season
+        handles.append(_line(ax, x, y, **look | {"color": _STRONG}, label="without the cycle"))
+    else:
+        handles = [_line(ax, x, y, **look, label="data")]
     if np.isnan(y).all():
         ax.set_yticks([])
-    if fit is None or not np.isfinite(fit[channel]).any():
+    if not (known := np.isfinite(level)).any():
         return [*handles]
 
-    known = np.isfinite(fit[channel])
-    x, line = x[known], fit[channel, known]
+    x, line = x[known], level[known]
     style: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 1.8, "zorder": 3}
     if trace.settings.measure != "variance":
         return [*handles, *ax.plot(x, line, label="fit", **style)]

@@ -50,10 +50,11 @@ def threads(monkeypatch):
 
 
 @pytest.mark.usefixtures("small_pieces")
-@pytest.mark.parametrize("verb", ["regularity", "entropy", "fitted", "segments", "membership"])
+@pytest.mark.parametrize("verb", ["regularity", "entropy", *workers.FITS])
 def test_pieces_give_the_curves_of_the_whole(verb, block, timeline):
     whole = getattr(engine, verb)(block, timeline, SETTINGS)
-    np.testing.assert_array_equal(workers.run(verb, block, timeline, SETTINGS), whole)
+    joined = workers.run(verb, block, timeline, SETTINGS)
+    np.testing.assert_array_equal(joined.values if verb in workers.FITS else joined, whole)
 
 
 @pytest.mark.usefixtures("small_pieces")

@@ -1,12 +1,12 @@
 import numpy as np
-from statsmodels.stats.multitest import multipletests
+from scipy.stats import false_discovery_control
 
 from roufcp_accessor.core.fdr import benjamini_hochberg
 
 
-def test_agrees_with_statsmodels_in_any_shape():
+def test_agrees_with_scipy_in_any_shape():
     p = np.random.default_rng(0).random((20, 30)) ** 3
-    expected = multipletests(p.ravel(), 0.1, "fdr_bh")[0].reshape(p.shape)
+    expected = false_discovery_control(p.ravel()).reshape(p.shape) <= 0.1
     assert 0 < expected.sum() < p.size
     np.testing.assert_array_equal(benjamini_hochberg(p, 0.1), expected)
 

@@ -207,3 +207,13 @@ def test_dollars_stay_text(grid):
     ax = xr.Dataset({text + "a": plain.assign_attrs(units=text), "b": plain}).roufcp.plot()[0, 0]
     ax.figure.draw_without_rendering()
     assert ax.get_ylabel() == r"\$1_\$2"
+
+
+def test_dates_held_as_numbers_are_mapped_in_years(grid):
+    grid[48:, 0] = 20
+    months = pd.date_range("1940", periods=80, freq="MS")
+    when, how_long, _ = grid.assign_coords(time=100 * months.year + months.month).roufcp.plot(
+        **STRICT
+    )
+    np.testing.assert_allclose(colored(when).get_array()[:2, 0], [1944, 1944 + 2 / 12], atol=0.01)
+    assert (colored(how_long).get_array()[1, 0], bar(how_long)) == (1 / 12, "onset to end (years)")

@@ -255,3 +255,13 @@ def test_dates_held_as_numbers_are_drawn_as_dates():
         assert list(obj.roufcp.plot(kind="timeline").lines[0].get_xdata()) == [MONTHS[120]]
     years = series.set_axis(1990 + np.arange(200) / 12)
     assert centers(years.roufcp.plot()) == [2000.0]
+
+
+def test_a_removed_cycle_is_faint_behind_the_rest():
+    series = ramp() + 20 * np.cos(2 * np.pi * MONTHS.month / 12)
+    ax, season = series.roufcp.plot(), series.roufcp.decompose().season
+    raw, rest = line(ax, "data"), line(ax, "without the cycle")
+    np.testing.assert_array_equal(raw.get_ydata(), series)
+    np.testing.assert_allclose(rest.get_ydata(), series - season)
+    assert raw.zorder < rest.zorder
+    assert "without the cycle" not in legend(ramp().roufcp.plot())

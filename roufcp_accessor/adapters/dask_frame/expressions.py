@@ -96,7 +96,7 @@ class _OnPieces(Expr):
 
 
 class Changes(_OnPieces):
-    """The table of ``detect``, in one partition."""
+    """The table of ``detect`` or ``summary``, in one partition."""
 
     def _divisions(self) -> tuple[None, None]:
         return None, None

@@ -20,12 +20,17 @@ from ...errors import listing, warn
 from ...options.declared import Options
 from ..pandas.columns import looks_numeric
 from ..pandas.groups import number_groups
+from ..pandas.output import Detection, resolution
 from ..pandas.roles import Roles, Source, find_roles
-from ..pandas.verbs import Detection, Job
+from ..pandas.verbs import Job
+from ..time.ruler import DAYS
 
 TAG = "__roufcp_tag__"
 KEY = "__roufcp_key__"
 _ROW_BITS = 40
+
+#: The verbs whose result is one table for the whole object.
+TABLES = ("detect", "summary", "explain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +54,23 @@ class Call:
 
     def run(self, obj: Any) -> Any:
         """The verb on a pandas object that holds whole series."""
-        if self.verb != "detect" and isinstance(obj, pd.DataFrame):
+        if self.verb not in TABLES and isinstance(obj, pd.DataFrame):
             obj = self._without_text(obj)
         job = Job(obj, self.options, partial=True)
-        if self.verb == "detect":
-            return job.detect()
+        if self.verb in TABLES:
+            verb = "detect" if self.verb == "detect" else "summary"
+            return self._with_known_dtypes(job.detect(verb, warns=self.verb != "explain"))
+        if self.verb == "decompose":
+            return job.decompose()
         if self.verb == "membership":
             return job.membership((self.options.max_changepoints or 0) + 1)
         return job.curve(self.verb)
+
+    def present(self, found: Detection) -> pd.DataFrame:
+        """The verb's table. For ``explain``, one cell carries all that was found."""
+        if self.verb == "explain":
+            return pd.DataFrame({"found": [found]})
+        return found.result(self.options) if self.verb == "detect" else found.summary(self.options)
 
     def search(
         self, parts: list[pd.DataFrame], columns: Ints | None, partitions: int
@@ -82,14 +96,18 @@ class Call:
         sizes = np.sum(counts, axis=0) if self.roles.keys else counts[0]
         partition, row = np.divmod(table["position"].to_numpy(), 1 << _ROW_BITS)
         table = table.assign(position=(np.cumsum(sizes) - sizes)[partition] + row)
+        overviews = [piece.overview for piece in found if piece.overview is not None]
+        overview = _stack(overviews) if overviews else None
         if self.roles.keys:
-            keys = [pd.Index(table.iloc[:, i]) for i in range(len(self.roles.keys))]
-            order = np.argsort(number_groups(keys)[0], kind="stable")
+            order = self._by_key(table)
             table, series = table.take(order), series[order]
+        if self.roles.keys and overview is not None:
+            order = self._by_key(overview)
+            overview, p_any, series = overview.take(order), p_any[order], np.argsort(order)[series]
         inconclusive = [name for piece in found for name in piece.inconclusive]
-        return Detection(table.reset_index(drop=True), series, p_any, inconclusive).result(
-            self.options
-        )
+        overview = None if overview is None else overview.reset_index(drop=True)
+        table = table.reset_index(drop=True)
+        return self.present(Detection(table, series, p_any, inconclusive, overview))
 
     def curves(
         self, parts: list[pd.DataFrame], columns: Ints | None, partitions: int
@@ -109,6 +127,22 @@ class Call:
         if self.roles.keys:
             return _stack(values).take(np.argsort(np.concatenate([cut[1] for cut in cuts])))
         return pd.concat(values, axis=1) if len(values) > 1 else values[0]
+
+    def _by_key(self, table: pd.DataFrame) -> Ints:
+        keys = [pd.Index(table.iloc[:, i]) for i in range(len(self.roles.keys))]
+        return np.argsort(number_groups(keys)[0], kind="stable")
+
+    def _with_known_dtypes(self, found: Detection) -> Detection:
+        """With durations in the type that the time's dtype foretells, whatever its values are."""
+        labels, table = self.roles.labels(self.empty), found.table
+        name = table.columns[-2]
+        dated = labels.dtype.kind in "mM" or isinstance(labels, pd.PeriodIndex)
+        dated |= self.options.on is not None and labels.dtype.kind not in "biuf"
+        if dated and table.empty:
+            table[name] = np.empty(0, f"timedelta64[{resolution(labels)}]")
+        elif not dated and table[name].dtype.kind == "m":
+            table[name] = table[name].to_numpy() / np.timedelta64(1, "D") / DAYS["year"]
+        return found
 
     def _assemble(self, parts: list[pd.DataFrame], columns: Ints | None) -> tuple[Any, Ints]:
         """Tagged rows as the user's object, or as some of its ``columns``, and their tags."""

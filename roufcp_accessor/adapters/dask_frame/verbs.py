@@ -15,17 +15,25 @@ from dask.dataframe.api import new_collection
 from ...core import engine
 from ...options.declared import Options
 from ...options.durations import Spacing
+from ..pandas.results import is_result
 from ..pandas.roles import find_roles
 from .expressions import Changes, Curves, Tagged
-from .tasks import Call
+from .tasks import TABLES, Call
 
 
-def apply(verb: str, obj: Any, options: Options) -> Any:
+def apply(verb: str, obj: Any, options: Options, result: Any = None) -> Any:
     """Build the expression of ``verb`` on ``obj``. Nothing is computed."""
+    if result is not None and not is_result(result):
+        raise TypeError("result must be the DataFrame that detect() returned, with all fields.")
+    if result is not None and verb == "decompose":
+        raise TypeError(
+            "decompose() on a dask Series or DataFrame cannot use a result, since its rows are "
+            "regrouped on the workers. Pass the options instead."
+        )
     empty = obj._meta
     call = Call(verb, replace(options, progress=False), empty, find_roles(empty, options))
     meta = _check_and_describe(call)
-    expression = Changes if verb == "detect" else Curves
+    expression = Changes if verb in TABLES else Curves
     return new_collection(expression(Tagged(obj.expr, call), call, meta, None))
 
 
@@ -41,4 +49,4 @@ def _check_and_describe(call: Call) -> Any:
     # Only the values tell whether numbers are dates, so a duration is tried on them later.
     settings = options.settings_at(Spacing(np.nan))
     engine.check(settings, max(len(call.numeric()), 1) if options.joint else 1)
-    return result.result(options) if call.verb == "detect" else result
+    return call.present(result).iloc[:0] if call.verb in TABLES else result

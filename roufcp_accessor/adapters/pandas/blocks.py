@@ -16,6 +16,7 @@ from ..time.axis import axis_title, duplicate_error, make_axis, spacing_of
 from ..time.calendar_cycles import cycle_periods, make_timeline
 from ..time.clock import Clock
 from ..time.date_numbers import dated
+from ..time.ruler import Ruler
 from ..time.sampling import find_sampling
 from .groups import number_groups, number_times, order_by_group, order_by_group_and_time
 from .table import Table
@@ -30,6 +31,7 @@ class Batch:
     groups: Ints
     rows: Ints  # (group, time): the user's rows; a short group repeats its last one
     lengths: Ints
+    places: Ints  # of the times on the layout's ruler; a row for all groups, or for each
     timeline: Timeline  # a row for all groups, or for each
     settings: Settings
     whole: bool = False  # ``rows`` are all the table's rows, in their order
@@ -62,6 +64,7 @@ class Layout:
     keys: tuple[pd.Index, ...]
     count: int
     batches: list[Batch]
+    ruler: Ruler
 
     def describe(self, group: int) -> str:
         """A group as a message names it."""
@@ -72,12 +75,21 @@ def lay_out(table: Table, options: Options) -> Layout:
     """Order the rows, and refuse duplicate and missing times."""
     filled = _filled_rows(table)
     if filled is None:
-        return _lay_out(table.keys, table.times, len(table.labels), options)
+        layout = _lay_out(table.keys, table.times, len(table.labels), options)
+        if table.times is None and not table.keys and _counts_up(table.labels):
+            return replace(layout, ruler=Ruler(Clock("number", table.labels.to_numpy(np.int64))))
+        return layout
     assert table.times is not None
     keys = tuple(key.take(filled) for key in table.keys)
     layout = _lay_out(keys, table.times.take(filled), len(filled), options)
     batches = [replace(batch, rows=filled[batch.rows], whole=False) for batch in layout.batches]
     return replace(layout, batches=batches)
+
+
+def _counts_up(labels: pd.Index) -> bool:
+    """Whether these are rising row numbers, which are no axis but do tell how long a change is."""
+    whole = labels.dtype.kind in "iu" and not labels.hasnans
+    return whole and labels.is_monotonic_increasing and labels.is_unique
 
 
 def _filled_rows(table: Table) -> Ints | None:
@@ -91,21 +103,23 @@ def _lay_out(
     keys: tuple[pd.Index, ...], times: pd.Index | None, length: int, options: Options
 ) -> Layout:
     if length == 0:
-        return Layout(keys, 0 if keys else 1, [])
+        return Layout(keys, 0 if keys else 1, [], Ruler())
     if keys:
         return _lay_out_groups(keys, times, options)
     axis = make_axis(pd.RangeIndex(length) if times is None else times, is_axis=times is not None)
     rows = np.arange(length) if axis.order is None else axis.order
     settings, timeline = axis.settings(options), axis.timeline(options.season)
     only = np.zeros(1, dtype=np.int64)
-    batch = Batch(only, rows[None], only + length, timeline, settings, whole=axis.order is None)
-    return Layout((), 1, [batch])
+    places, whole = np.arange(length)[None], axis.order is None
+    batch = Batch(only, rows[None], only + length, places, timeline, settings, whole)
+    return Layout((), 1, [batch], axis.ruler)
 
 
 def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options: Options) -> Layout:
     what = axis_title(None if times is None else times.name)
     group, count = number_groups(keys)
     place, clock = (None if times is None else number_times(times, what)) or (None, None)
+    as_given = clock
     if times is None or place is None or clock is None:
         order = order_by_group(group, count)
     else:
@@ -134,7 +148,7 @@ def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options:
             places = place.reshape(rows.shape) if whole else place[rows]
         for batch in _split(groups, rows, sizes, places, clock, options):
             batches.append(replace(batch, whole=whole and len(batch.groups) == count))
-    return Layout(keys, count, batches)
+    return Layout(keys, count, batches, Ruler.of(as_given, clock))
 
 
 def _split(
@@ -156,7 +170,7 @@ def _split(
         chosen = sampling.take(pick)
         timeline = make_timeline(clock, places[pick], chosen, options.season, periods[members[0]])
         settings = per_step[step_codes[members[0]]]
-        yield Batch(groups[pick], rows[pick], lengths[pick], timeline, settings)
+        yield Batch(groups[pick], rows[pick], lengths[pick], places[pick], timeline, settings)
 
 
 def _classes(features: NDArray[Any]) -> list[Ints]:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...core.contract import LABEL_FIELDS, Ints
+from ...core.contract import COMPONENTS, LABEL_FIELDS, Floats, Ints
+from ...core.fdr import benjamini_hochberg
 from ...options.declared import Options
+from ..shared_fields import SPAN_FIELDS, SUMMARY_FIELDS, UNLISTED_FIELDS, noise_names, span_name
 from .blocks import Layout
 from .table import Table
 
@@ -36,29 +39,88 @@ FIELDS = (
 _INTERVALS = tuple(name for name in LABEL_FIELDS if name.endswith(("_low", "_high")))
 
 
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """The changes, the series that each belongs to, and every series' p-value for any change."""
+
+    table: pd.DataFrame
+    series: Ints
+    p_any: Floats
+    inconclusive: list[str]  # the names of those series
+    overview: pd.DataFrame | None = None  # a row for each series, where a summary was asked for
+
+    def result(self, options: Options) -> pd.DataFrame:
+        """What ``detect`` gives."""
+        table = self.table
+        if options.fdr is not None:
+            table, significant = table.copy(), benjamini_hochberg(self.p_any, options.fdr)
+            table.insert(table.shape[1] - len(SPAN_FIELDS), "significant", significant[self.series])
+        table.attrs.update(options.attrs(), inconclusive=self.inconclusive)
+        return table
+
+    def summary(self, options: Options, unlisted: bool = False) -> pd.DataFrame:
+        """What ``summary`` gives, and the ``unlisted`` fields if they are wanted."""
+        assert self.overview is not None
+        table = self.overview if unlisted else self.overview.iloc[:, : -len(UNLISTED_FIELDS)].copy()
+        if options.fdr is not None:
+            table = table.assign(significant=benjamini_hochberg(self.p_any, options.fdr))
+        table.attrs.update(options.attrs())
+        return table
+
+
 def changes_table(
-    changes: NDArray[np.void], table: Table, layout: Layout, options: Options
+    changes: NDArray[np.void], spans: Ints, table: Table, layout: Layout, options: Options
 ) -> pd.DataFrame:
-    """A row per change. ``changes`` has the user's rows for labels, and series by group."""
-    columns = None if options.joint else table.columns
-    group, column = np.divmod(changes["series"], 1 if columns is None else len(columns))
-    result: dict[Hashable, Any] = {}
-    for key, name in zip(layout.keys, key_names(layout.keys), strict=True):
-        result[name] = _take(key, group)
-    if columns is not None:
-        result["column"] = _take(columns, column)
+    """A row per change. ``changes`` has the user's rows for labels, and series by group.
+
+    ``spans`` has the place on the layout's ruler of each onset and end.
+    """
+    result = _keys(changes["series"], table, layout, options, FIELDS)
     no_intervals = not options.refine or options.measure == "precomputed"
     for name in FIELDS:
         if name in LABEL_FIELDS:
             result[name] = _take(table.labels, changes[name], no_intervals and name in _INTERVALS)
         else:
             result[name] = np.array(changes["center" if name == "position" else name])
+    duration, rate = (span_name(name, result) for name in SPAN_FIELDS)
+    onset, end = spans.T
+    result[duration] = layout.ruler.durations(onset, end, resolution(table.labels))
+    with np.errstate(over="ignore"):
+        result[rate] = changes["magnitude"] / layout.ruler.lengths(onset, end)
     return pd.DataFrame(result, copy=False)
 
 
-def key_names(keys: tuple[pd.Index, ...]) -> list[Hashable]:
+def overview_table(
+    summary: NDArray[np.void], cycles: NDArray[Any], table: Table, layout: Layout, options: Options
+) -> pd.DataFrame:
+    """A row per ``SUMMARY`` record. ``cycles`` has the names of those removed from each series."""
+    fields = SUMMARY_FIELDS + UNLISTED_FIELDS
+    result = _keys(np.arange(len(summary)), table, layout, options, fields)
+    result |= {name: np.array(summary[name]) for name in fields}
+    result["noise"] = pd.Series(np.array(noise_names(), object)[summary["noise"]], dtype=str)
+    result["cycles"] = pd.Series(cycles, dtype=str)
+    return pd.DataFrame(result, copy=False)
+
+
+def resolution(labels: pd.Index) -> str:
+    """The unit of the timedeltas between these labels."""
+    return labels.unit if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex) else "us"
+
+
+def _keys(
+    series: Ints, table: Table, layout: Layout, options: Options, fields: Collection[str]
+) -> dict[Hashable, Any]:
+    """The columns that say which series each row is about."""
+    columns = None if options.joint else table.columns
+    group, column = np.divmod(series, 1 if columns is None else len(columns))
+    names = _key_names(layout.keys, fields)
+    result = {name: _take(key, group) for key, name in zip(layout.keys, names, strict=True)}
+    return result if columns is None else result | {"column": _take(columns, column)}
+
+
+def _key_names(keys: tuple[pd.Index, ...], fields: Collection[str]) -> list[Hashable]:
     """The names of the ``by`` keys in a result: ``by_rank`` where ``rank`` is taken."""
-    taken: set[Hashable] = {*FIELDS, "column", "significant"}
+    taken: set[Hashable] = {*fields, "column", "significant"}
     names = []
     for key in keys:
         name = key.name
@@ -81,13 +143,25 @@ def like_input(verb: str, values: NDArray[Any], obj: Any, table: Table, joint: b
 def membership_table(values: NDArray[Any], counts: Ints, obj: Any, columns: pd.Index | None) -> Any:
     """``(column, row, regime)`` values as a frame, with ``counts`` regimes for each column."""
     column, regime = np.nonzero(np.arange(values.shape[2]) < counts[:, None])
-    labels: pd.Index = pd.Index(regime, name="regime")
-    if columns is not None:
-        outer = [columns.get_level_values(i).take(column) for i in range(columns.nlevels)]
-        if columns.nlevels == 1 and columns.name is None:
-            outer = [outer[0].rename("column")]
-        labels = pd.MultiIndex.from_arrays([*outer, labels])
+    labels = _under(columns, column, pd.Index(regime, name="regime"))
     return pd.DataFrame(values[column, :, regime].T, obj.index, labels, copy=False)
+
+
+def components_table(values: NDArray[Any], obj: Any, columns: pd.Index | None) -> Any:
+    """``(column, row, component)`` values as a frame."""
+    column, part = np.divmod(np.arange(len(values) * len(COMPONENTS)), len(COMPONENTS))
+    labels = _under(columns, column, pd.Index(COMPONENTS, name="component").take(part))
+    return pd.DataFrame(values[column, :, part].T, obj.index, labels, copy=False)
+
+
+def _under(columns: pd.Index | None, column: Ints, labels: pd.Index) -> pd.Index:
+    """``labels`` as a last level, each below its ``column`` of a DataFrame."""
+    if columns is None:
+        return labels
+    outer = [columns.get_level_values(i).take(column) for i in range(columns.nlevels)]
+    if columns.nlevels == 1 and columns.name is None:
+        outer = [outer[0].rename("column")]
+    return pd.MultiIndex.from_arrays([*outer, labels])
 
 
 def _take(labels: pd.Index, rows: Ints, nullable: bool = False) -> pd.Series:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,41 +10,39 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...core import engine
-from ...core.contract import CHANGE, LABEL_FIELDS, MAX_CHANNELS, MIN_LENGTH, Floats, Ints, Timeline
-from ...core.fdr import benjamini_hochberg
+from ...core.contract import (
+    CHANGE,
+    COMPONENTS,
+    LABEL_FIELDS,
+    MAX_CHANNELS,
+    MIN_LENGTH,
+    SUMMARY,
+    Found,
+    Ints,
+    Status,
+    Timeline,
+)
 from ...errors import MOST_NAMES, listing, warn
 from ...options.declared import Options
-from .. import workers
+from .. import cautions, workers
+from . import output, results
 from .blocks import Batch, lay_out
 from .misread import naming_the_cause
-from .output import changes_table, like_input, membership_table
 from .table import read_table
 
 
-@dataclass(frozen=True, eq=False)
-class Detection:
-    """The changes, the series that each belongs to, and every series' p-value for any change."""
-
-    table: pd.DataFrame
-    series: Ints
-    p_any: Floats
-    inconclusive: list[str]  # the names of those series
-
-    def result(self, options: Options) -> pd.DataFrame:
-        """What the user gets."""
-        table = self.table
-        if options.fdr is not None:
-            significant = benjamini_hochberg(self.p_any, options.fdr)
-            table = table.assign(significant=significant[self.series])
-        table.attrs.update(options.attrs(), inconclusive=self.inconclusive)
-        return table
-
-
-def apply(verb: str, obj: pd.Series | pd.DataFrame, options: Options) -> Any:
-    """Run ``verb`` on ``obj``."""
+def apply(verb: str, obj: pd.Series | pd.DataFrame, options: Options, result: Any = None) -> Any:
+    """Run ``verb`` on ``obj``, whose changes may be known from a ``result``."""
+    if result is not None:
+        result = results.read_result(result)
+        options = results.implied_options(obj, result, options)
     job = Job(obj, options)
     if verb == "detect":
         return job.detect().result(options)
+    if verb == "summary":
+        return job.detect("summary").summary(options)
+    if verb == "decompose":
+        return job.decompose(None if result is None else job.locate(result))
     return job.membership() if verb == "membership" else job.curve(verb)
 
 
@@ -78,61 +75,71 @@ class Job:
         self.layout = lay_out(self.table, options)
         self.blocks = self._usable_blocks(partial)
 
-    def detect(self) -> Detection:
-        """Search every series."""
-        p_any = np.full(self.layout.count * self.width, np.nan)
-        inconclusive = np.zeros(len(p_any), dtype=bool)
-        parts = [np.empty(0, CHANGE)]
-        for batch, found in self._run("detect"):
+    def detect(self, verb: str = "detect", warns: bool = True) -> output.Detection:
+        """Search every series. The ``verb`` "summary" describes each as well."""
+        parts, spans = [np.empty(0, CHANGE)], [np.empty((0, 2), np.int64)]
+        cycles = np.full(len(self.summary), "", dtype=object)
+        for batch, found in self._run(verb, warns=warns):
             series, changes = self._series(batch), found.changes.copy()
-            p_any[series] = found.summary["p_any"]
-            inconclusive[series] = found.summary["inconclusive"]
+            cycles[series] = np.array(batch.timeline.cycle_names(), object)[found.summary["cycles"]]
             group = changes["series"] % len(batch.groups)
+            ends = np.column_stack([changes["onset"], changes["end"]])
+            spans.append(batch.places[group[:, None] % len(batch.places), ends])
             for name in LABEL_FIELDS:
                 changes[name] = np.where(changes[name] < 0, -1, batch.rows[group, changes[name]])
             changes["series"] = series[changes["series"]]
             parts.append(changes)
         changes = np.concatenate(parts)
-        changes = changes[np.argsort(changes["series"], kind="stable")]
-        names = [self.name(series) for series in np.flatnonzero(inconclusive).tolist()]
-        if names:
-            trend = "If there is a trend, try measure='slope' or detrend=True. "
-            if self.options.measure == "slope" or self.options.detrend:
-                trend = ""
-            warn(
-                f"No change was found in {listing(names)}, but the noise there is too "
-                f"persistent to tell a change from a wander. {trend}If there is a cycle, give its "
-                f"period in season=. For a random walk, take .diff() first."
-            )
-        table = changes_table(changes, self.table, self.layout, self.options)
-        return Detection(table, changes["series"], p_any, names)
+        order = np.argsort(changes["series"], kind="stable")
+        labelled = self.table, self.layout, self.options
+        return output.Detection(
+            output.changes_table(changes[order], np.concatenate(spans)[order], *labelled),
+            changes["series"][order],
+            self.summary["p_any"],
+            [self.name(series) for series in np.flatnonzero(self.summary["inconclusive"]).tolist()],
+            output.overview_table(self.summary, cycles, *labelled) if verb == "summary" else None,
+        )
+
+    def locate(self, result: pd.DataFrame) -> NDArray[np.void]:
+        """The rows of a result as ``CHANGE`` records, whose labels are places in their series."""
+        name = self.obj.name if isinstance(self.obj, pd.Series) else None
+        return results.locate(result, self.table, self.layout, name)
+
+    def decompose(self, known: NDArray[np.void] | None = None) -> pd.DataFrame:
+        """The components of each column, around any changes that ``locate`` has made ``known``."""
+        out = np.full((len(self.table.values), len(self.obj), len(COMPONENTS)), np.nan)
+        for batch, (values, _) in self._run("decompose", known):
+            values = values.transpose(1, 0, 3, 2)
+            _scatter(out, batch, values.reshape(len(out), *batch.rows.shape, -1))
+        return output.components_table(out, self.obj, self.table.columns)
 
     def curve(self, verb: str) -> Any:
         """Run a verb that gives a value for each observation."""
         width = len(self.table.values) if verb == "fitted" else self.width
         out = np.full((width, len(self.obj)), -1 if verb == "segments" else np.nan)
-        extra = {"standardize": self.options.standardize} if verb == "entropy" else {}
-        for batch, values in self._run(verb, **extra):
+        for batch, answer in self._run(verb):
+            values = answer.values if verb in workers.FITS else answer
             if verb == "fitted" and self.joint:
                 values = values.transpose(1, 0, 2)
             _scatter(out, batch, values.reshape(width, *batch.rows.shape))
-        return like_input(verb, out, self.obj, self.table, self.joint)
+        return output.like_input(verb, out, self.obj, self.table, self.joint)
 
     def membership(self, regimes: int | None = None) -> pd.DataFrame:
         """A column for each regime that occurs, or for exactly so many ``regimes``."""
         slots = (self.options.max_changepoints or 0) + 1
         engine.check_memberships(self.width * len(self.obj), slots)
-        results = list(self._run("membership"))
-        most = max([regimes or 1, *(values.shape[-1] for _, values in results)])
+        answers = [(batch, fit.values) for batch, fit in self._run("membership")]
+        most = max([regimes or 1, *(values.shape[-1] for _, values in answers)])
         engine.check_memberships(self.width * len(self.obj), most)
         out = np.full((self.width, len(self.obj), most), np.nan)
-        for batch, values in results:
+        for batch, values in answers:
             values = values.reshape(self.width, *batch.rows.shape, -1)
             _scatter(out[..., : values.shape[-1]], batch, values)
         out = np.where(np.isnan(out), out[..., :1] * 0, out)  # 0 in the regimes a group lacks
         occurs = (out > 0).any(axis=1)
         counts = np.maximum((occurs * np.arange(1, most + 1)).max(axis=1), regimes or 1)
-        return membership_table(out, counts, self.obj, None if self.joint else self.table.columns)
+        columns = None if self.joint else self.table.columns
+        return output.membership_table(out, counts, self.obj, columns)
 
     def name(self, series: int) -> str:
         """A series as messages name it."""
@@ -142,13 +149,26 @@ class Job:
             name += f" column {self.table.columns[column : column + 1].tolist()[0]!r}"
         return name.strip() or "the series"
 
-    def _run(self, verb: str, **extra: Any) -> Iterator[tuple[Batch, Any]]:
-        progress = self.options.progress
+    def _run(
+        self, verb: str, known: NDArray[np.void] | None = None, warns: bool = True
+    ) -> Iterator[tuple[Batch, Any]]:
+        """The engine's answer for each block. A search leaves its records in ``summary``."""
+        extra: dict[str, Any] = {"progress": self.options.progress}
+        if verb == "entropy":
+            extra["standardize"] = self.options.standardize
         for batch, block, timeline in self.blocks:
-            yield (
-                batch,
-                workers.run(verb, block, timeline, batch.settings, progress=progress, **extra),
-            )
+            series = self._series(batch)
+            if known is not None:
+                row = pd.Index(series).get_indexer(pd.Index(known["series"]))
+                changes = known[row >= 0]
+                changes["series"] = row[row >= 0]
+                extra["found"] = Found(self.summary[series], changes)
+            answer = workers.run(verb, block, timeline, batch.settings, **extra)
+            if verb in workers.SEARCHES + workers.FITS:
+                self.summary[series] = answer.summary
+            yield batch, answer
+        if warns:
+            cautions.warn_of_doubts(self.summary, self.options, self._names)
 
     def _series(self, batch: Batch) -> Ints:
         """The number of each series in a batch's block."""
@@ -171,10 +191,11 @@ class Job:
             needed[series] = engine.minimum_length(batch.settings, self.channels)
             if (valid[series] >= needed[series]).any():
                 blocks.append((batch, block, timeline))
+        self.summary, self.too_short = _unsearched(valid), valid < needed
         if not blocks and not partial:
             raise self._too_short(valid, needed)
         if self.layout.batches:
-            self._warn_left_out(valid < needed, int(needed.max()), empty)
+            self._warn_left_out(self.too_short, int(needed.max()), empty)
         return blocks
 
     def _too_short(self, valid: Ints, needed: Ints) -> ValueError:
@@ -209,6 +230,17 @@ class Job:
     def _names(self, chosen: NDArray[np.bool_]) -> str:
         names = [self.name(series) for series in np.flatnonzero(chosen)[:MOST_NAMES].tolist()]
         return listing(names, int(chosen.sum()))
+
+
+def _unsearched(valid: Ints) -> NDArray[np.void]:
+    """The ``SUMMARY`` records of series with so many valid values, until they are searched."""
+    summary = np.zeros(len(valid), SUMMARY)
+    for name in SUMMARY.names or ():
+        if SUMMARY[name].kind == "f":
+            summary[name] = np.nan
+    summary["n_valid"], summary["noise"] = valid, -1
+    summary["status"] = np.where(valid > 0, Status.TOO_SHORT.value, Status.NO_DATA.value)
+    return summary
 
 
 def _scatter(out: NDArray[Any], batch: Batch, values: NDArray[Any]) -> None:

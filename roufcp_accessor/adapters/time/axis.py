@@ -20,6 +20,7 @@ from .date_codes import holds_codes, parse_codes
 from .date_numbers import dated
 from .date_parts import join_parts
 from .names import meaning
+from .ruler import Ruler
 from .sampling import Sampling, find_sampling
 
 
@@ -46,6 +47,11 @@ class Axis:
     def spacing(self) -> Spacing | None:
         """What turns a duration into observations; None on an axis without units."""
         return spacing_of(self.timing, self._sampling.step[0])
+
+    @property
+    def ruler(self) -> Ruler:
+        """What measures the time between two labels, given their places."""
+        return Ruler.of(self.clock, self.timing)
 
     def years(self) -> Floats | None:
         """The labels as fractional years of their own calendar, or None if they are not dates."""

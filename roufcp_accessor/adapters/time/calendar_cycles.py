@@ -16,6 +16,7 @@ from .clock import Clock
 from .sampling import Sampling
 
 _MINUTES_IN_DAY = 1440
+_NAMES = ("daily", "weekly", "annual")
 
 
 def cycle_periods(clock: Clock | None, times: Ints, sampling: Sampling, season: Season) -> Ints:
@@ -52,7 +53,7 @@ def make_timeline(
     """The timeline of series that share one row of ``cycle_periods``."""
     if isinstance(season, int):
         phase = _bins(np.rint(sampling.steps), season)
-        return Timeline(sampling.steps, (Cycle(phase, season, forced=True),))
+        return Timeline(sampling.steps, (Cycle(phase, season, True, f"period {season}"),))
     daily, weekly, annual, other = periods.tolist()
     if other:
         assert clock is not None
@@ -64,7 +65,7 @@ def make_timeline(
             (ticks - ticks[:, :1]) / (clock.ticks_per_day or np.nan),
         )
         phase = _bins(days / _days(season, clock) * other + 0.5, other)
-        return Timeline(sampling.steps, (Cycle(phase, other, forced=True),))
+        return Timeline(sampling.steps, (Cycle(phase, other, True, f"period {season.text}"),))
     if clock is None or clock.calendar is None:
         return Timeline(sampling.steps)
     calendar, cycles = clock.calendar, []
@@ -83,7 +84,9 @@ def make_timeline(
         # Months differ in length: centre the bins on the first observation.
         cycles.append(Cycle(_bins(place - place[:, :1] % 1 + 0.5, annual), annual))
     forced = isinstance(season, Duration)
-    return Timeline(sampling.steps, tuple(replace(cycle, forced=forced) for cycle in cycles))
+    names = [name for name, period in zip(_NAMES, periods, strict=False) if period]
+    named = (replace(c, forced=forced, name=name) for c, name in zip(cycles, names, strict=True))
+    return Timeline(sampling.steps, tuple(named))
 
 
 def _days(season: Duration, clock: Clock | None) -> float:

@@ -15,6 +15,8 @@ from .date_text import date_form, parse_dates, without_offsets
 
 Kind: TypeAlias = Literal["datetime", "cftime", "timedelta", "number", "label"]
 
+TICK_UNITS = {86400.0: "s", 86400e3: "ms", 86400e6: "us", 86400e9: "ns"}  # by the number in a day
+
 _MODEL_YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 _DAYS_FROM_MONDAY_TO_EPOCH = 3
 _FEBRUARY_29 = 59

@@ -47,6 +47,11 @@ def field(
     return _over_rows(partial(_take, slice(first, first + slots), convert), table, name, slots)
 
 
+def derived(table: Any, name: str, slots: int, function: Callable[..., Floats]) -> Any:
+    """A field that is a function of each change's onset, end and magnitude."""
+    return _over_rows(partial(_derive, function, slots), table, name, slots)
+
+
 def significant(table: Any, family: list[Any], rate: float) -> Any:
     """Which cells of ``table`` are discoveries among all the cells of the tables in ``family``."""
     p_values = [_over_rows(_tested_p, member, "tested", None) for member in family]
@@ -69,6 +74,13 @@ def _take(
     columns: int | slice, convert: Callable[[Floats], NDArray[Any]], table: Floats
 ) -> NDArray[Any]:
     return np.asarray(convert(table[..., columns]))
+
+
+def _derive(function: Callable[..., Floats], slots: int, table: Floats) -> Floats:
+    onset, end, magnitude = (field(table, name, slots) for name in ("onset", "end", "magnitude"))
+    out, used = np.full(onset.shape, np.nan), ~np.isnan(onset)
+    out[used] = function(onset[used].astype(np.int64), end[used].astype(np.int64), magnitude[used])
+    return out
 
 
 def _tested_p(table: Floats) -> Floats:

@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.contract import Ints, Settings, Timeline
+from ...core.contract import CHANGE, COMPONENTS, SUMMARY, Found, Ints, Settings, Timeline
 from .. import workers
 from . import cell_rows
 from .chunks import whole_series
+
+#: Is told the ``SUMMARY`` records of each search.
+Listener = Callable[[NDArray[np.void]], None]
 
 
 @dataclass(frozen=True)
@@ -35,19 +38,26 @@ class Job:
 
     def shape(self, channels: int, length: int) -> tuple[int, ...]:
         """The shape of one cell's result."""
+        if self.verb in workers.SEARCHES:
+            return (cell_rows.width(self.slots),)
         return {
-            "detect": (cell_rows.width(self.slots),),
+            "decompose": (channels, len(COMPONENTS), length),
             "fitted": (channels, length),
             "membership": (length, self.slots + 1),
         }.get(self.verb, (length,))
 
 
-def eager(values: NDArray[Any], job: Job, progress: bool | str) -> NDArray[Any]:
-    """The result for an array in memory, of shape ``(*cells, *job.shape(...))``."""
-    return _compute(partial(workers.run, progress=progress), job, values)
+def eager(
+    values: NDArray[Any], job: Job, listener: Listener, known: Any, progress: bool | str
+) -> NDArray[Any]:
+    """The result for an array in memory, of shape ``(*cells, *job.shape(...))``.
+
+    ``known`` has the spans of the cells' changes, or is None if they are to be searched for.
+    """
+    return _compute(partial(workers.run, progress=progress), job, listener, values, known)
 
 
-def lazy(array: Any, job: Job) -> Any:
+def lazy(array: Any, job: Job, listener: Listener | None, known: Any) -> Any:
     """The same for a dask array, with one run of the engine for each chunk."""
     import dask.array
 
@@ -56,11 +66,14 @@ def lazy(array: Any, job: Job) -> Any:
     array = whole_series(dask.array.asarray(array), max(channels * length, math.prod(shape)))
     kept = tuple(range(len(cells)))
     new = {array.ndim + number: size for number, size in enumerate(shape)}
+    inputs = [array, tuple(range(array.ndim))]
+    if known is not None:
+        known = dask.array.asarray(known).rechunk((*array.chunks[: len(cells)], -1, -1))
+        inputs += [known, (*kept, max(new) + 1, max(new) + 2)]
     return dask.array.blockwise(
-        partial(_compute, workers.call, job),
+        partial(_compute, workers.call, job, listener),
         (*kept, *new),
-        array,
-        tuple(range(array.ndim)),
+        *inputs,
         new_axes=new,
         concatenate=True,
         token=f"roufcp-{job.verb}",
@@ -68,7 +81,13 @@ def lazy(array: Any, job: Job) -> Any:
     )
 
 
-def _compute(run: Callable[..., Any], job: Job, values: NDArray[Any]) -> NDArray[Any]:
+def _compute(
+    run: Callable[..., Any],
+    job: Job,
+    listener: Listener | None,
+    values: NDArray[Any],
+    known: Any = None,
+) -> NDArray[Any]:
     *cells, channels, length = values.shape
     shape = (*cells, *job.shape(channels, length))
     if math.prod(cells) == 0:
@@ -77,10 +96,16 @@ def _compute(run: Callable[..., Any], job: Job, values: NDArray[Any]) -> NDArray
     block = np.asarray(values).reshape(-1, channels, length)
     if job.order is not None:
         block = block[..., job.order]
-    extra = {"standardize": job.standardize} if job.verb == "entropy" else {}
+    extra: dict[str, Any] = {"standardize": job.standardize} if job.verb == "entropy" else {}
+    if known is not None:
+        extra["found"] = _found(np.asarray(known).reshape(len(block), -1, 2))
     result = run(job.verb, block, job.timeline, job.settings, **extra)
+    if listener is not None and job.verb in workers.SEARCHES + workers.FITS:
+        listener(result.summary)
+    if job.verb in workers.FITS:
+        result = result.values
 
-    if job.verb == "detect":
+    if job.verb in workers.SEARCHES:
         result = cell_rows.pack(result, job.slots)
     elif job.order is not None:
         missing = -1 if job.verb == "segments" else np.nan
@@ -91,3 +116,11 @@ def _compute(run: Callable[..., Any], job: Job, values: NDArray[Any]) -> NDArray
             rows[..., job.order] = result
         result = rows
     return result.reshape(shape)
+
+
+def _found(spans: Ints) -> Found:
+    """As much of the findings as a fit needs, from ``(series, slot, 2)`` onsets and ends."""
+    series, slot = np.nonzero(spans[..., 0] >= 0)
+    changes = np.zeros(len(series), CHANGE)
+    changes["series"], (changes["onset"], changes["end"]) = series, spans[series, slot].T
+    return Found(np.zeros(len(spans), SUMMARY), changes)

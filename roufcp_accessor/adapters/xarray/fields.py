@@ -1,7 +1,8 @@
 """The variables of a grid's result: their names, types and attributes.
 
 Stored results must open in every later release. A name, a meaning or an encoding here changes only
-together with ``FORMAT_VERSION``, and the older form must stay readable by the plots.
+together with ``FORMAT_VERSION``, and the older form must stay readable by the plots. A new variable
+needs no new version, but whatever reads a result must do without it.
 """
 
 from __future__ import annotations
@@ -13,8 +14,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.contract import LABEL_FIELDS, Floats, Status
+from ...core.contract import LABEL_FIELDS, SUMMARY, Floats, Ints, Status
+from ..shared_fields import SUMMARY_FIELDS, UNLISTED_FIELDS, noise_names
 from ..time.axis import Axis
+from ..time.ruler import Ruler
 from . import cell_rows
 from .stored_labels import Labels, axis_labels, numbers
 
@@ -47,6 +50,19 @@ LONG_NAMES = {
     "status": "whether the series could be searched",
     "significant": "any change, at the chosen false discovery rate",
 }
+#: The fields of ``detect`` for which a coordinate of the input gives up its name.
+CHANGE_NAMES = tuple(LONG_NAMES)
+LONG_NAMES |= {
+    "duration": "time from onset to end",
+    "rate": "magnitude per {watched}",
+    "noise": "kind of noise",
+    "noise_sd": "standard deviation of the noise",
+    "cycles": "cycles removed",
+    "n_outliers": "number of spikes and fill values set aside",
+    "residual_p": "Ljung-Box p-value of what the noise model leaves",
+    "missable": "size of a change that would surely have been found",
+    "wanders": "a random walk under other noise fits better than the changes",
+}
 
 
 def make_fields(
@@ -58,13 +74,12 @@ def make_fields(
     watched: str,
     units: str | None,
 ) -> dict[Hashable, xr.Variable]:
-    """Every field but ``significant``. ``units`` are those of what the measure has ``watched``."""
+    """The fields of ``detect`` but ``significant``. ``units`` are those of what is ``watched``."""
     result: dict[Hashable, xr.Variable] = {}
 
     def add(name: str, convert: Callable[[Floats], Any], source: str | None = None) -> None:
         data = cell_rows.field(table, source or name, slots, convert)
-        shape = dims if name in cell_rows.CELL_FIELDS else (*dims, "changepoint")
-        result[name] = described(name, shape, data, watched)
+        result[name] = described(name, (*dims, "changepoint"), data, watched)
         if isinstance(convert, Labels):
             result[name].attrs = {"long_name": LONG_NAMES[name], **convert.attrs}
             result[name].encoding = dict(convert.encoding)
@@ -79,28 +94,80 @@ def make_fields(
 
     for name in ("magnitude", "before", "after"):
         add(name, np.array)
-        del result[name].attrs["units"]
-        if units is not None:
-            result[name].attrs["units"] = units
-    for name in ("p_value", "rank", "p_any", "autocorrelation"):
+        _set_units(result[name], units)
+    for name in ("p_value", "rank"):
         add(name, np.array)
     add("window", _positive)
-    for name in ("truncated", "inconclusive"):
-        add(name, _flag)
-    for name in ("n_changepoints", "n_valid"):
-        add(name, partial(np.asarray, dtype=np.int64))
-    add("status", partial(np.asarray, dtype=np.int8))
-    result["status"].attrs |= {
-        "flag_values": np.array(list(Status), dtype=np.int8),
-        "flag_meanings": " ".join(status.name.lower() for status in Status),
-    }
-    return {name: result[name] for name in LONG_NAMES if name in result}
+    add("truncated", _flag)
+    for name in set(CHANGE_NAMES) & set(SUMMARY_FIELDS):
+        result[name] = _cell_field(table, dims, name, slots)
+    result = {name: result[name] for name in CHANGE_NAMES if name in result}
+
+    per = axis.ruler.unit or labels.attrs.get("units", "1")
+    for name, function in [("duration", _duration), ("rate", _rate)]:
+        data = cell_rows.derived(table, name, slots, partial(function, axis.ruler))
+        words = "unit of the axis" if per == "1" else per
+        result[name] = described(name, (*dims, "changepoint"), data, words)
+    _set_units(result["duration"], per)
+    _set_units(result["rate"], units and _quotient(units, per))
+    return result
+
+
+def summary_fields(
+    table: Any, dims: tuple[Hashable, ...], slots: int, cycles: list[str], units: str | None
+) -> dict[Hashable, xr.Variable]:
+    """The fields of ``summary``, then the unlisted ones. ``cycles`` are the timeline's names."""
+    words = {"noise": noise_names(), "cycles": [*cycles, ""]}
+    result: dict[Hashable, xr.Variable] = {}
+    for name in SUMMARY_FIELDS + UNLISTED_FIELDS:
+        result[name] = _cell_field(table, dims, name, slots, words.get(name))
+    _set_units(result["noise_sd"], units)
+    return result
 
 
 def described(name: str, dims: tuple[Hashable, ...], data: Any, watched: str = "") -> xr.Variable:
     """A field with its long name, as a pure number."""
     attrs = {"long_name": LONG_NAMES[name].format(watched=watched), "units": "1"}
     return xr.Variable(dims, data, attrs)
+
+
+def _cell_field(
+    table: Any, dims: tuple[Hashable, ...], name: str, slots: int, words: list[str] | None = None
+) -> xr.Variable:
+    """A ``SUMMARY`` field in its own type, or as the ``words`` that its values stand for."""
+    convert = Labels(np.array(words)) if words else partial(np.array, dtype=SUMMARY[name])
+    variable = described(name, dims, cell_rows.field(table, name, slots, convert))
+    if words:
+        _set_units(variable, None)
+    if name == "status":
+        variable.attrs |= {
+            "flag_values": np.array(list(Status), dtype=np.int8),
+            "flag_meanings": " ".join(status.name.lower() for status in Status),
+        }
+    return variable
+
+
+def _set_units(variable: xr.Variable, units: str | None) -> None:
+    del variable.attrs["units"]
+    if units is not None:
+        variable.attrs["units"] = units
+
+
+def _quotient(units: str, per: str) -> str:
+    """As UDUNITS reads it."""
+    if per == "1":
+        return units
+    inverse = f"{per}-1" if per.isalpha() else f"({per})-1"
+    return inverse if units == "1" else f"{units} {inverse}"
+
+
+def _duration(ruler: Ruler, onset: Ints, end: Ints, magnitude: Floats) -> Floats:
+    return ruler.lengths(onset, end)
+
+
+def _rate(ruler: Ruler, onset: Ints, end: Ints, magnitude: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return magnitude / ruler.lengths(onset, end)
 
 
 def _flag(values: Floats) -> Any:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Callable, Collection, Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ...core.contract import COMPONENTS
 from ...options.declared import Options
+from ..shared_fields import SPAN_FIELDS, SUMMARY_FIELDS, UNLISTED_FIELDS, span_name
 from . import cell_rows, references
-from .fields import FORMAT_VERSION, LONG_NAMES, described, make_fields
+from .fields import CHANGE_NAMES, FORMAT_VERSION, described, make_fields, summary_fields
 from .grid import VARIABLE, Grid
 
+_PARTS = np.array(COMPONENTS, dtype=object)
 _CURVES = {
     "regularity": "regularity",
     "entropy": "rough-fuzzy entropy",
     "fitted": "fitted levels and ramps",
+    "decompose": "level, season and residual",
     "segments": "regime number, or -1 where the series could not be searched",
     "membership": "fuzzy membership of the regime",
 }
@@ -24,8 +28,45 @@ _CURVES = {
 
 def changes(grid: Grid, tables: dict[Hashable, Any], options: Options, slots: int) -> xr.Dataset:
     """The result of ``detect``, from a table for each of the grid's arrays."""
-    new = {"changepoint": xr.Variable("changepoint", np.arange(slots), {"long_name": "slot"})}
-    taken = {*LONG_NAMES, "changepoint"}
+    watched, units = _watched(grid, options)
+    cells = {name for array in grid.arrays.values() for name in (*array.dims, *array.coords)}
+
+    def make(table: Any, dims: tuple[Hashable, ...]) -> dict[Hashable, xr.Variable]:
+        fields = make_fields(table, dims, slots, grid.axis, grid.axis_attrs, watched, units)
+        names: dict[Hashable, str] = {
+            name: span_name(name, cells - {grid.dim}) for name in SPAN_FIELDS
+        }
+        return {names.get(name, name): field for name, field in fields.items()}
+
+    slot = xr.Variable("changepoint", np.arange(slots), {"long_name": "slot"})
+    return _dataset(grid, tables, options, slots, CHANGE_NAMES, make).assign_coords(
+        changepoint=slot
+    )
+
+
+def summary(
+    grid: Grid, tables: dict[Hashable, Any], options: Options, slots: int, cycles: list[str]
+) -> xr.Dataset:
+    """The result of ``summary``, and the unlisted fields. ``cycles`` are the timeline's names."""
+
+    def make(table: Any, dims: tuple[Hashable, ...]) -> dict[Hashable, xr.Variable]:
+        return summary_fields(table, dims, slots, cycles, _watched(grid, options)[1])
+
+    names = (*SUMMARY_FIELDS, *UNLISTED_FIELDS, "significant")
+    return _dataset(grid, tables, options, slots, names, make)
+
+
+def _dataset(
+    grid: Grid,
+    tables: dict[Hashable, Any],
+    options: Options,
+    slots: int,
+    names: Collection[str],
+    make: Callable[[Any, tuple[Hashable, ...]], dict[Hashable, xr.Variable]],
+) -> xr.Dataset:
+    """The fields with these ``names``, which ``make`` takes from the tables once they are one."""
+    new: dict[str, xr.Variable] = {}
+    taken = {*names, "changepoint"}
     if grid.per_variable:
         taken |= {VARIABLE, "variable_units"}
         new |= _variable_coordinates(grid)
@@ -37,8 +78,7 @@ def changes(grid: Grid, tables: dict[Hashable, Any], options: Options, slots: in
     table = _stack(pieces) if grid.per_variable else pieces[0]
     dims = table.dims[:-1]
 
-    watched, units = _watched(grid, options)
-    fields = make_fields(table.data, dims, slots, grid.axis, grid.axis_attrs, watched, units)
+    fields = make(table.data, dims)
     if options.fdr is not None:
         marks = cell_rows.significant(table.data, list(tables.values()), options.fdr)
         fields["significant"] = described("significant", dims, marks)
@@ -56,36 +96,40 @@ def curves(
     if verb == "entropy" and options.standardize:
         attrs["long_name"] = "standardised rough-fuzzy entropy"
 
+    extra = {"membership": ("regime", np.arange(slots + 1)), "decompose": ("component", _PARTS)}
+    new, new_labels = extra.get(verb, (None, None))
+    by_channel = verb in ("fitted", "decompose")
+
     labelled = {}
     for name, array in grid.arrays.items():
         data, dims = results[name], [*grid.cells(array), grid.dim]
-        if verb == "membership" and ("regime" in array.coords or "regime" in dims):
-            raise ValueError("membership adds a dimension 'regime'. Rename the one in the input.")
-        if verb == "membership":
-            dims.append("regime")
-        elif verb == "fitted" and grid.joint is not None:
+        if new is not None and (new in array.coords or new in array.dims):
+            raise ValueError(f"{verb} adds a dimension {new!r}. Rename the one in the input.")
+        if by_channel and grid.joint is not None:
             dims.insert(-1, grid.joint)
-        elif verb == "fitted":
-            data = data[..., 0, :]
+        elif by_channel:
+            data = data[(slice(None),) * (len(dims) - 1) + (0,)]
+        if new is not None:
+            dims.insert(len(dims) - by_channel, new)
         dropped = [grid.joint] if grid.joint not in (None, *dims) else []
         coords = array.coords.to_dataset().drop_dims(dropped, errors="ignore")
         curve = xr.DataArray(data, dims=dims)
         curve = curve.assign_coords(_chunked_like(coords, curve.variable))
         curve.name = name  # else an unnamed array is named after its dask graph
-        if verb == "membership":
-            curve = curve.assign_coords(regime=np.arange(slots + 1))
+        if new is not None:
+            curve = curve.assign_coords({new: new_labels})
         curve = curve.transpose(*(dim for dim in array.dims if dim in dims), ...)
         labelled[name] = curve.assign_attrs(attrs)
 
     stacked = None in labelled and None not in grid.units  # a Dataset under joint=True
-    if verb == "fitted" and stacked:
+    if by_channel and stacked:
         labelled = dict(labelled[None].to_dataset(grid.joint).data_vars)
     for name, curve in labelled.items():
-        units = grid.units.get(name) if verb == "fitted" else "1"
+        units = grid.units.get(name) if by_channel else "1"
         curve.attrs = attrs if units is None else attrs | {"units": units}
         mappings = [grid.mappings[name]] if name in grid.mappings else grid.mappings.values()
         labelled[name] = references.settled(curve, mappings)
-    if grid.per_variable or (verb == "fitted" and stacked):
+    if grid.per_variable or (by_channel and stacked):
         return xr.Dataset(labelled, attrs=_attrs(grid, options, slots))
     return next(iter(labelled.values()))
 

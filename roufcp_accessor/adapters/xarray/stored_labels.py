@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..time.axis import Axis
+from ..time.clock import TICK_UNITS
 
 _UNITS = {
     "days": "D",
@@ -21,7 +22,6 @@ _UNITS = {
     "microseconds": "us",
     "nanoseconds": "ns",
 }
-_TICKS = {86400.0: "s", 86400e3: "ms", 86400e6: "us", 86400e9: "ns"}  # by the number in a day
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def axis_labels(axis: Axis, attrs: Mapping[Hashable, Any]) -> Labels:
         return numbers(axis.years(), "year")
     if axis.clock is not None and axis.clock.ticks_per_day is not None:
         # The ticks, rather than the labels, which may be periods, date objects or text.
-        unit = _TICKS[axis.clock.ticks_per_day]
+        unit = TICK_UNITS[axis.clock.ticks_per_day]
         times = axis.clock.ticks.view(f"{axis.kind}64[{unit}]")
         if index.dtype.kind not in "Mm" and _fits_nanoseconds(times):
             times = times.astype("datetime64[ns]")  # the only unit that older xarray takes

@@ -4,23 +4,54 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ...options.declared import Options
-from . import cells, output
+from .. import cautions, workers
+from ..shared_fields import UNLISTED_FIELDS
+from . import cells, output, results
 from .grid import Grid, make_grid
 
 DEFAULT_SLOTS = 5
 MAX_RESULT_BYTES = 16 * 2**30  # of a result in memory, or of one cell of a lazy result
 
 
-def apply(verb: str, obj: xr.DataArray | xr.Dataset, options: Options) -> Any:
-    """Run a verb on every cell. Lazy input gives a lazy result, and is checked now all the same."""
+def apply(verb: str, obj: xr.DataArray | xr.Dataset, options: Options, result: Any = None) -> Any:
+    """Run a verb on every cell. Lazy input gives a lazy result, and is checked now all the same.
+
+    With a ``result``, ``decompose`` searches nothing.
+    """
+    if result is not None:
+        results.check_result(result)
     grid = make_grid(obj, options.dim, options.joint)
+    job = _job(verb, grid, options)
+    answers = _run(grid, job, options, result if verb == "decompose" else None)
+    if verb == "detect":
+        return output.changes(grid, answers, options, job.slots)
+    if verb == "summary":
+        summary = output.summary(grid, answers, options, job.slots, job.timeline.cycle_names())
+        return summary.drop_vars(UNLISTED_FIELDS)
+    return output.curves(verb, grid, answers, options, job.slots)
+
+
+def survey(grid: Grid, options: Options) -> tuple[xr.Dataset, xr.Dataset]:
+    """What ``detect`` and ``summary`` give, with the unlisted fields, computed in one search."""
+    import dask
+
+    job = _job("summary", grid, options)
+    (tables,) = dask.compute(_run(grid, job, options, warns=False))
+    summary = output.summary(grid, tables, options, job.slots, job.timeline.cycle_names())
+    return output.changes(grid, tables, options, job.slots), summary
+
+
+def _job(verb: str, grid: Grid, options: Options) -> cells.Job:
     slots = options.max_changepoints or DEFAULT_SLOTS
-    job = cells.Job(
+    return cells.Job(
         verb,
         grid.axis.order,
         grid.axis.timeline(options.season),
@@ -28,18 +59,29 @@ def apply(verb: str, obj: xr.DataArray | xr.Dataset, options: Options) -> Any:
         slots,
         options.standardize,
     )
+
+
+def _run(
+    grid: Grid, job: cells.Job, options: Options, result: Any = None, warns: bool = True
+) -> dict[Hashable, Any]:
+    """The answer for each of the grid's arrays."""
     lazy = any(array.chunks is not None for array in grid.arrays.values())
     _check(grid, job, lazy)
-
-    results = {}
+    # A lazy Dataset marks its inconclusive cells. A curve cannot, so it warns as it is computed.
+    tell = partial(cautions.warn_of_a_chunk, options=options) if job.verb in workers.FITS else None
+    answers = {}
+    heard: list[Any] = []
     for name, array in grid.arrays.items():
+        known = None if result is None else results.spans(grid, name, result)
         if lazy:
-            results[name] = cells.lazy(grid.data(array), job)
+            answers[name] = cells.lazy(grid.data(array), job, tell, known)
         else:
-            results[name] = cells.eager(grid.data(array), job, options.progress)
-    if verb == "detect":
-        return output.changes(grid, results, options, slots)
-    return output.curves(verb, grid, results, options, slots)
+            answers[name] = cells.eager(
+                grid.data(array), job, heard.append, known, options.progress
+            )
+    if heard and warns:
+        cautions.warn_of_cells(np.concatenate(heard), options)
+    return answers
 
 
 def _check(grid: Grid, job: cells.Job, lazy: bool) -> None:
@@ -54,7 +96,7 @@ def _check(grid: Grid, job: cells.Job, lazy: bool) -> None:
             f"The record is too short: {grid.dim!r} has length {length}, and the minimum with "
             f"these options is {minimum}. Use a longer record, or a smaller window."
         )
-    if job.verb in ("detect", "membership"):
+    if job.verb in ("detect", "summary", "membership"):
         sizes = {dim: array.sizes[dim] for array in arrays for dim in grid.cells(array)}
         cells = 1 if lazy else len(arrays) * math.prod(sizes.values())
         needed = 8 * cells * math.prod(job.shape(channels, length))

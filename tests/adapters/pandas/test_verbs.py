@@ -18,7 +18,7 @@ DATES = pd.date_range("2021-02-01", periods=120, name="date")
 FIELDS = [
     *("center", "onset", "end", "center_low", "center_high", "magnitude", "p_value", "position"),
     *("rank", "before", "after", "onset_low", "onset_high", "end_low", "end_high", "window"),
-    "truncated",
+    *("truncated", "duration", "rate"),
 ]
 CURVES = ["regularity", "entropy", "fitted", "segments"]
 DATA_MEASURES = [name for name in MEASURES if name != "precomputed"]

@@ -40,7 +40,8 @@ def test_the_estimate_is_the_lowest_entropy_where_the_windows_are_full(measure, 
 
 @pytest.mark.parametrize(("measure", "most"), [("kstest", 19), ("ttest", 14)])
 def test_the_error_on_a_ramp_is_near_the_published_one(measure, most):
-    centers = ramps(200).roufcp.detect(measure, **PAPER, **ONE).center
+    # One series in 400 errs by over 100 steps with KS, so a few hundred are too few.
+    centers = ramps(3000).roufcp.detect(measure, **PAPER, **ONE).center
     assert np.sqrt(((centers - 666) ** 2).mean()) <= most
 
 

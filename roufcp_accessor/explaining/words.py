@@ -1,0 +1,184 @@
+"""An account, written out: a few series in full, and many as counts."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..adapters import cautions
+from ..adapters.cautions import number, quantity
+from ..core.contract import Status
+from .account import FEW_SERIES, Account
+from .one_change import describe
+
+_WIDTH = 79
+_MOST_CHANGES = 12  # of one series
+_STRONGEST = 3  # of many series
+_MISFIT = 0.01  # the Ljung–Box p-value below which the noise model is doubted
+
+_UNSEARCHED = {
+    Status.NO_DATA: "no data.",
+    Status.TOO_SHORT: "too few values to search.",
+    Status.CONSTANT: "constant, so there is no change.",
+}
+
+
+def write(account: Account) -> str:
+    """The whole text, wrapped."""
+    if 0 < len(account.series) <= FEW_SERIES:
+        blocks = [_one_series(account, series) for series in account.series.index]
+    else:
+        blocks = [_many_series(account)]
+    return "\n\n".join("\n".join(_wrap(line) for line in block if line) for block in blocks)
+
+
+def _wrap(line: str) -> str:
+    indent = "  " if line.startswith("- ") else ""
+    return textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _one_series(account: Account, series: int) -> Iterator[str]:
+    row, options = account.series.loc[[series]], account.options
+    facts, name, units = row.iloc[0], account.name(series), account.units(series)
+    if facts.get("status", Status.OK) != Status.OK:
+        yield _headed(name, _UNSEARCHED[Status(int(facts["status"]))])
+        return
+
+    changes, count = account.changes[account.changes.index == series], int(facts["n_changepoints"])
+    found = (
+        _count(count, "change" if options.alpha else "candidate") if count else "no change found"
+    )
+    found += f" in {_count(facts['n_valid'], 'value')}" if "n_valid" in facts else ""
+    found += f" (p = {facts['p_any']:.2g})" if "p_any" in facts and not count else ""
+    yield _headed(name, f"{found}.")
+    shown = changes[changes["rank"].rank(method="first") <= _MOST_CHANGES]
+    for change in shown.to_dict("records"):
+        yield f"- {describe(change, options, units, account.time_unit)}"
+    if count > len(shown):
+        yield f"- And {_count(count - len(shown), 'other')}, not shown."
+    if count and not facts.get("significant", True):
+        yield f"The series is not significant at a false discovery rate of {options.fdr}."
+
+    if "cycles" in facts:
+        cycles = _cycles(facts["cycles"]) if facts["cycles"] else "no cycle"
+        yield f"Removed: {cycles}{_outliers(facts['n_outliers'])}."
+    yield _noise(facts, units)
+    if facts.get("wanders", False):
+        yield cautions.wandering("the record")
+    if facts["inconclusive"]:
+        yield cautions.inconclusive("this record")
+    if not count and "missable" in facts:
+        sizes = row["missable"].to_numpy(), row["noise_sd"].to_numpy()
+        yield cautions.missable(*sizes, options, units)
+    if not count:
+        yield cautions.advice(options) if facts["inconclusive"] else _next_steps(account)
+
+
+def _many_series(account: Account) -> Iterator[str]:
+    table, options = account.series, account.options
+    noun, nouns = ("cell", "cells") if account.is_grid else ("series", "series")
+    if "status" in table:
+        searched = table[table["status"].isin([Status.OK, Status.CONSTANT])]
+    else:
+        searched = table
+    changed, unsure = searched["n_changepoints"] > 0, searched["inconclusive"] == 1
+    kind = "Changes" if options.alpha else "Candidates"
+    among = f" of {len(searched):,}" if "status" in table else ""
+    line = f"{kind} in {changed.sum():,}{among} {nouns}."
+    if left_out := len(table) - len(searched):
+        line += f" Not searched, being empty or too short: {left_out:,}."
+    if "significant" in table:
+        count = (table["significant"] == 1).sum()
+        line += f" Significant at a false discovery rate of {options.fdr}: {count:,}."
+    elif options.alpha and "status" in table and (chance := round(options.alpha * len(searched))):
+        line += f" Up to about {chance:,} would show one by chance; fdr=0.05 allows for that."
+    yield line
+
+    changes = account.changes.assign(size=-account.changes["magnitude"].abs())
+    if changes["magnitude"].notna().any():
+        rises, falls = ((sign * changes["magnitude"] > 0).sum() for sign in (1, -1))
+        yield f"{_count(rises, 'rise')} and {_count(falls, 'fall')}. The strongest:"
+    elif len(changes):
+        yield "The strongest:"
+    best = changes.sort_values(["p_value", "size"], kind="stable")
+    best = best[~best.index.duplicated()].head(_STRONGEST)
+    for series, change in zip(best.index, best.to_dict("records"), strict=True):
+        text = describe(change, options, account.units(series), account.time_unit)
+        yield f"- {_headed(account.name(series), text[0].lower() + text[1:])}"
+
+    if "cycles" in table:
+        removed = _tally(table["cycles"])
+        cycles = "; ".join(f"{_cycles(names)} from {count:,}" for names, count in removed)
+        yield f"Removed: {cycles or 'no cycle'}{_outliers(table['n_outliers'].sum())}."
+        if kinds := _tally(table["noise"]):
+            yield f"Noise: {', '.join(f'{kind} in {count:,}' for kind, count in kinds)}."
+        wanders = table["wanders"]
+        if cautions.wandering_is_notable(wanders, table["n_changepoints"]) or (
+            wanders.any() and not account.is_grid
+        ):
+            yield cautions.wandering(_count(wanders.sum(), noun, nouns))
+    if unsure.any():
+        yield cautions.inconclusive(_count(unsure.sum(), noun, nouns))
+    if "missable" in table and (unsure.any() or not changed.any()):
+        empty = searched[unsure] if unsure.any() else searched
+        yield cautions.missable(empty["missable"].to_numpy(), empty["noise_sd"].to_numpy(), options)
+    if unsure.any() or not changed.any():
+        yield cautions.advice(options) if unsure.any() else _next_steps(account)
+
+
+def _noise(facts: pd.Series, units: str | None) -> str:
+    parts = [facts["noise"]] if facts.get("noise") else []
+    if np.isfinite(facts.get("noise_sd", np.nan)):
+        parts.append(f"standard deviation {quantity(facts['noise_sd'], units)}")
+    if np.isfinite(facts.get("autocorrelation", np.nan)):
+        parts.append(f"lag-1 autocorrelation {round(facts['autocorrelation'], 2) + 0.0:.2f}")
+    if not parts:
+        return ""
+    text = f"Noise: {', '.join(parts)}."
+    if facts.get("residual_p", 1.0) < _MISFIT:
+        text += (
+            f" That model leaves some pattern (Ljung-Box p = {number(facts['residual_p'], 1)}), so "
+            "the p-values are rough. If there is a cycle, give its period in season=."
+        )
+    return text
+
+
+def _next_steps(account: Account) -> str:
+    """What to try where the search was sound and found nothing."""
+    options = account.options
+    if options.measure == "precomputed":
+        return "alpha=None shows the best candidates."
+    measures = {"ttest": "level", "variance": "spread", "slope": "trend"}
+    others = [
+        f"measure={name!r} for the {what}"
+        for name, what in measures.items()
+        if name != options.measure
+    ]
+    return f"Try {', '.join(others[-2:])}, or alpha=None for the best candidates."
+
+
+def _cycles(names: str) -> str:
+    if names.startswith("period"):
+        return f"the cycle of {names}"
+    *first, last = names.split(", ")
+    return f"the {', '.join(first)} and {last} cycles" if first else f"the {last} cycle"
+
+
+def _outliers(count: Any) -> str:
+    return f"; {_count(count, 'outlier')} set aside" if count else ""
+
+
+def _tally(words: pd.Series) -> list[tuple[Any, int]]:
+    return list(words[words != ""].value_counts().items())
+
+
+def _count(count: Any, noun: str, nouns: str | None = None) -> str:
+    return f"{int(count):,} {noun if count == 1 else nouns or noun + 's'}"
+
+
+def _headed(name: str, text: str) -> str:
+    return f"{name}: {text}" if name else text[0].upper() + text[1:]

@@ -1,0 +1,43 @@
+"""The options that a result records in its ``attrs``, as keywords again."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from .declared import Options
+from .keywords import KEYWORDS
+
+_WORDS = {"True": True, "False": False, "None": None}
+
+
+def recall(
+    verb: str, attrs: Mapping[Any, Any], given: Mapping[str, Any], needs_functions: bool
+) -> dict[str, Any]:
+    """The keywords ``given`` to ``verb``, and for the others what ``attrs`` record.
+
+    A user's function is recorded by its name alone. It is left out, or refused if it is needed.
+    """
+    own = {k: v for k, v in given.items() if k != "measure" or v != Options.measure}
+    keywords = {}
+    for name in ("measure", *KEYWORDS[verb]):
+        if name in own or name not in attrs:
+            continue
+        if not str(attrs[name]).startswith("<function"):
+            keywords[name] = _value(name, attrs[name])
+        elif needs_functions:
+            raise ValueError(
+                f"This result was found with a function, which it cannot record. Pass the "
+                f"function again as {name}=."
+            )
+    return keywords | own
+
+
+def _value(name: str, stored: Any) -> Any:
+    if not isinstance(stored, str):
+        return stored.item() if hasattr(stored, "item") else stored
+    if name in ("window", "by"):
+        return [int(part) if part.isdigit() else part for part in stored.split(", ")]
+    if name == "null_cov":
+        return [float(part) for part in stored.split(", ")]
+    return _WORDS.get(stored, stored)

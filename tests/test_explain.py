@@ -1,0 +1,120 @@
+"""``explain`` tells the numbers that the other verbs give."""
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import roufcp_accessor  # noqa: F401
+from roufcp_accessor.core import engine
+
+pytestmark = pytest.mark.filterwarnings("error::roufcp_accessor.RoufcpWarning")
+
+MONTHS = pd.date_range("1990", periods=360, freq="MS", name="time")
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(0, 0.5, shape)
+
+
+def lake():
+    level = np.interp(range(360), [59, 60, 150, 210], [283, 280, 280, 284])
+    values = level + 10 * np.cos(2 * np.pi * MONTHS.month.to_numpy() / 12) + noise(360)
+    values[300] = -9999
+    series = pd.Series(values, MONTHS, name="lake")
+    series.attrs["units"] = "K"
+    return series
+
+
+def stations():
+    values = noise(360, 8) + np.outer(np.arange(360) >= 120, [0, 3, 0, -9, 0, 0, 6, 2])
+    return pd.DataFrame(values, MONTHS, pd.Index(list("abcdefgh"), name="site"))
+
+
+def flat(text):
+    assert max(map(len, text.splitlines())) < 80
+    assert "nan" not in text.lower()
+    return " ".join(text.split())
+
+
+def test_each_change_what_was_removed_and_the_noise():
+    text, (step, ramp) = lake().roufcp.explain(), lake().roufcp.detect().itertuples()
+    assert repr(text) == text
+    for words in (
+        "lake: 2 changes in 360 values.",
+        f"At 1995-01-01 the level fell by {-step.magnitude:.3g} K, from 283 to 280",
+        f"From {ramp.onset.date()} to {ramp.end.date()} the level rose by {ramp.magnitude:.3g} K",
+        f"{ramp.rate:.2g} K per year",
+        f"95% interval {ramp.center_low.date()} to {ramp.center_high.date()}; p <",
+        "Removed: the annual cycle; 1 outlier set aside.",
+        f"standard deviation {lake().roufcp.summary().noise_sd.item():.3g} K",
+    ):
+        assert words in flat(text)
+    assert xr.DataArray(lake(), attrs={"units": "K"}).chunk().roufcp.explain() == text
+    assert dd.from_pandas(lake(), 3).roufcp.explain() == text
+
+
+def test_the_change_that_could_have_been_missed_would_be_found():
+    quiet = pd.Series(noise(360))
+    text = flat(quiet.roufcp.explain())
+    assert text.startswith("No change found in 360 values (p = ")
+    assert "measure='variance'" in text
+    size = float(text.split("A change of up to ")[1].split(",")[0])
+    assert 0.1 < size < 0.5
+    assert len((quiet + np.interp(range(360), [150, 210], [0, size])).roufcp.detect()) == 1
+
+
+def test_an_inconclusive_record_gets_advice_and_no_warning():
+    walk = pd.Series(np.random.default_rng(0).normal(size=100).cumsum())
+    for obj in (walk, xr.DataArray(walk.to_numpy()), dd.from_pandas(walk, 2)):
+        text = flat(obj.roufcp.explain())
+        assert "inconclusive" in text
+        assert "noise='iid'" in text
+
+
+def test_many_series_are_counted(monkeypatch):
+    grid, rows = xr.DataArray(stations()), stations().melt(ignore_index=False).reset_index()
+    lazy = dd.from_pandas(rows[::-1], 3, sort=False)
+    for obj, by in [(grid, None), (rows, "site"), (lazy, "site")]:
+        text = flat(obj.roufcp.explain(alpha=0.001, by=by))
+        assert text.startswith("Changes in 4 of 8 ")
+        assert "3 rises and 1 fall. The strongest: - site d" in text
+        assert text.count("2000-01-01 the level") == 3
+
+    found, table = grid.roufcp.detect(alpha=0.001), stations().roufcp.detect(alpha=0.001)
+    monkeypatch.setattr(engine, "summary", None)
+    assert grid.roufcp.explain(found) == found.roufcp.explain()
+    assert "Changes in 4 of 8 cells" in found.roufcp.explain()
+    assert "site d: 1 change" in found.where(found.magnitude < 0).roufcp.explain()
+    assert "d: 1 change. - At 2000-01-01 the level fell" in flat(table.roufcp.explain())
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"measure": "slope"}, "per step"),
+        ({"measure": "variance", "alpha": None}, "standard deviation "),
+        ({"measure": "kstest"}, "the distribution changed"),
+        ({"joint": True}, "changed together"),
+        ({"method": "paper", "alpha": None}, "Around "),
+        ({"measure": "precomputed", "alpha": None}, "candidate"),
+        ({"max_changepoints": 1}, "And 1 other, not shown"),
+    ],
+)
+def test_other_questions(options, words):
+    table = lake().abs().to_frame().assign(river=noise(360)[::-1] + 5)
+    assert words in flat(table.roufcp.explain(**options))
+    assert table.roufcp.explain(table.roufcp.detect(**options)) == table.roufcp.explain(**options)
+
+
+def test_series_that_cannot_be_searched():
+    few = np.where(np.arange(30) < 5, np.arange(30), np.nan)
+    cells = xr.Dataset(
+        {"a": ("time", np.ones(30)), "b": ("time", few), "c": ("time", few * np.nan)}
+    )
+    assert cells.roufcp.explain().split("\n\n") == [
+        "a: constant, so there is no change.",
+        "b: too few values to search.",
+        "c: no data.",
+    ]
