@@ -118,3 +118,5 @@ def test_series_that_cannot_be_searched():
         "b: too few values to search.",
         "c: no data.",
     ]
+    empty = xr.DataArray(np.full((30, 6), np.nan), dims=("time", "cell"))
+    assert empty.roufcp.explain() == "Nothing was searched: no cell has enough data."

@@ -85,6 +85,9 @@ def _many_series(account: Account) -> Iterator[str]:
         searched = table[table["status"].isin([Status.OK, Status.CONSTANT])]
     else:
         searched = table
+    if searched.empty:
+        yield f"Nothing was searched: no {noun} has enough data."
+        return
     changed, unsure = searched["n_changepoints"] > 0, searched["inconclusive"] == 1
     kind = "Changes" if options.alpha else "Candidates"
     among = f" of {len(searched):,}" if "status" in table else ""

@@ -14,7 +14,7 @@ from ...core.contract import Ints, Settings, Timeline
 from ...options.declared import Options
 from ..time.axis import axis_title, duplicate_error, make_axis, spacing_of
 from ..time.calendar_cycles import cycle_periods, make_timeline
-from ..time.clock import Clock
+from ..time.clock import Clock, read_clock
 from ..time.date_numbers import dated
 from ..time.ruler import Ruler
 from ..time.sampling import find_sampling
@@ -77,7 +77,7 @@ def lay_out(table: Table, options: Options) -> Layout:
     if filled is None:
         layout = _lay_out(table.keys, table.times, len(table.labels), options)
         if table.times is None and not table.keys and _counts_up(table.labels):
-            return replace(layout, ruler=Ruler(Clock("number", table.labels.to_numpy(np.int64))))
+            return replace(layout, ruler=Ruler(read_clock(table.labels, "The index")))
         return layout
     assert table.times is not None
     keys = tuple(key.take(filled) for key in table.keys)
@@ -87,9 +87,11 @@ def lay_out(table: Table, options: Options) -> Layout:
 
 
 def _counts_up(labels: pd.Index) -> bool:
-    """Whether these are rising row numbers, which are no axis but do tell how long a change is."""
-    whole = labels.dtype.kind in "iu" and not labels.hasnans
-    return whole and labels.is_monotonic_increasing and labels.is_unique
+    """Whether these are rising numbers, which tell how long a change is even if no axis."""
+    if labels.dtype.kind not in "iuf" or labels.hasnans or len(labels) == 0:
+        return False
+    ends = np.isfinite([labels[0], labels[-1]]).all()
+    return bool(ends and labels.is_monotonic_increasing and labels.is_unique)
 
 
 def _filled_rows(table: Table) -> Ints | None:

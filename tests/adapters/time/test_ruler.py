@@ -45,6 +45,11 @@ def test_kinds_of_axis(index, duration, length, units):
     assert grid.rate.units == ("K" if units == "1" else f"K {units}-1")
 
 
+@pytest.mark.parametrize(("step", "duration"), [(1, 24), (3, 72), (0.5, 12), (-1, 24)])
+def test_unnamed_numbers_measure_a_change_if_they_rise(step, duration):
+    assert pd.Series(RAMP, step * np.arange(120)).roufcp.detect().duration.item() == duration
+
+
 def test_each_group_on_its_own_times():
     days = pd.date_range("2001", periods=120, freq="2D", name="time")
     table = pd.concat({"a": pd.Series(RAMP, MONTHS), "b": pd.Series(RAMP, days)[5:]}, names=["k"])
