@@ -35,7 +35,7 @@ def read(obj: Any, result: Any, options: Options) -> Account:
     changes, numbers = results.change_rows(found)
     if found["center"].attrs.get("units") == "year":
         changes = changes.round(dict.fromkeys(LABEL_FIELDS, 2))
-    unit = found["duration"].attrs.get("units") if "duration" in found else None
+    unit = getattr(results.durations(found), "attrs", {}).get("units")
     if unit in (None, "1"):
         unit = "year" if meaning(found.attrs.get("dim")) == "year" else None
 

@@ -14,6 +14,7 @@ import xarray as xr
 from matplotlib.colors import Colormap, ListedColormap
 
 from ..adapters.time.ruler import unit_for
+from ..adapters.xarray import results
 from ..core.contract import LABEL_FIELDS
 from .scale import time_scale
 
@@ -137,8 +138,7 @@ def _time(result: xr.Dataset, name: str) -> tuple[xr.DataArray, str, bool]:
 
 def _duration(result: xr.Dataset) -> tuple[xr.DataArray, str]:
     what, onset = "onset to end", result["onset"]
-    if "duration" in result and onset.dtype.kind not in "Mm":
-        durations = result["duration"]
+    if (durations := results.durations(result)) is not None and onset.dtype.kind not in "Mm":
         if _stands_for_dates(result):
             days = 365.25 * durations
             return _spans(days, what, in_years=not (days < _MONTH).any())
@@ -155,14 +155,14 @@ def _duration(result: xr.Dataset) -> tuple[xr.DataArray, str]:
 
 def _is_coarse(result: xr.Dataset) -> bool:
     """Whether no transition is shorter than a month, as none is in monthly or yearly data."""
-    if _stands_for_dates(result):
-        return not (365.25 * result["duration"] < _MONTH).any()
+    if (years := results.durations(result)) is not None and _stands_for_dates(result):
+        return not (365.25 * years < _MONTH).any()
     return not ((result["end"] - result["onset"]) < _MONTH * _DAY).any()
 
 
 def _stands_for_dates(result: xr.Dataset) -> bool:
     """Whether the labels are numbers such as 199001, whose durations alone are in years."""
-    timed = "duration" in result and result["duration"].attrs.get("units") == "year"
+    timed = getattr(results.durations(result), "attrs", {}).get("units") == "year"
     onset = result["onset"]
     return timed and onset.dtype.kind == "f" and onset.attrs.get("units") != "year"
 

@@ -217,3 +217,8 @@ def test_dates_held_as_numbers_are_mapped_in_years(grid):
     )
     np.testing.assert_allclose(colored(when).get_array()[:2, 0], [1944, 1944 + 2 / 12], atol=0.01)
     assert (colored(how_long).get_array()[1, 0], bar(how_long)) == (1 / 12, "onset to end (years)")
+
+
+def test_a_coordinate_called_duration_is_not_the_field(grid):
+    ax = grid.assign_coords(time=np.arange(80), duration=24).roufcp.plot(field="duration", **STRICT)
+    assert colored(ax).get_array()[:2].tolist() == [[1] * 4] * 2

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..known_changes import Locator, foreign_result
+from ..shared_fields import span_name
 from .fields import FORMAT_VERSION
 from .grid import VARIABLE, Grid
 from .stored_labels import axis_labels
@@ -45,6 +46,12 @@ def change_rows(result: xr.Dataset) -> tuple[pd.DataFrame, NDArray[np.intp]]:
     columns = {name: field.variable.set_dims(rank.sizes) for name, field in result.items()}
     table = pd.DataFrame({name: column.values[used] for name, column in columns.items()})
     return table, np.flatnonzero(used) // result.sizes.get("changepoint", 1)
+
+
+def durations(result: xr.Dataset) -> xr.DataArray | None:
+    """The field, under whichever name it has; None if the result was stored without it."""
+    name = span_name("duration", {*result.coords, *result.dims})
+    return result.data_vars.get(name)
 
 
 def times(grid: Grid) -> pd.Index:
