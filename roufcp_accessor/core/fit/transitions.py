@@ -12,7 +12,7 @@ from ..jit.decorators import allocating, helper
 from .least_squares import BENDS
 from .trials import Surface, evaluate
 
-_STEP_PRIOR = 0.25  # the prior chance that a transition is abrupt
+_STEP_PRIOR = 0.22  # the prior chance that a transition is abrupt
 _GRADUAL_COST = 3.0  # a transition is abrupt unless a gradual one gains this much more χ²
 _ABRUPT_SHARE = 0.06  # and a step must hold this much of the posterior
 _NEGLIGIBLE = 16.0  # a loss of χ² past which an onset and end carry no weight
@@ -51,6 +51,15 @@ def _wider(width: float, record: int) -> float:
     return (1 - _STEP_PRIOR) * (1 - both / 2) if width > 1 else 1.0
 
 
+@helper
+def _placed(onset: int, width: int, record: int) -> float:
+    """The prior chance of this onset, given the width. It is lower towards the record's ends,
+    where persistent noise most easily passes for a change.
+    """
+    share = (onset + 0.5) / (record - width)
+    return (0.3 + 4.2 * share * (1 - share)) / (record - width)
+
+
 @allocating
 def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
     """Move a transition to the best onset and end that lie within a window of where it is.
@@ -73,7 +82,8 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
         places = min(last - first + 1, _PLACES)
         for i in range(places):
             place = first + i * (last - first) // max(places - 1, 1)
-            priors[count] = share * (last - first + 1) / places / max(record - width, 1)
+            priors[count] = share * (last - first + 1) / places
+            priors[count] *= _placed(surface.start + place, width, record)
             count = _add(room, place, place + width, trials, count)
     change.gain, change.cost, change.jump = -1.0, 0.0, 0
     if count == 0:
@@ -110,7 +120,8 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
     change.jump, change.gain, change.sign = best[2], best[3], best[4]
     # A sharp peak slips through the coarse trials; its own breadth then gives the share.
     width, blur = best[1] - best[0], 1 / (1 + best[3])
-    peak_share = (_wider(width - 0.5, record) - _wider(width + 0.5, record)) / (record - width)
+    peak_share = _wider(width - 0.5, record) - _wider(width + 0.5, record)
+    peak_share *= _placed(change.onset, width, record)
     mass *= math.exp(min((coarse - best[3]) / 2, _GRADUAL_COST))
     change.cost = -math.log(max(mass, peak_share * (1 + (width - 1) ** 2 * blur), 1e-30))
 

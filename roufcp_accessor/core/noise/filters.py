@@ -46,7 +46,8 @@ class Bank(NamedTuple):
     octaves: Floats  # (k, model): 1 over the variance of the difference of two means of 2^k values
     log_octaves: Floats
     log_roots: Floats  # (model, row)
-    log_prior: Floats
+    log_prior: Floats  # with no change
+    log_beside: Floats  # and beside changes
     log_wander: Floats  # a prior that holds only the wandering models
     memory: Floats  # the variance of a long mean, against white noise with the same innovations
     reach: Ints  # the steps after which a filter has forgotten an input
@@ -104,6 +105,7 @@ def tabulate(models: list[Model], span: float, even: bool) -> Bank:
             np.log(octaves),
             np.log(rows[..., ROOT].T.copy()),
             np.log(np.array([model.prior for model in models])),
+            np.log(np.array([model.prior * model.beside for model in models])),
             np.log(wanders / max(wanders.sum(), 1)),
             np.minimum(steady[:, CONSTANT] ** -2, span**2),
             _reach(decay, steady[:, K0 : K2 + 1], loadings, int(min(span, 1e9)), even),

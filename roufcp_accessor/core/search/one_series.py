@@ -105,19 +105,15 @@ def search(
 @allocating
 def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: Any, out: Any) -> int:
     n, bank = len(series.steps), series.bank
-    best, evidence = Best(np.empty(n // 3, TRANSITION), np.empty(NOTES)), np.empty(n // 3)
-    changes, notes = best.changes, best.notes
-    notes[NOTHING] = appraise(series, changes[:0], 1)
-    for again in range(2):  # the noise's size is judged before the changes are known, and after
-        varies = False
-        for c in range(len(series.values)):
-            for t in range(n * again):
-                series.innovations[c, t] /= series.scales[c, t]
-            varies |= find_scales(series.innovations[c], series.scales[c])
-        if varies or again:
-            notes[NOTHING] = appraise(series, changes[:0], 1)
+    best = Best(np.empty(n // 3, TRANSITION), series.models.copy(), np.empty(NOTES))
+    changes, notes, evidence = best.changes, best.notes, np.empty(n // 3)
+    for again in range(2):  # once more if the changes leave noise that varies in size
+        notes[NOTHING], varies = appraise(series, changes[:0], 1), False
         choose(series, plan, scanned, task.bar, best)
-        if not (varies and restore(series, best)):
+        restore(series, best)
+        for c in range(0 if again else len(series.values)):
+            varies |= find_scales(series.innovations[c], series.scales[c])
+        if not varies:
             break
     verdict.wander = -math.inf
     if notes[COUNT] > 1 and notes[SCORE] > notes[NOTHING] and task.warns:
@@ -162,10 +158,10 @@ def _describe_noise(series: Series, verdict: Any, empty: bool) -> None:
             verdict.phi += dot(residual[1:], residual) / squares / len(series.values)
     verdict.model, verdict.size = series.models[0], math.sqrt(squares / (n - 1))
     verdict.missable = math.nan
-    if empty:  # a transition over a sixth of the record, in its middle
+    if empty:  # a transition over half of the record, in its middle
         surface = surface_of(series, 0, n, np.empty(0, TRANSITION), False)
         x = series.white[0, -1]
-        whitened(surface, 0, n * 5 // 12 - 1, n * 7 // 12, x)
+        whitened(surface, 0, n // 4, n * 3 // 4, x)
         verdict.missable = _SURELY_FOUND * math.sqrt(series.variances[0] / dot(x, x))
 
 
@@ -203,12 +199,12 @@ def _join_curves(series: Series, bar: float, best: Best, changes: Any, out: Any)
             bounds[0, 0], bounds[0, 1] = max(center - doubt, onset + 1), min(center + doubt, end)
             bounds[1, 1] = max(bounds[1, 1], onset)
             bounds[2, 0], bounds[2, 1] = min(final[2, 0], end), final[2, 1]
-            together = evidence_for(series, bar, Best(pieces, best.notes), first, last)
+            together = evidence_for(series, bar, Best(pieces, best.models, best.notes), first, last)
             for j in range(first, last):
                 joined.evidence = max(joined.evidence, together, out[j].evidence)
                 joined.window = max(joined.window, out[j].window)
         count, first = count + 1, last
-    restore(series, Best(pieces, best.notes))
+    restore(series, Best(pieces, best.models, best.notes))
     return count
 
 

@@ -38,6 +38,7 @@ class Best(NamedTuple):
     """The best set so far."""
 
     changes: Any
+    models: Ints  # of the noise that they leave
     notes: Floats  # see below
 
 
@@ -54,13 +55,19 @@ def _copy(source: Any, target: Any) -> int:
 
 
 @helper
-def _costs(changes: Any, bar: float) -> float:
-    """-ln of the prior chance of these changes. Where there are many, one more is less of a
-    surprise: their number has a geometric prior, and their order does not count.
+def _relief(count: int) -> float:
+    """Where there are many changes, one more is less of a surprise: past the first few, their
+    number has a geometric prior, and their order does not count.
     """
+    return math.log(max(count - 2, 1))
+
+
+@helper
+def _costs(changes: Any, bar: float) -> float:
+    """-ln of the prior chance of these changes."""
     total = 0.0
     for j in range(len(changes)):
-        total += changes[j].cost + bar - math.log(max(j + 1, 2) / 2)
+        total += changes[j].cost + bar - _relief(j + 1)
     return total
 
 
@@ -70,16 +77,20 @@ def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) 
     appraised, and its score noted. Each change must bring the evidence ``bar``.
     """
     n, notes, trial = len(series.steps), best.notes, np.empty(len(best.changes), TRANSITION)
-    draft = Best(np.empty(len(trial), TRANSITION), np.empty(NOTES))
+    draft = Best(np.empty(len(trial), TRANSITION), best.models.copy(), np.empty(NOTES))
     notes[COUNT], notes[SCORE], notes[LOWEST], notes[CURRENT] = 0, -math.inf, math.inf, 1
     pilots = np.empty(len(series.values), np.int64)
     for c in range(len(pilots)):
         pilots[c] = _nearest(series.bank.phi, min(pilot(series.values[c]), _BOLDEST_PHI))
     failures = 0
     for turn in range(2 * _ROUNDS):
-        score = max(notes[SCORE], notes[NOTHING])
-        count = _copy(best.changes[: _accepted(notes)], trial)
-        restore(series, best)
+        count, score = int(notes[COUNT]), notes[SCORE]
+        if count > _FEW and score <= notes[NOTHING] < score + _SLACK * count:
+            notes[CURRENT] = 0  # so many may yet be bettered by enough
+            _recall(series, best, count, 1)
+        else:
+            count, score = restore(series, best), max(score, notes[NOTHING])
+        _copy(best.changes[:count], trial)
         if turn % 2:
             persistent = series.bank.memory[series.models[0]] > n / 100 + 2
             entry = _FURTHER if count else math.inf if persistent else _HOPELESS
@@ -96,7 +107,7 @@ def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) 
             count = _copy(draft.changes[: int(draft.notes[COUNT])], trial)
             count *= draft.notes[SCORE] + _SLACK * count > score
             if count and not draft.notes[CURRENT]:
-                appraise(series, trial[:count], 1)
+                _recall(series, draft, count, 1)
         else:
             count = 0
         _thin_out(series, bar, pilots[:0], trial, count, best)
@@ -114,9 +125,17 @@ def _accepted(notes: Floats) -> int:
 def restore(series: Series, best: Best) -> int:
     """Make the series' fit that of the best set, or of none if that is better. Counts it."""
     if not best.notes[CURRENT]:
-        appraise(series, best.changes[: _accepted(best.notes)], 1)
+        _recall(series, best, _accepted(best.notes), 1)
         best.notes[CURRENT] = 1
     return _accepted(best.notes)
+
+
+@helper
+def _recall(series: Series, best: Best, count: int, batches: int) -> float:
+    """Appraise the first so many of the best changes, starting from their own noise."""
+    for c in range(len(best.models)):
+        series.models[c] = best.models[c]
+    return appraise(series, best.changes[:count], batches)
 
 
 @helper
@@ -171,6 +190,8 @@ def _score(series: Series, bar: float, changes: Any, best: Best) -> float:
     if len(changes) and score > notes[SCORE]:
         notes[COUNT], notes[SCORE] = _copy(changes, best.changes), score
         notes[CURRENT] = score > notes[NOTHING]
+        for c in range(len(best.models)):
+            best.models[c] = series.models[c]
     return score
 
 
@@ -180,11 +201,11 @@ def _thin_out(series: Series, bar: float, pilots: Ints, trial: Any, count: int, 
 
     With ``pilots``, the changes are placed under those models.
     """
-    notes, first = best.notes, True
+    notes, first, score = best.notes, True, 0.0
     while count:
         assume(series, pilots, trial[:count])
         if not first:
-            count = _thin(series, bar, trial[:count], notes[SCORE] < notes[NOTHING])
+            count = _thin(series, bar, trial[:count], score + _SLACK * count < notes[NOTHING])
         count, first = settle(series, trial[:count], not first and len(pilots) > 0), False
         score = _score(series, bar, trial[:count], best)
         # Thinning can save no more than the costs.
@@ -200,7 +221,7 @@ def _thin(series: Series, bar: float, changes: Any, hasty: bool) -> int:
     """
     count = len(changes)
     losses, unions = np.empty(count), np.empty(count, TRANSITION)
-    least, bar = math.inf, bar - math.log(count / 2)
+    least, bar = math.inf, bar - _relief(count)
     for j in range(count):
         losses[j], unions[j].gain = changes[j].gain / 2 - changes[j].cost - bar, -1.0
         least = min(least, losses[j])
@@ -266,11 +287,12 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
         dof = max(len(series.steps) - 3.0 * count, 1.0)
         for j in range(first, last):
             total += dof / 2 * math.log1p(changes[j].gain / dof) - changes[j].cost
-        return min(total + math.log(count / 2), whole)
+        return min(total + _relief(count), whole)
     others = np.empty(count - (last - first), TRANSITION)
     _copy(changes[last:], others[_copy(changes[:first], others) :])
     notes[CURRENT] = 0
-    return min(notes[SCORE] - appraise(series, others, 1) + _costs(others, bar) + bar, whole)
+    without = _recall(series, Best(others, best.models, notes), len(others), 1)
+    return min(notes[SCORE] - without + _costs(others, bar) + bar, whole)
 
 
 @helper
@@ -279,7 +301,7 @@ def confirm(series: Series, bar: float, best: Best, evidence: Floats) -> int:
     notes, changes = best.notes, best.changes[: int(best.notes[COUNT])]
     if abs(notes[SCORE] - notes[NOTHING]) < _IN_DOUBT and len(series.bank.kinds) > 1:
         notes[NOTHING] = appraise(series, changes[:0], _THOROUGH)
-        notes[SCORE] = appraise(series, changes, _THOROUGH) - _costs(changes, bar)
+        notes[SCORE] = _recall(series, best, len(changes), _THOROUGH) - _costs(changes, bar)
         notes[CURRENT] = notes[SCORE] > notes[NOTHING]
     while _accepted(notes):
         changes = best.changes[: int(notes[COUNT])]
@@ -293,7 +315,7 @@ def confirm(series: Series, bar: float, best: Best, evidence: Floats) -> int:
             kept, last = (kept, j) if goes else (kept + 1, last)
         if kept == len(changes):
             break
-        appraise(series, changes[:kept], 1)
+        _recall(series, best, kept, 1)
         kept = settle(series, changes[:kept], False)
         notes[COUNT], notes[SCORE] = 0, notes[NOTHING] + min(evidence[0] - bar, -1e-6)
         if kept:

@@ -82,6 +82,7 @@ def search_block(
             values[those > 0, :count] = block[those > 0]
 
     found = in_order(parts)
+    found["window"] = np.maximum(found["window"], min(settings.windows or (0,)))
     found["log_count"] = np.minimum(found["log_count"] + tests, odds - found["evidence"])
     # Where no minimum was worth following up, the entropy speaks for the series.
     lowest = np.where(

@@ -108,10 +108,11 @@ def appraise(series: Series, changes: Any, batches: int) -> float:
     likelihood.
     """
     n, total = len(series.steps), 0.0
+    prior = series.bank.log_beside if len(changes) else series.bank.log_prior
     for c in range(len(series.values)):
         for _ in range(2 if len(changes) or series.shape != RAMPS else 1):
             fit(series, c, changes)
-            choice = noise_in(series, c, series.bank.log_prior, batches)
+            choice = noise_in(series, c, prior, batches)
             series.models[c] = choice.model
             if choice.lead < _MOVED_NOISE:
                 break
