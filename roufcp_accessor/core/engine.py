@@ -29,6 +29,7 @@ from .fit import regimes
 from .fit.least_squares import BENDS
 from .jit.decorators import announce_compilation
 from .measures.binding import call_measure, describe
+from .noise.models import WALK, WHITE
 from .search import pipeline
 from .search.one_series import search
 from .search.significance import USUAL_ALPHA
@@ -38,7 +39,7 @@ _PIECE = 2**18  # values worked on at once
 _CANDIDATE_DISTANCE = 5
 _GAP = 2.5  # usual spacings
 _MOST_MEMBERSHIPS = 2**30
-_SIZEABLE = 4.0  # standard deviations of the record; if such a change could be missed, it says so
+_SIZEABLE = 3.5  # standard deviations of the record; if such a change could be missed, it says so
 
 
 class _Piece(NamedTuple):
@@ -286,7 +287,8 @@ def _summary(
     with np.errstate(over="ignore"):
         out["noise_sd"], out["missable"] = unit * noise["size"], unit * noise["missable"]
     empty, of_level = out["n_changepoints"] == 0, not regimes.watches_spread(settings)
-    blind = (noise["missable"] > _SIZEABLE * noise["size"]) & (noise["kind"] > 0)
+    blind = (noise["missable"] > _SIZEABLE * noise["size"]) & (noise["kind"] > WHITE)
+    blind |= noise["kind"] == WALK
     out["inconclusive"] = empty & blind & of_level
     out["wanders"] = noise["wanders"] & ~empty & of_level
     out["missable"][~(empty & of_level)] = out["residual_p"] = np.nan

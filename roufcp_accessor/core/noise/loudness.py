@@ -17,8 +17,8 @@ _QUIETEST = 1 / 25  # of the record's usual noise
 
 
 @allocating
-def find_scales(white: Floats, scales: Floats) -> bool:
-    """Fill ``scales`` with 1 over the relative size of the noise. Says whether that varies.
+def find_scales(white: Floats, power: float, scales: Floats) -> bool:
+    """Fill ``scales`` with 1 over the noise's relative size, to a ``power``. Says if that varies.
 
     The size is taken from the differences of the innovations, which changes of level hardly touch.
     It is constant within regimes, found by seeded binary segmentation (Kovács et al. 2023).
@@ -47,18 +47,35 @@ def find_scales(white: Floats, scales: Floats) -> bool:
         scales.fill(1.0)
         return False
 
-    usual, first = _size(white), 0
-    scales.fill(math.inf)
+    usual, first, before = _size(white), 0, 0.0
     for last in range(1, blocks + 1):
-        if cuts[last]:
-            start, stop = _BLOCK * first, _BLOCK * last + 1 if last < blocks else n
-            size = _size(white[start:stop])
-            # A stuck value says nothing of the noise.
-            scale = min(usual / size, 1 / _QUIETEST) if size > 1e-3 * usual else 1.0
-            for t in range(max(start - _BLOCK, 0), min(stop + _BLOCK, n)):
-                scales[t] = min(scales[t], scale)  # in doubt, a value is loud
-            first = last
+        if not cuts[last]:
+            continue
+        start, stop = _BLOCK * first, _BLOCK * last + 1 if last < blocks else n
+        size = _size(white[start:stop]) * (1 + 1 / math.sqrt(stop - start))  # a standard error up
+        size = max(size, _QUIETEST * usual) if size > 1e-3 * usual else usual  # or else stuck
+        if first and size > before:
+            start -= _overlap(white, start, -1, size, before)
+        for t in range(start, stop):
+            scales[t] = min((usual / size) ** power, scales[t] if t < _BLOCK * first else math.inf)
+        for t in range(_overlap(white, start, 1, before, size) if size < before else 0):
+            scales[start + t] = min(scales[start + t], (usual / before) ** power)
+        first, before = last, size
     return True
+
+
+@helper
+def _overlap(white: Floats, cut: int, way: int, loud: float, quiet: float) -> int:
+    """How far past a cut the loud regime may reach. A loud value that is taken for a quiet one
+    would be a change, so the reach is the furthest that is not implausible.
+    """
+    odds, best, reach = 0.0, 0.0, 0
+    for k in range(1, min(_SHORTEST * _BLOCK * 2, len(white) - cut if way > 0 else cut)):
+        step = white[cut + way * k] - white[cut + way * (k - 1)]
+        odds += step**2 * (quiet**-2 - loud**-2) / 2 - math.log(loud / quiet)
+        best = max(best, odds)
+        reach = k + 1 if odds > best - 2 else reach
+    return min(reach + 1, len(white) - cut if way > 0 else cut)
 
 
 @helper
@@ -100,10 +117,16 @@ def _size(white: Floats) -> float:
 
 @helper
 def tail_dof(white: Floats) -> float:
-    """The degrees of freedom of a Student's t with the kurtosis that ``white`` surely has."""
-    squares = fourths = 0.0
-    for t in range(len(white)):
+    """The degrees of freedom of a Student's t with the kurtosis that ``white`` surely has.
+
+    A few wet days may have been taken for regimes, but the skew of the rest still tells of them:
+    a gamma law's excess kurtosis is 1.5 times its skewness squared.
+    """
+    n, squares, cubes, fourths = len(white), 1e-100, 0.0, 0.0
+    for t in range(n):
         squares += white[t] ** 2
+        cubes += white[t] ** 3
         fourths += white[t] ** 4
-    excess = len(white) * fourths / (squares**2 + 1e-300) - 3 - math.sqrt(24 / len(white))
-    return 3 + 6 / excess if excess > 0.1 else math.inf
+    excess = n * fourths / squares**2 - 3 - math.sqrt(24 / n)
+    excess = max(excess, 2 * (n * cubes**2 / squares**3 - 18 / n))
+    return 4 + 6 / excess if excess > 0.1 else math.inf

@@ -20,6 +20,7 @@ WHITE, SHORT, TWO_SCALES, LONG, OSCILLATING, WALK = range(len(KINDS))
 # as the record, no such change could be found.
 _SLOWEST = 1 / 25  # of a long record
 _SLOWEST_IF_SHORT = 1 / 7, 22.0  # of a short one, up to so many steps
+_STRONGEST = 1 / 20  # and the most that its share times its time scale may be
 _THREE_SCALES = 1400  # the steps in which a third, faint and very slow scale can show
 _FOREVER = 100.0  # records: the time scale that stands for a random walk's
 _PHIS = (0.1, 0.22, 0.35, 0.45, 0.55, 0.65, 0.73, 0.8, 0.86, 0.9, 0.93, 0.955, 0.975, 0.99)
@@ -55,7 +56,7 @@ def catalogue(noise: str, span: float) -> list[Model]:
         *_weighted(0.01, _alternating()),
         *_weighted(0.2, _two_scales(span)),
         *_weighted(0.1, _three_scales(span)),
-        *_weighted(0.1, _fractional(span)),
+        *_weighted(0.14, _fractional(span)),
         *_weighted(0.15, _oscillating(span)),
         *_weighted(1.5 if noise == "walk" else 0.0, _wandering(span)),
     ]
@@ -92,14 +93,17 @@ def _alternating() -> Iterator[Model]:
 
 def _two_scales(span: float) -> Iterator[Model]:
     """AR(1) under white noise, as in ARMA(1, 1), or under a faster AR(1)."""
-    slowest = _slowest(span)
+    slowest, most = _slowest(span), max(_STRONGEST * span, 2.0)
     taus = np.geomspace(slowest, 1.6, min(max(round(1.2 * math.log2(slowest / 1.6)) + 1, 3), 14))
     for tau in taus:
         weight = min(tau, 100.0) ** 0.5
         for share in (0.96, 0.9, 0.82, 0.7, 0.55, 0.4, 0.27, 0.15, 0.06):
-            yield Model(TWO_SCALES, weight, ((share, tau),), beside=0.7)
+            if share * tau <= most:
+                yield Model(TWO_SCALES, weight, ((share, tau),), beside=0.7)
         for phi, share in product((0.3, 0.5, 0.65, 0.8, 0.9), (0.06, 0.15, 0.3, 0.5, 0.7)):
-            if tau > 3 * _tau(phi) and (tau >= taus[min(3, len(taus) - 1)] or span > _THREE_SCALES):
+            if most / share >= tau > 3 * _tau(phi) and (
+                tau >= taus[min(3, len(taus) - 1)] or span > _THREE_SCALES
+            ):
                 terms = (1 - share, _tau(phi)), (share, tau)
                 yield Model(TWO_SCALES, 0.7 * weight, terms, beside=0.7)
 
@@ -124,7 +128,7 @@ def _fractional(span: float) -> Iterator[Model]:
         wanted = np.diff(sizes ** (2 * hurst - 2), axis=0)
         shares = np.linalg.lstsq(design / wanted, np.ones(len(wanted)), rcond=None)[0].clip(0)
         yield Model(
-            LONG, 1.0, tuple(zip(shares[1:] / shares.sum(), taus, strict=True)), beside=0.12
+            LONG, 1.0, tuple(zip(shares[1:] / shares.sum(), taus, strict=True)), beside=0.09
         )
 
 

@@ -10,7 +10,6 @@ from ..jit.decorators import helper
 
 #: A curve's mean square distance from its ramp, over its size squared. An exponential has 0.016.
 _CURVED = 0.02
-_TAIL = 0.25  # of its neighbour's size
 _SUDDEN = 5.0  # times shorter and steeper than its neighbour: a jump, and no part of a curve
 
 
@@ -27,19 +26,25 @@ def run_length(steps: Floats, changes: Any, levels: Floats) -> int:
 
 @helper
 def _follows(changes: Any, levels: Floats, j: int) -> bool:
-    """Does the change ``j`` carry on the one before it?"""
-    one, other = changes[j - 1], changes[j]
-    earlier, later = levels[j] - levels[j - 1], levels[j + 1] - levels[j]
-    tail = min(abs(earlier), abs(later)) < _TAIL * max(abs(earlier), abs(later))
-    widest = max(one.end - one.onset, other.end - other.onset)
-    close = other.onset - one.end <= widest * (1.0 if tail else 0.25)
-    return earlier * later > 0 and close and not (one.jump or other.jump)
+    """Does the change ``j`` carry on those before it? A small tail may lie further off."""
+    other, earlier, later = changes[j], levels[j] - levels[0], levels[j + 1] - levels[j]
+    widest = max(changes[j - 1].end - changes[0].onset, other.end - other.onset)
+    ratio = min(abs(earlier), abs(later)) / max(abs(earlier), abs(later), 1e-300)
+    close = other.onset - changes[j - 1].end <= widest * (
+        0.25 if ratio > 0.2 else 0.5 if ratio > 0.1 else 2
+    )
+    return earlier * later > 0 and close and not (changes[j - 1].jump or other.jump)
 
 
 @helper
 def _pace(steps: Floats, changes: Any, levels: Floats, j: int) -> tuple[float, float]:
-    duration = steps[changes[j].end] - steps[changes[j].onset]
-    return duration, abs(levels[j + 1] - levels[j]) / duration
+    """A piece's duration, with half of the pauses on either side, and its rate."""
+    first = steps[changes[j].onset] + steps[changes[j - 1].end if j else changes[j].onset]
+    last = (
+        steps[changes[j].end]
+        + steps[changes[j + 1].onset if j + 1 < len(changes) else changes[j].end]
+    )
+    return (last - first) / 2, 2 * abs(levels[j + 1] - levels[j]) / (last - first)
 
 
 @helper

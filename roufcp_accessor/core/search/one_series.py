@@ -11,13 +11,14 @@ from ..contract import Floats, Ints
 from ..fit.least_squares import RAMPS, TRANSITION
 from ..fit.transitions import center_of, posterior
 from ..fit.trials import whitened
-from ..jit.decorators import allocating, kernel
+from ..jit.decorators import allocating, helper, kernel
 from ..noise.filters import Bank
 from ..noise.loudness import find_scales
 from ..noise.whitening import dot
 from .curvature import run_length, straightened
 from .scan import MINIMUM, Plan, scan, sharpen
 from .selection import (
+    CLAIM,
     COUNT,
     CURRENT,
     LOWEST,
@@ -45,6 +46,8 @@ from .working_fit import (
 #: What the measure watches: the level or slope alone; the spread; those and more; who knows.
 LEVEL, SPREAD, DISTRIBUTION, UNKNOWN = range(4)
 
+_PERSISTENT = 40.0  # the memory of AR(1) noise with φ = 0.84
+_SPIKY = 4.5  # the most degrees of freedom in the tails of noise that had spikes
 _FEWEST_DOF = 5.0
 _SURELY_FOUND = 5.5  # standard errors
 
@@ -69,6 +72,7 @@ def search(
     values: Floats,
     steps: Floats,
     lengths: Ints,
+    spikes: Ints,
     verdicts: Any,
     results: Any,
 ) -> int:
@@ -90,6 +94,7 @@ def search(
             for t in range(n if task.watches == SPREAD else 0):
                 feature[t] = math.sqrt(abs(y[t]))  # nearly normal, with a spread that varies less
         series = open_series(bank, task.shape, steps[s % len(steps), :n], own[0])
+        series.tails[-1] = _SPIKY if spikes[s] > n // 1000 else math.inf
         scanned = own[-1] if task.watches == SPREAD else series.innovations
         count = _search(series, plan, task, scanned, verdicts[s], results[filled:])
         for j in range(count):
@@ -107,22 +112,26 @@ def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: An
     n, bank = len(series.steps), series.bank
     best = Best(np.empty(n // 3, TRANSITION), series.models.copy(), np.empty(NOTES))
     changes, notes, evidence = best.changes, best.notes, np.empty(n // 3)
-    for again in range(2):  # once more if the changes leave noise that varies in size
-        notes[NOTHING], varies = appraise(series, changes[:0], 1), False
+    notes[NOTHING] = appraise(series, changes[:0], 1)
+    for again in range(2):  # the noise's size is judged before the changes are known, and after
+        varies = False
+        for c in range(len(series.values)):
+            for t in range(n * again):
+                series.innovations[c, t] /= series.scales[c, t]
+            varies |= find_scales(series.innovations[c], _trust(series, c), series.scales[c])
+        if varies or again:
+            notes[NOTHING] = appraise(series, changes[:0], 1)
         choose(series, plan, scanned, task.bar, best)
-        restore(series, best)
-        for c in range(0 if again else len(series.values)):
-            varies |= find_scales(series.innovations[c], series.scales[c])
-        if not varies:
+        if not (varies and restore(series, best)):
             break
     verdict.wander = -math.inf
-    if notes[COUNT] > 1 and notes[SCORE] > notes[NOTHING] and task.warns:
+    if notes[COUNT] > 1 and notes[CLAIM] > notes[NOTHING] and task.warns:
         verdict.wander, notes[CURRENT] = -notes[SCORE], 0
         for c in range(len(series.values)):
             fit(series, c, changes[:0])
             verdict.wander += noise_in(series, c, bank.log_wander, 1).likelihood
     count = confirm(series, task.bar, best, evidence)
-    verdict.evidence = min(notes[SCORE] - notes[NOTHING], -1e-6) + task.bar
+    verdict.evidence = min(notes[CLAIM] - notes[NOTHING], -1e-6) + task.bar
     verdict.log_count = notes[LOWEST]
     _describe_noise(series, verdict, count == 0)
     dof = max(n * (1 - verdict.phi) / (1 + verdict.phi) / 2.5, _FEWEST_DOF)
@@ -141,6 +150,12 @@ def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: An
     if task.keep_all:
         count = _add_minima(series, plan, task, scanned, dof, True, changes, count, verdict, out)
     return count
+
+
+@helper
+def _trust(series: Series, channel: int) -> float:
+    """In persistent noise a loud spell moves the level for good, and so is half a change."""
+    return 0.5 if series.bank.memory[series.models[channel]] > _PERSISTENT else 1.0
 
 
 @allocating

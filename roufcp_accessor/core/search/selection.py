@@ -31,6 +31,7 @@ _PROGRESS = 0.5  # of the score
 _SLACK = 3.0  # the score that a change, placed boldly, may yet gain when placed with care
 _IN_DOUBT = 5.0  # of the score, either side of no change's
 _THOROUGH = 6  # batches of models that are then run
+_USELESS = -5.0  # the loss of a change that adds next to nothing
 _FEW = 8  # changes; without one of more, the noise stays as it is
 
 
@@ -42,9 +43,10 @@ class Best(NamedTuple):
     notes: Floats  # see below
 
 
-#: ``Best.notes``: the number of changes; their score; the score of no change; the lowest
-#: ``log_count`` of the entropy; and 1 while the series' fit is that of the best set.
-COUNT, SCORE, NOTHING, LOWEST, CURRENT, NOTES = range(6)
+#: ``Best.notes``: the number of changes; their score; the best score with which any set may claim
+#: that there is a change at all; the score of no change; the lowest ``log_count`` of the entropy;
+#: and 1 while the series' fit is that of the best set.
+COUNT, SCORE, CLAIM, NOTHING, LOWEST, CURRENT, NOTES = range(7)
 
 
 @helper
@@ -55,19 +57,13 @@ def _copy(source: Any, target: Any) -> int:
 
 
 @helper
-def _relief(count: int) -> float:
-    """Where there are many changes, one more is less of a surprise: past the first few, their
-    number has a geometric prior, and their order does not count.
-    """
-    return math.log(max(count - 2, 1))
-
-
-@helper
 def _costs(changes: Any, bar: float) -> float:
-    """-ln of the prior chance of these changes."""
-    total = 0.0
+    """-ln of the prior chance of these changes. Their number is geometric, and their order does
+    not count: where there are many, one more is less of a surprise.
+    """
+    total = -math.lgamma(len(changes) + 1.0)
     for j in range(len(changes)):
-        total += changes[j].cost + bar - _relief(j + 1)
+        total += changes[j].cost + bar
     return total
 
 
@@ -78,18 +74,20 @@ def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) 
     """
     n, notes, trial = len(series.steps), best.notes, np.empty(len(best.changes), TRANSITION)
     draft = Best(np.empty(len(trial), TRANSITION), best.models.copy(), np.empty(NOTES))
-    notes[COUNT], notes[SCORE], notes[LOWEST], notes[CURRENT] = 0, -math.inf, math.inf, 1
+    _forget(notes)
+    notes[LOWEST], notes[CURRENT] = math.inf, 1
     pilots = np.empty(len(series.values), np.int64)
     for c in range(len(pilots)):
         pilots[c] = _nearest(series.bank.phi, min(pilot(series.values[c]), _BOLDEST_PHI))
     failures = 0
     for turn in range(2 * _ROUNDS):
         count, score = int(notes[COUNT]), notes[SCORE]
-        if count > _FEW and score <= notes[NOTHING] < score + _SLACK * count:
+        if count > _FEW and notes[CLAIM] <= notes[NOTHING] < score + _SLACK * count:
             notes[CURRENT] = 0  # so many may yet be bettered by enough
             _recall(series, best, count, 1)
         else:
-            count, score = restore(series, best), max(score, notes[NOTHING])
+            count = restore(series, best)
+            score = score if count else notes[NOTHING]
         _copy(best.changes[:count], trial)
         if turn % 2:
             persistent = series.bank.memory[series.models[0]] > n / 100 + 2
@@ -101,8 +99,8 @@ def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) 
                 notes[CURRENT] = 0
                 appraise(series, trial[:count], 1)
         elif _hiding(series, pilots):
-            notes[CURRENT], draft.notes[COUNT], draft.notes[SCORE] = 0, 0, -math.inf
-            draft.notes[NOTHING] = score
+            _forget(draft.notes)
+            notes[CURRENT], draft.notes[NOTHING] = 0, score
             _draft(series, plan, scanned, bar, pilots, trial, count, draft)
             count = _copy(draft.changes[: int(draft.notes[COUNT])], trial)
             count *= draft.notes[SCORE] + _SLACK * count > score
@@ -111,14 +109,20 @@ def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) 
         else:
             count = 0
         _thin_out(series, bar, pilots[:0], trial, count, best)
-        failures = 0 if notes[SCORE] > score + _PROGRESS else failures + 1
+        better = notes[SCORE] > score + _PROGRESS and (_accepted(notes) or notes[COUNT] > _FEW)
+        failures = 0 if better else failures + 1
         if failures == 2:
             break
 
 
 @helper
+def _forget(notes: Floats) -> None:
+    notes[COUNT], notes[SCORE], notes[CLAIM] = 0, -math.inf, -math.inf
+
+
+@helper
 def _accepted(notes: Floats) -> int:
-    return int(notes[COUNT]) if notes[SCORE] > notes[NOTHING] else 0
+    return int(notes[COUNT]) if notes[CLAIM] > notes[NOTHING] else 0
 
 
 @helper
@@ -167,32 +171,48 @@ def _draft(
     draft: Best,
 ) -> None:
     """A bold round: add proposals while the score rises, then thin them."""
-    score = -math.inf
+    score, nothing = -math.inf, draft.notes[NOTHING]
     for _ in range(_BOLD_TURNS):
         draft.notes[CURRENT] = 0
         assume(series, pilots, trial[:count])
-        grown, _ = propose(series, plan, scanned, _BOLD_ENTRY, trial, count)
+        grown, _ = propose(
+            series, plan, scanned, _BOLD_ENTRY + math.log(max(count, 1)), trial, count
+        )
         if grown == count:
             break
         count = settle(series, trial[:grown], False)
-        last, score = score, _score(series, bar, trial[:count], draft)
-        if score < last or not _hiding(series, pilots):
+        for _ in range(2 if count > _FEW else 0):
+            count = settle(series, trial[: _thin(series, bar, trial[:count], 0.0)], False)
+        last, score = score, _score(series, bar, trial[:count], draft, True)
+        if score < last or score + _SLACK * (count + 3) < nothing or not _hiding(series, pilots):
             break
     if score > -math.inf and count > 1:
         _thin_out(series, bar, pilots, trial, count, draft)
 
 
 @helper
-def _score(series: Series, bar: float, changes: Any, best: Best) -> float:
-    """Appraise a set, and keep it if it is the best."""
+def _score(series: Series, bar: float, changes: Any, best: Best, bold: bool) -> float:
+    """Appraise a set, and keep it if it is the best.
+
+    Changes that were placed boldly seem more exact, and so more costly, than they are.
+    """
     notes, score = best.notes, appraise(series, changes, 1) - _costs(changes, bar)
+    score += bold * max(len(changes) - _FEW, 0)
     notes[CURRENT] = 0
+    if len(changes):
+        notes[CLAIM] = max(notes[CLAIM], _claim(score, len(changes)))
     if len(changes) and score > notes[SCORE]:
         notes[COUNT], notes[SCORE] = _copy(changes, best.changes), score
-        notes[CURRENT] = score > notes[NOTHING]
+        notes[CURRENT] = notes[CLAIM] > notes[NOTHING]
         for c in range(len(best.models)):
             best.models[c] = series.models[c]
     return score
+
+
+@helper
+def _claim(score: float, count: int) -> float:
+    """Against no change at all, a second and a third change are as surprising as the first."""
+    return score - math.lgamma(min(count, 3) + 1.0)
 
 
 @helper
@@ -205,33 +225,35 @@ def _thin_out(series: Series, bar: float, pilots: Ints, trial: Any, count: int, 
     while count:
         assume(series, pilots, trial[:count])
         if not first:
-            count = _thin(series, bar, trial[:count], score + _SLACK * count < notes[NOTHING])
+            share = 0.5 if score + _SLACK * count < notes[NOTHING] else 0.2
+            share = 0.03 if score == notes[SCORE] and share < 0.5 else share
+            count = _thin(series, bar, trial[:count], share)
         count, first = settle(series, trial[:count], not first and len(pilots) > 0), False
-        score = _score(series, bar, trial[:count], best)
+        score = _score(series, bar, trial[:count], best, len(pilots) > 0)
         # Thinning can save no more than the costs.
-        if count <= 1 or score + _costs(trial[1:count], bar) < notes[SCORE]:
+        if count <= 1 or score + _costs(trial[1:count], bar) < notes[CLAIM]:
             break
 
 
 @allocating
-def _thin(series: Series, bar: float, changes: Any, hasty: bool) -> int:
+def _thin(series: Series, bar: float, changes: Any, share: float) -> int:
     """Drop or join the changes whose loss is least under the present noise. Returns the count.
 
-    Those beside a gap that this leaves get a ``gain`` of -1.
+    All that are no loss go, and at least this ``share``, or one, unless it is 0. Those beside a gap that this leaves get a ``gain`` of -1.
     """
     count = len(changes)
     losses, unions = np.empty(count), np.empty(count, TRANSITION)
-    least, bar = math.inf, bar - _relief(count)
+    least, bar = math.inf, bar - math.log(count)
     for j in range(count):
         losses[j], unions[j].gain = changes[j].gain / 2 - changes[j].cost - bar, -1.0
         least = min(least, losses[j])
-    for j in range(count - 1 if least > -1 or count < 4 else 0):
+    for j in range(count - 1 if least > -1 or count < 4 or not share else 0):
         loss = _join(series, changes, j, unions[j:]) - bar
         if loss < losses[j]:
             losses[j], least = loss, min(least, loss)
         else:
             unions[j].gain = -1.0
-    cutoff, wanted = max(least, 0.0), count // 2 if hasty else count // 5
+    cutoff, wanted = max(least, 0.0) if share else 0.0, int(share * count)
     while True:
         chosen = 0
         for j in range(count):
@@ -239,12 +261,12 @@ def _thin(series: Series, bar: float, changes: Any, hasty: bool) -> int:
         if chosen >= wanted:
             break
         cutoff = 1.2 * cutoff + 0.2
-    kept, last, apart = 0, -4, 1 if hasty else 2
+    kept, last, apart = 0, -4, 1 if share > 0.3 else 2
     for j in range(count):
         # A loss may be owed to a neighbour, so only the locally least go at once.
         goes = losses[j] <= cutoff and j > last + apart
         for other in range(max(j - apart, 0), min(j + apart + 1, count)):
-            goes &= losses[j] <= losses[other]
+            goes &= losses[j] <= max(losses[other], _USELESS)
         if goes and unions[j].gain >= 0:
             changes[j + 1] = unions[j]
         changes[kept] = changes[j]
@@ -280,14 +302,14 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
     Two edges of a chance bump vouch for each other, so it is at most that for the whole set.
     """
     notes, changes = best.notes, best.changes[: int(best.notes[COUNT])]
-    count, whole, total = len(changes), notes[SCORE] - notes[NOTHING] + bar, 0.0
+    count, whole, total = len(changes), notes[CLAIM] - notes[NOTHING] + bar, 0.0
     if last - first == count:
         return whole
     if count > _FEW:
         dof = max(len(series.steps) - 3.0 * count, 1.0)
         for j in range(first, last):
             total += dof / 2 * math.log1p(changes[j].gain / dof) - changes[j].cost
-        return min(total + _relief(count), whole)
+        return min(total + math.log(count), whole)
     others = np.empty(count - (last - first), TRANSITION)
     _copy(changes[last:], others[_copy(changes[:first], others) :])
     notes[CURRENT] = 0
@@ -299,10 +321,11 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
 def confirm(series: Series, bar: float, best: Best, evidence: Floats) -> int:
     """Fill in each change's evidence, and drop those that lack it. Returns the count."""
     notes, changes = best.notes, best.changes[: int(best.notes[COUNT])]
-    if abs(notes[SCORE] - notes[NOTHING]) < _IN_DOUBT and len(series.bank.kinds) > 1:
+    if abs(notes[CLAIM] - notes[NOTHING]) < _IN_DOUBT and len(series.bank.kinds) > 1:
         notes[NOTHING] = appraise(series, changes[:0], _THOROUGH)
-        notes[SCORE] = _recall(series, best, len(changes), _THOROUGH) - _costs(changes, bar)
-        notes[CURRENT] = notes[SCORE] > notes[NOTHING]
+        score = _recall(series, best, len(changes), _THOROUGH) - _costs(changes, bar)
+        notes[SCORE], notes[CLAIM] = score, notes[CLAIM] + score - notes[SCORE]
+        notes[CURRENT] = notes[CLAIM] > notes[NOTHING]
     while _accepted(notes):
         changes = best.changes[: int(notes[COUNT])]
         for j in range(len(changes)):
@@ -317,8 +340,8 @@ def confirm(series: Series, bar: float, best: Best, evidence: Floats) -> int:
             break
         _recall(series, best, kept, 1)
         kept = settle(series, changes[:kept], False)
-        notes[COUNT], notes[SCORE] = 0, notes[NOTHING] + min(evidence[0] - bar, -1e-6)
-        if kept:
-            notes[SCORE] = -math.inf
-        _score(series, bar, changes[:kept], best)
+        _forget(notes)
+        _score(series, bar, changes[:kept], best, False)
+        if not kept:
+            notes[CLAIM] = notes[NOTHING] + min(evidence[0] - bar, 0.0)
     return restore(series, best)

@@ -57,11 +57,12 @@ def search_block(
         settings.refine,
         settings.noise == "auto",
     )
-    channels, units = np.minimum(lengths, 1), np.ones(len(values))
+    channels, spikes = np.minimum(lengths, 1), np.zeros_like(lengths)
+    units = np.ones(values.shape[:2])
     if values.shape[1] > 1:  # before spikes are pulled in, which would spoil an exact collinearity
         channels = decorrelate(values, lengths)
     if watches != SPREAD and despike:
-        units = normalise(values, lengths, SHARP)[1][:, 0]
+        _, units, spikes = normalise(values, lengths, SHARP)
 
     verdicts, noise = np.zeros(len(values), VERDICT), unknown_noise(len(values))
     verdicts["tested"], parts = np.inf, [np.empty(0, RESULT)]
@@ -75,7 +76,9 @@ def search_block(
             for bank, these in banks(settings.noise, steps, those):
                 results = np.empty(these.sum() // 3, RESULT)
                 parts.append(
-                    results[: search(plan, task, bank, block, steps, these, verdicts, results)]
+                    results[
+                        : search(plan, task, bank, block, steps, these, spikes, verdicts, results)
+                    ]
                 )
                 noise["kind"][these > 0] = bank.kinds[verdicts["model"][these > 0]]
         if count < values.shape[1]:
@@ -93,7 +96,10 @@ def search_block(
         _floor_candidates(found, lowest, threshold)
     np.minimum.at(lowest, found["series"], found["log_count"])
     noise["phi"], noise["wanders"] = verdicts["phi"], verdicts["wander"] > _WANDERS
-    noise["size"], noise["missable"] = units * verdicts["size"], units * verdicts["missable"]
+    noise["size"], noise["missable"] = (
+        units[:, 0] * verdicts["size"],
+        units[:, 0] * verdicts["missable"],
+    )
     return Outcome(found, p_value(lowest), noise)
 
 

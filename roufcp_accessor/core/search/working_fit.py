@@ -31,7 +31,6 @@ from ..noise.whitening import (
 SHORTEST_REGIME = 3  # observations; anything shorter is a spike
 _USUAL_GAIN = 30.0  # the g of Zellner's prior on a change's size: its variance in standard errors
 _MOVED_NOISE = 3.0  # a gain of ln likelihood at which the curve is fitted again under the new model
-_SAFE = 8.0  # evidence past which heavy tails cannot undo a change
 
 
 class Series(NamedTuple):
@@ -48,7 +47,7 @@ class Series(NamedTuple):
     innovations: Floats  # of unit variance
     models: Ints  # of each channel, as are the rest
     variances: Floats
-    tails: Floats  # degrees of freedom
+    tails: Floats  # degrees of freedom; a last entry bounds them
     states: Floats
     white: Floats  # room for a surface
 
@@ -69,7 +68,7 @@ def open_series(bank: Bank, shape: int, steps: Floats, values: Floats) -> Series
         np.empty((channels, n)),
         np.zeros(channels, np.int64),
         np.empty(channels),
-        np.empty(channels),
+        np.empty(channels + 1),
         np.empty((channels, n // 3 + 2)),
         np.empty((channels, WHITE_ROWS, n)),
     )
@@ -119,7 +118,7 @@ def appraise(series: Series, changes: Any, batches: int) -> float:
         total += choice.likelihood
         series.variances[c] = choice.misfit / max(n - 1.0 - len(changes), 1.0)
         _innovate(series, c, choice.mean, False)
-        series.tails[c] = tail_dof(series.innovations[c])
+        series.tails[c] = min(tail_dof(series.innovations[c]), series.tails[-1])
     return total
 
 
@@ -232,8 +231,11 @@ def locate(series: Series, surface: Surface, room: Room, change: Any) -> None:
     change.cost += (channels * math.log1p(g) + change.gain / (1 + g)) / 2
     if not change.jump:
         lost = _due_to_tails(series, surface, change) / 2
-        change.limit = change.gain / 2 - lost - change.cost if lost else math.inf
-        change.cost += lost * (change.limit < _SAFE)
+        # Where the noise forgets them, a few odd values are a pulse, which must pay for both edges.
+        edges = 2 if 8 * lost > change.gain and series.bank.memory[series.models[0]] < 10 else 1
+        change.limit = change.gain / 2 - lost - edges * change.cost if lost else math.inf
+        if change.limit < 0:
+            change.cost = change.gain / 2 - change.limit
     else:
         change.cost += 4.5 + channels
 
