@@ -295,7 +295,7 @@ def _summary(
     out["cycles"] = (
         0 if signal.cycles is None else signal.cycles @ 2 ** np.arange(signal.cycles.shape[1])
     )
-    out["n_outliers"] = 0 if signal.outliers is None else signal.outliers
+    out["n_outliers"] = noise["spikes"] + (0 if signal.outliers is None else signal.outliers)
     return out
 
 

@@ -30,6 +30,7 @@ VERDICT = record_type(
         ("log_count", np.float64),  # of the entropy's deepest minimum
         ("tested", np.float64),  # the same, where the entropy is itself a test
         ("wander", np.float64),  # ln of how much better a walk under noise fits than the changes
+        ("spikes", np.int64),
         ("model", np.int64),
         ("phi", np.float64),
         ("size", np.float64),  # of the residuals
@@ -39,7 +40,7 @@ VERDICT = record_type(
 
 #: A series' noise, as the engine reports it.
 NOISE = np.dtype(
-    [("kind", np.int8), ("wanders", np.bool_)]
+    [("kind", np.int8), ("wanders", np.bool_), ("spikes", np.int64)]
     + [(name, np.float64) for name in ("phi", "size", "missable")]
 )
 
@@ -54,7 +55,7 @@ class Outcome(NamedTuple):
 
 def unknown_noise(count: int) -> NDArray[Any]:
     """``NOISE`` records for series whose noise is not modelled."""
-    return np.array([(-1, False, np.nan, np.nan, np.nan)], NOISE).repeat(count)
+    return np.array([(-1, False, 0, np.nan, np.nan, np.nan)], NOISE).repeat(count)
 
 
 def p_value(log_count: Floats) -> Floats:

@@ -33,7 +33,7 @@ GAPS = np.r_[
     2 ** np.arange(-6, -1, 0.5), 2 ** np.arange(-1, 1.3, 0.25), 3:8, 2 ** np.arange(3, 15, 0.5)
 ]
 GAP_EDGES = np.sqrt(GAPS[1:] * GAPS[:-1])
-_SETTLING = 100  # steps in which a filter is taken to adapt to another gap
+_SETTLING = 48  # steps in which a filter is taken to adapt to another gap
 _OCTAVES = 32
 _FORGOTTEN = 1e-4
 _LONGEST_GAP = 10.0  # steps; a longer one adds no more to the span of a record
@@ -79,20 +79,20 @@ def tabulate(models: list[Model], span: float, even: bool) -> Bank:
     """The filters of these models."""
     rates, angles, loadings = (np.array(part) for part in zip(*map(_terms, models), strict=True))
     decay = _decay(rates, angles, 1.0)
-    explained, level = np.zeros((len(models), 3, 3)), np.zeros((len(models), 3))
-    rows = np.empty((len(_AGES), len(models), COLUMNS))
-    for age, row in enumerate(AGE_ROWS):
-        latest, explained, level = _advance(decay, loadings, explained, level)
+    # The states' axes go first here, so that numpy's loops run over the models.
+    explained, level = np.zeros((3, 3, 1, len(models))), np.zeros((3, 1, len(models)))
+    rows, shares = np.empty((len(_AGES), len(models), COLUMNS)), loadings.T[:, None].copy()
+    step = np.moveaxis(decay[None], (2, 3), (0, 1)).copy()
+    for age, row in enumerate(AGE_ROWS[: int(2 * span) + 2]):
+        latest, explained, level = _advance(step, shares, explained, level)
         if age == _AGES[row]:
-            rows[row:] = latest
-        if age > 2 * span:
-            break
+            rows[row:] = _row(step, latest)
     steady = rows[-1].copy()
     if not even:
-        decays = _decay(rates, angles, GAPS[:, None])
+        step = np.moveaxis(_decay(rates, angles, GAPS[:, None]), (2, 3), (0, 1)).copy()
         for _ in range(_SETTLING):
-            latest, explained, level = _advance(decays, loadings, explained, level)
-        rows = np.concatenate([rows, latest])
+            latest, explained, level = _advance(step, shares, explained, level)
+        rows = np.concatenate([rows, _row(step, latest)])
     rows[..., ROOT] /= steady[:, ROOT]  # innovations at an even step are the unit
 
     markov = [m.wave is None and [share for share, _ in m.terms] in ([], [1.0]) for m in models]
@@ -138,20 +138,21 @@ def _decay(rates: Floats, angles: Floats, gap: float | Floats) -> Floats:
 
 def _advance(
     decay: Floats, loadings: Floats, explained: Floats, level: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """One observation's row. Also updates the covariance of the states' estimates, and the
+) -> tuple[tuple[Floats, ...], Floats, Floats]:
+    """One observation's row, from the gains on. Also updates the covariance of the states' estimates, and the
     estimates themselves in a filter that is fed a constant 1.
     """
-    explained = decay @ explained @ decay.swapaxes(-1, -2)
-    known = explained.sum(axis=-1)
-    variance = np.maximum(1 - known.sum(axis=-1, keepdims=True), 1e-14)
+    explained = np.einsum("ij...,jk...->ik...", decay, explained)
+    explained = np.einsum("ij...,kj...->ik...", explained, decay)
+    known, level = explained.sum(axis=0), np.einsum("ij...,j...->i...", decay, level)
+    variance, constant = np.maximum(1 - known.sum(axis=0), 1e-14), 1 - level.sum(axis=0)
     gains = (loadings - known) / variance
-    level = (decay @ level[..., None])[..., 0]
-    constant = 1 - level.sum(axis=-1, keepdims=True)
-    entries = decay[..., (0, 0, 1, 1, 2), (0, 1, 0, 1, 2)]
-    row = np.concatenate([entries, gains, variance**-0.5, constant], axis=-1)
-    explained += variance[..., None] * gains[..., None] * gains[..., None, :]
-    return row, explained, level + gains * constant
+    explained += variance * gains * gains[:, None]
+    return (*gains, variance**-0.5, constant), explained, level + gains * constant
+
+
+def _row(decay: Floats, rest: tuple[Floats, ...]) -> Floats:
+    return np.stack([*decay[(0, 0, 1, 1, 2), (0, 1, 0, 1, 2)], *rest], axis=-1)
 
 
 def _octaves(decay: Floats, loadings: Floats) -> Floats:

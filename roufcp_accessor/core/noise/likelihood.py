@@ -13,9 +13,25 @@ import numpy as np
 
 from ..contract import Floats, Ints
 from ..jit.decorators import allocating, helper
-from .filters import COLUMNS, CONSTANT, K0, K1, K2, LANES, ROOT, T00, T01, T10, T11, T22, Bank
+from .filters import (
+    COLUMNS,
+    CONSTANT,
+    FIRST_GAP_ROW,
+    K0,
+    K1,
+    K2,
+    LANES,
+    ROOT,
+    T00,
+    T01,
+    T10,
+    T11,
+    T22,
+    Bank,
+)
 from .whitening import SMALLEST_NOISE, row_at
 
+_UNEVEN = 0.5  # of the gaps; the ranks then mislead, and every AR(1) model is run too
 _OUT_OF_REACH = 9.0  # of ln likelihood, behind the best model; more in a long record
 
 
@@ -54,7 +70,13 @@ def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batch
     table, sums = np.empty((len(record.counts), COLUMNS * LANES)), np.empty((2, 6 * LANES))
     dof, bar = len(y) - 1.0 - (len(record.trend) > 0), -math.inf
     best, total, before = Choice(-math.inf, 0, 0.0, 0.0, 0.0), 0.0, -math.inf
-    for batch in range(batches):
+    uneven = 0.0
+    for row in range(FIRST_GAP_ROW, len(record.counts)):
+        uneven += record.counts[row] / len(y)
+    for batch in range(batches + (uneven > _UNEVEN)):
+        for m in range(len(ranks) if batch == 1 and uneven > _UNEVEN else 0):
+            if bank.phi[m] < 2 and ranks[m] > -math.inf:
+                ranks[m] = math.inf
         count, leading = _leaders(ranks, bar, lanes)
         if count == 0:
             break

@@ -25,13 +25,11 @@ def find_scales(white: Floats, power: float, scales: Floats) -> bool:
     """
     n, blocks = len(white), (len(white) - 1) // _BLOCK
     sums, cuts = np.zeros((2, blocks + 1)), np.zeros(blocks + 1, np.bool_)
-    later = white[1:]
-    for t in range(n - 1):
-        scales[t] = math.sqrt(abs(later[t] - white[t]))  # the root is nearly normal
     for k in range(blocks):
         size = 0.0
-        for t in range(_BLOCK):
-            size += scales[np.uintp(_BLOCK * k + t)]
+        for t in range(_BLOCK * k, _BLOCK * (k + 1)):
+            size += abs(white[np.uintp(t + 1)] - white[np.uintp(t)])
+        size = math.sqrt(size)  # which is nearly normal
         sums[0, k + 1], sums[1, k + 1] = sums[0, k] + size, sums[1, k] + size * size
     first, last, varies = 0, blocks, False
     cuts[blocks] = True

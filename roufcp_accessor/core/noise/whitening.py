@@ -57,7 +57,7 @@ def row_at(gaps: Any, t: int) -> Any:
 
 
 @inlined
-def advance(row: Floats, a: float, b: float, c: float, value: float) -> Any:
+def advance(row: Any, a: float, b: float, c: float, value: float) -> Any:
     """The innovation of a value, and the three states after it."""
     a, b, c = row[T00] * a + row[T01] * b, row[T10] * a + row[T11] * b, row[T22] * c
     error = value - c - (a + b)

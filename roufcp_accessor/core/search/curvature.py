@@ -10,6 +10,7 @@ from ..jit.decorators import helper
 
 #: A curve's mean square distance from its ramp, over its size squared. An exponential has 0.016.
 _CURVED = 0.02
+_MOST_PIECES = 200
 _SUDDEN = 5.0  # times shorter and steeper than its neighbour: a jump, and no part of a curve
 
 
@@ -17,23 +18,32 @@ _SUDDEN = 5.0  # times shorter and steeper than its neighbour: a jump, and no pa
 def run_length(steps: Floats, changes: Any, levels: Floats) -> int:
     """How many of the first changes make up one transition. ``levels`` lie between the changes."""
     count = 1
-    while count < len(changes) and _follows(changes, levels, count):
+    while count < min(len(changes), _MOST_PIECES) and not (changes[count].jump or changes[0].jump):
+        if (levels[count + 1] - levels[count]) * (levels[1] - levels[0]) <= 0:
+            break
         count += 1
-    while count > 1 and not _one_curve(steps, changes[:count], levels):
-        count = _sharpest(steps, changes[:count], levels)
+    while count > 1:
+        pause = _first_pause(changes[:count], levels)
+        if pause == count and _one_curve(steps, changes[:count], levels):
+            break
+        count = pause if pause < count else _sharpest(steps, changes[:count], levels)
     return count
 
 
 @helper
-def _follows(changes: Any, levels: Floats, j: int) -> bool:
-    """Does the change ``j`` carry on those before it? A small tail may lie further off."""
-    other, earlier, later = changes[j], levels[j] - levels[0], levels[j + 1] - levels[j]
-    widest = max(changes[j - 1].end - changes[0].onset, other.end - other.onset)
-    ratio = min(abs(earlier), abs(later)) / max(abs(earlier), abs(later), 1e-300)
-    close = other.onset - changes[j - 1].end <= widest * (
-        0.25 if ratio > 0.2 else 0.5 if ratio > 0.1 else 2
-    )
-    return earlier * later > 0 and close and not (changes[j - 1].jump or other.jump)
+def _first_pause(changes: Any, levels: Floats) -> int:
+    """The first change that does not follow closely on those before. A small tail may lie far."""
+    moving = before = 0
+    for j in range(len(changes)):
+        moving += changes[j].end - changes[j].onset
+    for j in range(1, len(changes)):
+        before += changes[j - 1].end - changes[j - 1].onset
+        share = (levels[j] - levels[0]) / (levels[len(changes)] - levels[0])
+        lesser, widest = min(share, 1 - share), max(before, moving - before)
+        longest = widest * (0.25 if lesser > 0.16 else 0.5 if lesser > 0.09 else 2)
+        if changes[j].onset - changes[j - 1].end > longest:
+            return j
+    return len(changes)
 
 
 @helper

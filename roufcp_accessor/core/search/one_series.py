@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..background.cleaning import SHARP, despike
 from ..contract import Floats, Ints
 from ..fit.least_squares import RAMPS, TRANSITION
 from ..fit.transitions import center_of, posterior
@@ -47,7 +48,6 @@ from .working_fit import (
 LEVEL, SPREAD, DISTRIBUTION, UNKNOWN = range(4)
 
 _PERSISTENT = 40.0  # the memory of AR(1) noise with φ = 0.84
-_SPIKY = 4.5  # the most degrees of freedom in the tails of noise that had spikes
 _FEWEST_DOF = 5.0
 _SURELY_FOUND = 5.5  # standard errors
 
@@ -61,6 +61,7 @@ class Task(NamedTuple):
     threshold: float  # the ``log_count`` that an entropy's minimum needs, if that is its test
     keep_all: bool
     refine: bool
+    despike: bool
     warns: bool  # of a record that wanders
 
 
@@ -72,7 +73,6 @@ def search(
     values: Floats,
     steps: Floats,
     lengths: Ints,
-    spikes: Ints,
     verdicts: Any,
     results: Any,
 ) -> int:
@@ -94,7 +94,8 @@ def search(
             for t in range(n if task.watches == SPREAD else 0):
                 feature[t] = math.sqrt(abs(y[t]))  # nearly normal, with a spread that varies less
         series = open_series(bank, task.shape, steps[s % len(steps), :n], own[0])
-        series.tails[-1] = _SPIKY if spikes[s] > n // 1000 else math.inf
+        if task.despike:
+            verdicts[s].spikes = _pull_in_spikes(series)
         scanned = own[-1] if task.watches == SPREAD else series.innovations
         count = _search(series, plan, task, scanned, verdicts[s], results[filled:])
         for j in range(count):
@@ -105,6 +106,28 @@ def search(
             for t in range(n):
                 y[t] = white[t] * size / series.scales[c, t]
     return filled
+
+
+@helper
+def _pull_in_spikes(series: Series) -> int:
+    """Note how much of the noise the spikes were, and count them. A loud regime has none."""
+    spikes = 0
+    for c in range(len(series.values)):
+        y = series.values[c]
+        if not find_scales(y, 1.0, series.scales[c]):
+            before = _roughness(y)
+            spikes += despike(y, SHARP)
+            series.spiky[c] = before / _roughness(y) if spikes else 1.0
+        series.scales[c].fill(1.0)
+    return spikes
+
+
+@helper
+def _roughness(y: Floats) -> float:
+    later, total = y[1:], 1e-9
+    for t in range(len(later)):
+        total += (later[t] - y[t]) ** 2
+    return total
 
 
 @allocating

@@ -18,6 +18,7 @@ from .working_fit import SHORTEST_REGIME, Series, between, surface_of
 _STRONG = math.log(2e-3)  # minima this rare enter together, narrowest window first
 _JUMP_WINDOW = 2
 _PULSE = 12  # observations; the entropy sees anything longer
+_PULSE_GAIN = 8.0  # the χ² that a pulse must have, on top of 2 ln(length)
 _ASKEW = 11.0  # the χ² of the innovations' means in eight parts of a ramp that calls it in doubt
 _SPLIT = 8.0  # the χ² that a further transition within a ramp must gain
 
@@ -41,7 +42,9 @@ def propose(
         lowest = min(lowest, minima[0].log_count)
         for i in range(1 if found > 1 else 0, found):
             if minima[i].log_count < entry:
-                _mark(windows, minima[i].position, minima[i].window, start, stop)
+                position, window = minima[i].position, minima[i].window
+                if _mark(windows, position, window, start, stop) and series.shape != BENDS:
+                    _mark_return(windows, series.innovations[0], position, window, start, stop)
     for c in range(len(series.values)):
         _mark_jumps(series, c, windows)
 
@@ -61,13 +64,37 @@ def propose(
 
 
 @helper
-def _mark(windows: Any, position: int, window: int, start: int, stop: int) -> None:
+def _mark(windows: Any, position: int, window: int, start: int, stop: int) -> bool:
     """Note a minimum, unless it is a wider view of one that is noted already."""
     reach = window + window // 4
     for t in range(max(position - reach, start + 1), min(position + reach + 1, stop)):
         if windows[t]:
-            return
+            return False
     windows[position] = window
+    return True
+
+
+@helper
+def _mark_return(
+    windows: Any, white: Floats, position: int, window: int, start: int, stop: int
+) -> None:
+    """Note where the level comes back, if a minimum is one edge of a pulse. Alone it gains little."""
+    reach = min(4 * window, (stop - start) // 4)
+    if reach < window:
+        return
+    low, high, mean = max(position - 4 * reach, start), min(position + 4 * reach, stop), 0.0
+    for t in range(low, high):
+        mean += white[t] / (high - low)
+    best, most = 0, 2 * math.log(len(windows)) + _PULSE_GAIN
+    for way in (-1, 1):
+        total, room = 0.0, min(reach, position - start - 1 if way < 0 else stop - position - 1)
+        for length in range(1, room):
+            total += white[position + way * length - (way > 0)] - mean
+            if total * total > most * length and length >= SHORTEST_REGIME:
+                best, most = way * length, total * total / length
+    if 0 < abs(best) < 0.8 * reach:
+        near = max(abs(best) // 4, 1)
+        _mark(windows, position + best, near + 1, start, stop)
 
 
 @allocating

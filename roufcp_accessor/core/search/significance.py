@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..background.cleaning import SHARP, decorrelate, normalise
+from ..background.cleaning import decorrelate, normalise
 from ..contract import Floats, Ints, Settings
 from ..findings import RESULT, VERDICT, Outcome, p_value, ranks, unknown_noise
 from ..fit.regimes import curve_shape
@@ -47,6 +47,7 @@ def search_block(
     threshold = math.log(-math.log1p(-(settings.alpha or USUAL_ALPHA)))
     tests = math.log(_TWO_TESTS) if watches >= DISTRIBUTION else 0.0
     odds = _ODDS[settings.noise] + tests
+    despike &= watches != SPREAD
     keep_all = settings.alpha is None
     task = Task(
         watches,
@@ -55,14 +56,14 @@ def search_block(
         threshold - tests,
         keep_all,
         settings.refine,
+        despike,
         settings.noise == "auto",
     )
-    channels, spikes = np.minimum(lengths, 1), np.zeros_like(lengths)
-    units = np.ones(values.shape[:2])
+    channels, units = np.minimum(lengths, 1), np.ones(len(values))
     if values.shape[1] > 1:  # before spikes are pulled in, which would spoil an exact collinearity
         channels = decorrelate(values, lengths)
-    if watches != SPREAD and despike:
-        _, units, spikes = normalise(values, lengths, SHARP)
+    if despike:
+        units = normalise(values, lengths, 0.0)[1][:, 0]
 
     verdicts, noise = np.zeros(len(values), VERDICT), unknown_noise(len(values))
     verdicts["tested"], parts = np.inf, [np.empty(0, RESULT)]
@@ -76,9 +77,7 @@ def search_block(
             for bank, these in banks(settings.noise, steps, those):
                 results = np.empty(these.sum() // 3, RESULT)
                 parts.append(
-                    results[
-                        : search(plan, task, bank, block, steps, these, spikes, verdicts, results)
-                    ]
+                    results[: search(plan, task, bank, block, steps, these, verdicts, results)]
                 )
                 noise["kind"][these > 0] = bank.kinds[verdicts["model"][these > 0]]
         if count < values.shape[1]:
@@ -95,10 +94,11 @@ def search_block(
     if keep_all:
         _floor_candidates(found, lowest, threshold)
     np.minimum.at(lowest, found["series"], found["log_count"])
+    noise["spikes"] = verdicts["spikes"]
     noise["phi"], noise["wanders"] = verdicts["phi"], verdicts["wander"] > _WANDERS
     noise["size"], noise["missable"] = (
-        units[:, 0] * verdicts["size"],
-        units[:, 0] * verdicts["missable"],
+        units * verdicts["size"],
+        units * verdicts["missable"],
     )
     return Outcome(found, p_value(lowest), noise)
 

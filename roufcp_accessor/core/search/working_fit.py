@@ -30,6 +30,7 @@ from ..noise.whitening import (
 
 SHORTEST_REGIME = 3  # observations; anything shorter is a spike
 _USUAL_GAIN = 30.0  # the g of Zellner's prior on a change's size: its variance in standard errors
+_SPIKY = 1.05  # spikes that add this much to the variance show the heaviest tails
 _MOVED_NOISE = 3.0  # a gain of ln likelihood at which the curve is fitted again under the new model
 
 
@@ -47,7 +48,8 @@ class Series(NamedTuple):
     innovations: Floats  # of unit variance
     models: Ints  # of each channel, as are the rest
     variances: Floats
-    tails: Floats  # degrees of freedom; a last entry bounds them
+    tails: Floats  # degrees of freedom
+    spiky: Floats  # the noise's variance with its spikes, over that without
     states: Floats
     white: Floats  # room for a surface
 
@@ -68,12 +70,14 @@ def open_series(bank: Bank, shape: int, steps: Floats, values: Floats) -> Series
         np.empty((channels, n)),
         np.zeros(channels, np.int64),
         np.empty(channels),
-        np.empty(channels + 1),
+        np.empty(channels),
+        np.empty(channels),
         np.empty((channels, n // 3 + 2)),
         np.empty((channels, WHITE_ROWS, n)),
     )
     series.scales.fill(1.0)
     series.tails.fill(math.inf)
+    series.spiky.fill(1.0)
     read_gaps(steps, series.gaps)
     count_rows(series.gaps, series.counts)
     return series
@@ -118,7 +122,7 @@ def appraise(series: Series, changes: Any, batches: int) -> float:
         total += choice.likelihood
         series.variances[c] = choice.misfit / max(n - 1.0 - len(changes), 1.0)
         _innovate(series, c, choice.mean, False)
-        series.tails[c] = min(tail_dof(series.innovations[c]), series.tails[-1])
+        series.tails[c] = tail_dof(series.innovations[c]) if series.spiky[c] < _SPIKY else 4.0
     return total
 
 
@@ -257,7 +261,9 @@ def _due_to_tails(series: Series, surface: Surface, change: Any) -> float:
         for t in range(n):
             without, with_it = data[t] ** 2 / variance, (data[t] - size * x[t]) ** 2 / variance
             if abs(without - with_it) > 4:
-                most = (dof + 1) * math.log1p(max(without, with_it) / (dof - 2))
+                most = (dof + 1) * math.log1p(
+                    max(without, with_it) / (dof - 2) / min(series.spiky[c], 4.0)
+                )
                 lost += without - with_it - min(max(without - with_it, -most), most)
     return max(lost, 0.0)
 
