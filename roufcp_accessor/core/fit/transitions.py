@@ -225,11 +225,14 @@ def posterior(surface: Surface, room: Room, change: Any, caution: float, out: An
         abrupt += weight * (b == a + 1)
         centers += weight * (a + b) / 2
         widths += weight * (b - a)
-    if end - onset == 1 and surface.shape != BENDS and abrupt < _ABRUPT_SHARE * total:
+    width = end - onset
+    if width == 1 and surface.shape != BENDS and abrupt < _ABRUPT_SHARE * total:
         width = int(widths / total + 0.5)
-        onset = int(centers / total - width / 2 + 0.5)
-        onset = min(max(onset, room.first_onset), room.last_end - width)
-        end = onset + width
+    if total > 0 and width > 1:  # the posterior's mean is nearer the truth than its peak
+        mean = int(centers / total - width / 2 + 0.5)
+        if end - onset == 1 or 4 * abs(mean - onset) < width:
+            onset = min(max(mean, room.first_onset), room.last_end - width)
+            end = onset + width
     change.onset, change.end = surface.start + onset, surface.start + end
     for field, best in enumerate((center_of(surface.steps, onset, end), onset, end)):
         low, high, passed = best, best, 0.0

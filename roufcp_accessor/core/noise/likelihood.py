@@ -70,7 +70,7 @@ def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batch
     table, sums = np.empty((len(record.counts), COLUMNS * LANES)), np.empty((2, 6 * LANES))
     dof, bar = len(y) - 1.0 - (len(record.trend) > 0), -math.inf
     best, total, before = Choice(-math.inf, 0, 0.0, 0.0, 0.0), 0.0, -math.inf
-    uneven = 0.0
+    uneven, middle = 0.0, record.trend[len(y) // 2] if len(record.trend) else 0.0
     for row in range(FIRST_GAP_ROW, len(record.counts)):
         uneven += record.counts[row] / len(y)
     for batch in range(batches + (uneven > _UNEVEN)):
@@ -86,8 +86,8 @@ def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batch
                 source = bank.filters[lanes[i], row]
                 for k in range(COLUMNS):
                     table[row, k * LANES + i] = source[k]
-        _run(table, record, y, sums[0])
-        _run(table, record, record.trend, sums[1])
+        _run(table, record, y, 0.0, sums[0])
+        _run(table, record, record.trend, middle, sums[1])
         for i in range(count):
             model, cross, ones = lanes[i], sums[0, 4 * LANES + i], sums[0, 5 * LANES + i]
             misfit = max(sums[0, 3 * LANES + i] - cross**2 / ones, len(y) * SMALLEST_NOISE**2)
@@ -144,14 +144,14 @@ def _leaders(ranks: Floats, bar: float, lanes: Ints) -> tuple[int, float]:
 
 
 @helper
-def _run(table: Floats, record: Record, y: Floats, work: Floats) -> None:
-    """Filter ``y``. ``work`` has three states for each lane, then the sums of the innovations'
+def _run(table: Floats, record: Record, y: Floats, origin: float, work: Floats) -> None:
+    """Filter ``y - origin``. ``work`` has three states for each lane, then the sums of the innovations'
     squares, of their products with a constant's, and of that one's squares.
     """
     gaps, scales = record.gaps, record.scales
     work.fill(0.0)
     for t in range(len(y)):
-        row, value, scale = table[row_at(gaps, t)], y[t], scales[t]
+        row, value, scale = table[row_at(gaps, t)], y[t] - origin, scales[t]
         for i in range(LANES):
             a = row[T00 * LANES + i] * work[i] + row[T01 * LANES + i] * work[LANES + i]
             b = row[T10 * LANES + i] * work[i] + row[T11 * LANES + i] * work[LANES + i]

@@ -168,6 +168,10 @@ def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: An
         white, scales = series.innovations[c], series.scales[c]
         for t in range(n):
             white[t], scales[t] = white[t] / scales[t], 1.0
+        variance = dot(white, white) / n + 1e-12
+        series.variances[c] *= variance
+        for t in range(n):
+            white[t] /= math.sqrt(variance)
     if task.watches >= DISTRIBUTION:
         count = _add_minima(series, plan, task, scanned, dof, False, changes, count, verdict, out)
     if task.keep_all:
@@ -313,16 +317,17 @@ def _add_minima(
         if weak:
             result.log_count = max(found.log_count, task.threshold + 1e-6)
         position, window = sharpen(plan, scanned, series.steps, start, stop, found)
-        fitted, needed = series, 0.0 if weak else min(found.depth, 12 + found.depth / 3)
-        for attempt in range(1 if weak else 2):  # as a change of level, and else of spread
+        needed, gain = 0.0 if weak else min(found.depth, 12 + found.depth / 3), -1.0
+        for attempt in range(1 if weak else 2):  # as a change of level, and as one of spread
             fitted = _sizes(series) if attempt else series
             change.onset, change.end, change.window = position - 1, position, found.window
             surface, room = place_of(fitted, changes[:count], j, j + 1)
             locate(fitted, surface, room, change)
-            if change.gain >= needed:
+            if change.gain >= max(needed, gain):
+                gain = change.gain
                 _report(fitted, changes[:count], j, 1 + 3 / dof, result)
-                break
-        if change.gain < needed:  # all that is known is that the windows straddle it
+        change.onset, change.end = result.onset, result.end
+        if gain < needed:  # all that is known is that the windows straddle it
             result.onset, result.end = change.onset, change.end = position - 1, position
             for field in range(3):
                 result.intervals[field, 0] = max(position - window // 2, start + 1) - (field == 1)

@@ -32,6 +32,7 @@ _SLACK = 3.0  # the score that a change, placed boldly, may yet gain when placed
 _IN_DOUBT = 5.0  # of the score, either side of no change's
 _THOROUGH = 6  # batches of models that are then run
 _USELESS = -5.0  # the loss of a change that adds next to nothing
+_SAME_WAY = 1.2  # the cost of going on as the last change did, since the two may well be one
 _FEW = 8  # changes; without one of more, the noise stays as it is
 
 
@@ -63,7 +64,9 @@ def _costs(changes: Any, bar: float) -> float:
     """
     total = -math.lgamma(len(changes) + 1.0)
     for j in range(len(changes)):
-        total += changes[j].cost + bar
+        total += (
+            changes[j].cost + bar + _SAME_WAY * (j > 0 and changes[j].sign == changes[j - 1].sign)
+        )
     return total
 
 
@@ -248,7 +251,7 @@ def _thin(series: Series, bar: float, changes: Any, share: float) -> int:
         losses[j], unions[j].gain = changes[j].gain / 2 - changes[j].cost - bar, -1.0
         least = min(least, losses[j])
     for j in range(count - 1 if least > -1 or count < 4 or not share else 0):
-        loss = _join(series, changes, j, unions[j:]) - bar
+        loss = _join(series, changes, j, unions[j:]) - bar - _SAME_WAY
         if loss < losses[j]:
             losses[j], least = loss, min(least, loss)
         else:
