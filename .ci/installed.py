@@ -30,9 +30,11 @@ def quick_start(**environment):
 
 assert CHECKOUT not in PACKAGE.parents, PACKAGE
 assert (PACKAGE / "py.typed").exists()
+assert (PACKAGE / "core" / "search" / "null_table.json").exists()
 
 # Permissions do not bind root, but nobody can make a folder where a file is in the way.
-for folder in (PACKAGE / "core", PACKAGE / "measures"):
+folders = [path.parent for path in (PACKAGE / "core").rglob("__init__.py")]
+for folder in folders:
     shutil.rmtree(folder / "__pycache__", ignore_errors=True)
     (folder / "__pycache__").touch()
 homeless = {"HOME": os.devnull, "XDG_CACHE_HOME": os.devnull}
@@ -42,6 +44,6 @@ try:
         assert "later runs reuse" in quick_start(**homeless, NUMBA_CACHE_DIR=cache)
         assert "compiling" not in quick_start(**homeless, NUMBA_CACHE_DIR=cache)
 finally:
-    for folder in (PACKAGE / "core", PACKAGE / "measures"):
+    for folder in folders:
         (folder / "__pycache__").unlink()
 print(f"{PACKAGE} works.")

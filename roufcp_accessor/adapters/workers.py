@@ -138,10 +138,14 @@ def _on_new_threads(graph: dict[Any, Any], keys: list[Any], **hooks: Any) -> Any
     import dask.system
     import dask.threaded
 
-    pool = ThreadPoolExecutor(dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
+    from ..core.jit.modes import new_stop_flag, obey
+
+    threads, stop = dask.config.get("num_workers", None) or dask.system.CPU_COUNT, new_stop_flag()
+    pool = ThreadPoolExecutor(threads, initializer=obey, initargs=(stop,))
     try:
         results = dask.threaded.get(graph, keys, pool=pool, **hooks)
     except BaseException:
+        stop[0] = True
         pool.shutdown(wait=False, cancel_futures=True)
         raise
     pool.shutdown()

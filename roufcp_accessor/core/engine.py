@@ -27,11 +27,11 @@ from .entropy.approximations import check_tolerance, passage
 from .entropy.one_window import curves
 from .fit import regimes
 from .fit.least_squares import BENDS
-from .jit.decorators import announce_compilation
+from .jit.modes import SMALL
 from .measures.binding import call_measure, describe
 from .noise.models import WALK, WHITE
+from .running import carried_out
 from .search import pipeline
-from .search.one_series import search
 from .search.significance import USUAL_ALPHA
 from .whiteness import ljung_box
 
@@ -94,7 +94,8 @@ def check_memberships(observations: int, regimes: int) -> None:
 def prepare(settings: Settings, length: int, channels: int = 1) -> None:
     """Compile and calibrate now, in this thread, what ``detect`` will need. Optional."""
     length = min(length, max(1024, minimum_length(settings, channels)))
-    noise = np.random.default_rng(0).uniform(1, 2, (1, channels, length))
+    series = SMALL // max(channels * length, 1) + 1  # fewer would be run uncompiled
+    noise = np.random.default_rng(0).uniform(1, 2, (series, channels, length))
     detect(noise, Timeline.regular(length), settings)
 
 
@@ -108,6 +109,7 @@ def summary(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Foun
     return _search(block, timeline, settings, test_residuals=True)
 
 
+@carried_out()
 def regularity(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
     """R(t), shaped ``(series, time)``; NaN where missing or too short."""
     out = np.full((len(block), block.shape[2]), np.nan)
@@ -117,6 +119,7 @@ def regularity(block: NDArray[Any], timeline: Timeline, settings: Settings) -> F
     return out
 
 
+@carried_out()
 def entropy(
     block: NDArray[Any], timeline: Timeline, settings: Settings, standardize: bool = False
 ) -> Floats:
@@ -190,11 +193,10 @@ def membership(
     return out
 
 
+@carried_out(searches=lambda settings: _fitting(settings))
 def _search(
     block: NDArray[Any], timeline: Timeline, settings: Settings, test_residuals: bool
 ) -> Found:
-    if _fitting(settings):
-        announce_compilation(search)
     records, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
     for piece in _pieces(block, timeline, settings):
         outcome, signal = _analyse(piece, settings)
@@ -206,6 +208,7 @@ def _search(
     return Found(records, np.concatenate(parts))
 
 
+@carried_out(searches=regimes.watches_spread)
 def _fit(
     block: NDArray[Any],
     timeline: Timeline,

@@ -12,6 +12,7 @@ import pytest
 from roufcp_accessor.adapters import workers
 from roufcp_accessor.core import engine
 from roufcp_accessor.core.contract import Settings, Timeline
+from roufcp_accessor.core.jit import modes
 
 SETTINGS = Settings(alpha=0.001)
 
@@ -120,6 +121,20 @@ def test_large_work_uses_the_users_pool_or_leaves_no_thread(block, timeline, thr
     with ThreadPoolExecutor(1) as pool, dask.config.set(pool=pool):
         workers.run("detect", block, timeline, SETTINGS)
         assert set(threads) == {pool.submit(threading.get_ident).result()}
+
+
+@pytest.mark.usefixtures("small_pieces")
+def test_the_threads_are_told_to_stop_when_one_fails(block, timeline, monkeypatch):
+    def failing(*args):
+        stops.append(modes.mode.stop)
+        raise MemoryError
+
+    stops = []
+    monkeypatch.setattr(engine, "regularity", failing)
+    with pytest.raises(MemoryError):
+        workers.run("regularity", block, timeline, SETTINGS)
+    assert stops[0].item()
+    assert not modes.mode.stop.item()
 
 
 def test_ctrl_c_that_numba_has_wrapped_is_still_ctrl_c(block, timeline, monkeypatch):

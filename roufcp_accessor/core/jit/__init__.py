@@ -1,1 +1,1 @@
-"""How kernels are compiled and cached, and simulations remembered. Imports no other part."""
+"""How kernels are compiled, cached and run, and simulations remembered. Imports no other part."""

@@ -7,23 +7,23 @@ import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
+from functools import partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
+from .modes import COMPILING, checkpoint, mode
 from .shortcuts import KERNEL_FLAGS, SHORTCUTS_TESTED, compile_once
+from .twins import stand_in, twin
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
 _FLAGS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_WAIT = "20–40 s"
 _announced, _unsaved = threading.Lock(), threading.Lock()  # each is taken once, and kept
-
-#: Under NUMBA_DISABLE_JIT=1 every kernel runs as the Python that it is written in.
-COMPILING = not numba.config.DISABLE_JIT
 
 
 def _fingerprint() -> str:
@@ -38,27 +38,6 @@ def _fingerprint() -> str:
 _FINGERPRINT = _fingerprint()
 
 
-class _OptionalCache:
-    """numba's cache of one function, without which the call goes on if the disk fails."""
-
-    def __init__(self, cache: Any) -> None:
-        self._cache = cache
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._cache, name)
-
-    def load_overload(self, *arguments: Any) -> Any:
-        with suppress(OSError):
-            return self._cache.load_overload(*arguments)
-        return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            self._cache.save_overload(*arguments)
-        except OSError as error:
-            _announce_unsaved(error)
-
-
 def _cached(decorator: Callable[..., Any], function: Any, **flags: Any) -> Any:
     function.__qualname__ = f"{function.__name__}_{_FINGERPRINT}"  # names the cache file
     try:
@@ -70,35 +49,73 @@ def _cached(decorator: Callable[..., Any], function: Any, **flags: Any) -> Any:
     return decorator(**_FLAGS, **flags)(function)
 
 
+class Kernel:
+    """A function that Python calls, and that runs compiled or not as the thread's ``mode`` says."""
+
+    def __init__(self, function: Any) -> None:
+        update_wrapper(self, function)
+        self._function, self._ready = function, False
+        self._flags = {"nogil": True, "no_cfunc_wrapper": True, **KERNEL_FLAGS}
+        self._compiled = _cached(numba.njit, function, **self._flags)
+
+    def __call__(self, *arguments: Any) -> Any:
+        checkpoint()
+        if mode.compiled:
+            result = self._run_compiled(arguments)
+        else:
+            with np.errstate(all="ignore"):  # compiled code makes NaN and inf quietly
+                result = twin(self._function)(*arguments)
+        if mode.stop[0]:  # it may have left early
+            checkpoint()
+        return result
+
+    def _run_compiled(self, arguments: tuple[Any, ...]) -> Any:
+        try:
+            return self._compiled(*arguments)
+        except OSError as error:  # from the cache, before the kernel began
+            _announce_unsaved(error)
+        if not self._compiled.signatures:  # it could not even be read
+            self._compiled = numba.njit(**_FLAGS, **self._flags)(self._function)
+        return self._compiled(*arguments)
+
+    def is_ready(self) -> bool:
+        """Is it compiled, in this process or in the cache?"""
+        if not self._ready:
+            folder, python = self._compiled.stats.cache_path, "py{}{}".format(*sys.version_info)
+            pattern = f"*{self._function.__qualname__}*.{python}*.nbc"
+            self._ready = bool(
+                self._compiled.signatures or (folder and any(Path(folder).glob(pattern)))
+            )
+        return self._ready
+
+    def announce(self) -> None:
+        """Say once, on standard error, that the wait for the search is coming, if it is."""
+        if (COMPILING and self.is_ready()) or not _announced.acquire(blocking=False):
+            return
+        if not COMPILING:
+            _say("NUMBA_DISABLE_JIT is set, so the search is hundreds of times slower")
+        elif self._compiled.stats.cache_path:
+            _say(f"compiling for {_WAIT}; later runs reuse the result")
+        else:
+            _say(f"compiling for {_WAIT}; set NUMBA_CACHE_DIR to keep the result")
+
+
 def kernel(function: Function) -> Function:
-    """Compile on first use, serial and free of the GIL, so that dask's threads can share it."""
-    if not COMPILING:
-        return uncompiled(function)
-    flags = {"nogil": True, "no_cfunc_wrapper": True, **KERNEL_FLAGS}
-    compiled = _cached(numba.njit, function, **flags)
-    if hasattr(compiled, "_cache"):  # numba has no option for this
-        compiled._cache = _OptionalCache(compiled._cache)
-    return cast(Function, compiled)
+    """Compile on first use, serial and free of the GIL, so that dask's threads can share it.
+
+    Only Python may call it, and only with positional arguments.
+    """
+    return cast(Function, Kernel(function))
 
 
-def uncompiled(function: Function) -> Function:
-    """Run as Python, and make NaN and inf as quietly as compiled code does."""
-
-    @wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return function(*arguments, **keywords)
-
-    return cast(Function, call)
-
-
-def in_python(twin: Callable[..., Any]) -> Callable[[Function], Function]:
+def in_python(substitute: Callable[..., Any]) -> Callable[[Function], Function]:
     """For a helper that has a meaning only when compiled: name what stands in for it otherwise."""
 
-    def choose(compiled: Function) -> Function:
-        return compiled if COMPILING else cast(Function, twin)
+    def note(compiled: Function) -> Function:
+        stand_in(compiled, lambda: substitute)
+        return compiled
 
-    return choose
+    return note
 
 
 def record_type(fields: list[Any]) -> np.dtype[Any]:
@@ -121,35 +138,28 @@ def inlined(function: Function) -> Function:
 
 def allocating(function: Function) -> Function:
     """A helper that makes arrays. It must not return one to a plain helper, which would leak it."""
-    return _for_kernels(function, _nrt=True)
+    compiled = _for_kernels(function, _nrt=True)
+    stand_in(compiled, lambda: partial(_after_checkpoint, twin(function)))
+    return compiled
+
+
+def _after_checkpoint(function: Callable[..., Any], *arguments: Any) -> Any:
+    checkpoint()
+    return function(*arguments)
 
 
 def _for_kernels(function: Function, **flags: Any) -> Function:
     flags |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_FLAGS}
-    if not COMPILING or not SHORTCUTS_TESTED:
-        return cast(Function, numba.njit(**flags)(function))
-    return cast(Function, compile_once(function, flags))
+    shortened = COMPILING and SHORTCUTS_TESTED
+    compiled = compile_once(function, flags) if shortened else numba.njit(**flags)(function)
+    stand_in(compiled, partial(twin, function))
+    return cast(Function, compiled)
 
 
 def c_function(function: Callable[..., None]) -> Any:
     """Compile now, as a C function of one pointer."""
     signature = numba.types.void(numba.types.CPointer(numba.types.int64))
     return _cached(lambda **flags: numba.cfunc(signature, **flags), function)
-
-
-def announce_compilation(function: Any) -> None:
-    """Say once, on standard error, that a wait is coming, unless ``function`` is already cached."""
-    if getattr(function, "signatures", None) or not _announced.acquire(blocking=False):
-        return
-    if not COMPILING:
-        _say("NUMBA_DISABLE_JIT is set, so the search is hundreds of times slower")
-        return
-    folder = function.stats.cache_path
-    if not (folder and any(Path(folder).glob(f"*{function.py_func.__qualname__}*.nbc"))):
-        later = (
-            "later runs reuse the result" if folder else "set NUMBA_CACHE_DIR to keep the result"
-        )
-        _say(f"compiling for 20–40 s; {later}")
 
 
 def _announce_unsaved(error: OSError) -> None:

@@ -15,7 +15,9 @@ from typing import Any
 import numpy as np
 
 from ..contract import Floats
-from ..jit.decorators import COMPILING, c_function
+from ..jit.decorators import c_function
+from ..jit.modes import checkpoint, mode, simulate
+from ..jit.twins import twin
 from . import CALLABLE, MEASURES, Measure
 from .request import Request, read_from_python
 
@@ -47,8 +49,8 @@ def bound(measure: str | Callable[..., Any], channels: int) -> Iterator[Any]:
     What a user's function raises meanwhile is raised on leaving, at the latest.
     """
     function = scorer(measure, channels)
-    if not COMPILING:
-        yield function
+    if not mode.compiled:
+        yield twin(function) if isinstance(measure, str) else function
     elif isinstance(measure, str):
         with _compiling:
             if function not in _compiled:
@@ -93,7 +95,7 @@ class _Known:
     answers: tuple[float, ...]
 
 
-def remembered_law(simulate: Callable[..., Any]) -> Callable[..., Any]:
+def remembered_law(law: Callable[..., Any]) -> Callable[..., Any]:
     """``lru_cache`` for a function of ``(measure, channels, window, seed)``.
 
     A user's function may depend on a parameter that has changed since. So its law is reused only
@@ -102,9 +104,10 @@ def remembered_law(simulate: Callable[..., Any]) -> Callable[..., Any]:
 
     @lru_cache(maxsize=256)
     def cached(known: _Known, channels: int, window: int, seed: int) -> Any:
-        return simulate(known.measure, channels, window, seed)
+        work = partial(law, known.measure, channels, window, seed)
+        return simulate(work, compiled=isinstance(known.measure, str))
 
-    @wraps(simulate)
+    @wraps(law)
     def call(measure: str | Callable[..., Any], channels: int, window: int, seed: int) -> Any:
         answers = () if isinstance(measure, str) else _answers(measure, channels, window)
         return cached(_Known(measure, _identity(measure), answers), channels, window, seed)
@@ -147,6 +150,7 @@ def call_measure(function: Callable[..., Any], left: Floats, right: Floats) -> f
 
 
 def _apply(function: Callable[..., Any], request: Request) -> None:
+    checkpoint()
     values = request.values[0] if len(request.values) == 1 else request.values.T
     pairs = zip(request.splits.tolist(), request.windows.tolist(), strict=True)
     for i, (split, window) in enumerate(pairs):

@@ -1,10 +1,15 @@
-"""What the scan sees when nothing changes, simulated once per process and set of options."""
+"""What the scan sees when nothing changes, simulated once per process and set of options.
+
+The default options' table is shipped, as ``benchmarks/null_table.py`` writes it.
+"""
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,13 +20,17 @@ from ..entropy.regularity import scores_at
 from ..entropy.rough_entropy import Gain
 from ..jit.decorators import kernel
 from ..jit.memo import remembered
+from ..jit.modes import simulate
 from ..measures.binding import bound, describe, remembered_law
 from .scan import CHI_SQUARES, LOG_COUNTS, SMALLEST_NODE, STRIDES, Plan, depths
+
+SHIPPED = Path(__file__).with_name("null_table.json")
 
 _RECORDS = 16_000
 _MOST_STRIDES = 128  # the table's last row; beyond it, counts grow in proportion
 _MARGIN = 1.05  # on the tail's extrapolation, so that the smallest p-values err on the safe side
 _REACH = 128  # strides
+_ANY_WINDOW = 64  # in strides, the default approximations are alike at all but the least windows
 _CALLABLE_WINDOW = SMALLEST_NODE * 2**7  # its law may depend on the window in any way
 _SETTLED_WINDOW = SMALLEST_NODE * 2**5  # a built-in score's law no longer does
 
@@ -41,7 +50,7 @@ def make_plan(settings: Settings, address: int, length: int, channels: int) -> P
 
     shapes = [
         _shape(w, settings.fuzziness, settings.roughness, settings.tolerance, gain, settings.seed)
-        for w in windows or [64]
+        for w in windows or [_ANY_WINDOW]
     ]
     taps = max(len(lower) for lower, _, _ in shapes)
     lowers, boundaries = np.zeros((2, len(shapes), taps))
@@ -76,11 +85,32 @@ def _shape(
     """The approximations in strides of this window, and the depths that noise reaches."""
     stride = window / STRIDES
     shape = profile(fuzziness or stride, roughness or stride, tolerance, _REACH, stride)
-    return *shape, _tails(tuple(shape.lower.round(12)), tuple(shape.boundary.round(12)), gain, seed)
+    return *shape, _tails(*map(_rounded, shape), gain, seed)
+
+
+def _rounded(weights: Floats) -> tuple[float, ...]:
+    return tuple(weights.round(12).tolist())
 
 
 @lru_cache(maxsize=256)
 def _tails(lower: tuple[float, ...], boundary: tuple[float, ...], gain: Gain, seed: int) -> Floats:
+    shipped = json.loads(SHIPPED.read_bytes())
+    if shipped["options"] == [list(lower), list(boundary), list(gain), seed]:
+        return np.array(shipped["tails"])
+    return simulate(partial(_simulated_tails, lower, boundary, gain, seed))
+
+
+def default_table() -> dict[str, Any]:
+    """What ``SHIPPED`` should hold, simulated afresh."""
+    settings, stride = Settings(), _ANY_WINDOW / STRIDES
+    lower, boundary = map(_rounded, profile(stride, stride, None, _REACH, stride))
+    options = lower, boundary, Gain.of(settings), settings.seed
+    return {"options": options, "tails": _simulated_tails(*options).round(9).tolist()}
+
+
+def _simulated_tails(
+    lower: tuple[float, ...], boundary: tuple[float, ...], gain: Gain, seed: int
+) -> Floats:
     walks = np.random.default_rng([seed, 0]).standard_normal((_RECORDS, _MOST_STRIDES + 1))
     np.cumsum(walks, axis=1, out=walks)
     rows = []

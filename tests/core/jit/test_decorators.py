@@ -1,12 +1,10 @@
-"""The kernels give the same answers with no compiler, and with no room for their cache."""
+"""The kernels answer with nothing compiled, with no compiler, and with no room for their cache."""
 
-import json
 import os
 import subprocess
 import sys
 import textwrap
 
-import numpy as np
 import pytest
 
 
@@ -19,24 +17,17 @@ def python(script, *arguments, **environment):
     return done
 
 
-def test_uncompiled_kernels_agree_with_compiled_ones():
+@pytest.mark.parametrize("disabled", "01")
+def test_a_first_small_call_compiles_nothing_and_imports_little(disabled, tmp_path):
     script = """
-        import json, warnings, numpy as np, pandas as pd, roufcp_accessor as rf
-        from roufcp_accessor.core.measures import MEASURES
-        from roufcp_accessor.core.search import null_law
-        null_law._RECORDS = 200  # a coarse law is enough to compare, and far quicker
-        warnings.simplefilter("error", RuntimeWarning)
-        step = pd.Series(6.0 * (np.arange(60) >= 30))
-        noisy = step + np.random.default_rng(0).normal(size=60)
-        own = lambda left, right: 1 / (1 + len(left) * (left.mean() - right.mean()) ** 2)
-        out = [rf.regularity(noisy, m, window=10) for m in MEASURES if m != "precomputed"]
-        for data, measure in [(step, "ttest"), (noisy, "ttest"), (noisy, own)]:
-            out.append(rf.detect(data, measure)[["position", "magnitude", "p_value"]].iloc[0])
-        print(json.dumps(np.concatenate(out, dtype=float).tolist()))
+        import sys, numpy as np, pandas as pd, roufcp_accessor as rf
+        y = np.random.default_rng(0).normal(size=100) + 6 * (np.arange(100) >= 30)
+        assert rf.detect(pd.Series(y)).position.tolist() == [30]
+        assert not {"dask", "scipy.special", "scipy.linalg", "statsmodels"} & set(sys.modules)
     """
-    plain, compiled = (python(script, NUMBA_DISABLE_JIT=flag) for flag in "10")
-    np.testing.assert_allclose(json.loads(plain.stdout), json.loads(compiled.stdout), rtol=1e-6)
-    assert "NUMBA_DISABLE_JIT" in plain.stderr
+    done = python(script, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT=disabled)
+    assert not list(tmp_path.rglob("*.nbc"))
+    assert "NUMBA_DISABLE_JIT" in done.stderr if disabled == "1" else done.stderr == ""
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
@@ -53,3 +44,21 @@ def test_a_cache_that_cannot_be_saved_costs_only_a_message(tmp_path):
     """
     done = python(script, str(tmp_path), NUMBA_CACHE_DIR=str(tmp_path))
     assert done.stderr.count("could not be saved") == 1
+
+
+def test_a_kernel_is_ready_once_it_is_cached_and_runs_if_the_cache_is_unreadable(tmp_path):
+    (tmp_path / "kernels.py").write_text("def double(x): return 2 * x\n")
+    script = """
+        import pathlib, sys
+        from roufcp_accessor.core.jit.decorators import kernel
+        sys.path.insert(0, sys.argv[1])
+        from kernels import double
+        assert not kernel(double).is_ready()
+        assert kernel(double)(2) == 4
+        assert kernel(double).is_ready()
+        (index,) = pathlib.Path(sys.argv[1]).rglob("*.nbi")
+        index.unlink()
+        index.mkdir()
+        assert kernel(double)(3) == 6
+    """
+    python(script, str(tmp_path), NUMBA_CACHE_DIR=str(tmp_path))

@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import numpy as np
@@ -96,6 +97,7 @@ def test_ctrl_c_is_never_lost_on_the_way_into_a_function():
     values, fired, caught = np.zeros((1, 1000)), [], 0
     score()
     before = signal.signal(signal.SIGALRM, interrupt)
+    gc.disable()  # hypothesis hooks into the collector, and Python discards what a hook raises
     try:
         for delay in np.random.default_rng(0).uniform(5e-4, 2e-3, 500):
             try:
@@ -105,5 +107,6 @@ def test_ctrl_c_is_never_lost_on_the_way_into_a_function():
             except KeyboardInterrupt:
                 caught += 1
     finally:
+        gc.enable()
         signal.signal(signal.SIGALRM, before)
     assert caught == len(fired) > 0
