@@ -59,7 +59,7 @@ def detect(obj: Any, measure: Measure = "ttest", **options: Unpack[DetectKeyword
         - ``duration``: from ``onset`` to ``end``; on dates a Timedelta, or years in a Dataset
         - ``rate``: ``magnitude`` per unit of the axis; per year on dates
 
-        Series in which nothing was found, in noise too persistent to tell, are named in
+        Series with no change found, where the noise or a cycle may hide one, are named in
         ``attrs["inconclusive"]`` on pandas, and marked in the field ``inconclusive`` on xarray.
 
     Examples
@@ -112,7 +112,7 @@ def summary(
         - ``n_valid``, ``n_changepoints``: the observations used, and the changes found
         - ``p_any``: the p-value for any change, also where none is reported
         - ``status``: 0 searched, 1 no data, 2 too short, 3 constant
-        - ``inconclusive``: nothing was found, in noise too persistent to tell
+        - ``inconclusive``: nothing was found, where the noise or a cycle may hide a change
         - ``autocorrelation``, ``noise``, ``noise_sd``: the noise's lag-1 correlation, kind and size
         - ``cycles``: those removed, such as ``"annual, weekly"``; ``""`` for none
         - ``n_outliers``: the spikes and fill values that were set aside
@@ -279,7 +279,7 @@ def fitted(obj: Any, measure: Measure = "ttest", **options: Unpack[SearchKeyword
     -------
     Series, DataFrame, DataArray or Dataset
         Shaped and labelled like the input, NaN where it is missing. With
-        ``measure="variance"`` it holds the standard deviation.
+        ``measure="variance"`` it holds the standard deviation, and with ``"season"`` the amplitude.
 
     Examples
     --------

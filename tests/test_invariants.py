@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 seeds = st.integers(0, 2**32 - 1)
-measures = st.sampled_from([name for name in MEASURES if name != "precomputed"])
+measures = st.sampled_from([name for name in MEASURES if name not in ("precomputed", "season")])
 LABELS = ["center", "onset", "end"]
 
 

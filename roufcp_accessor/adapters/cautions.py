@@ -1,17 +1,20 @@
-"""What every verb says when its result needs care: nothing could be told, or the record wanders."""
+"""What every verb says when its result needs care, because of the noise or of the data."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.contract import Status
+from ..core.contract import MIN_LENGTH, Status
 from ..errors import warn
 from ..options.declared import Options
 
+_MOST_VALUES = 3  # that one warning names
+_BY_CHANCE = 0.005  # of many series may seem to hold a cycle
 _NOTABLE = 0.25  # of a grid's cells with changes; a few wander by chance in any large grid
 
 
@@ -19,11 +22,77 @@ def warn_of_doubts(
     summary: NDArray[np.void], options: Options, names: Callable[[NDArray[np.bool_]], str]
 ) -> None:
     """Warn once of each doubt in some ``SUMMARY`` records. ``names`` names the chosen series."""
-    if (blind := summary["inconclusive"]).any():
+    for finding in findings(summary, names):
+        warn(finding)
+    short = (summary["status"] == Status.TOO_SHORT) & (summary["n_valid"] >= MIN_LENGTH)
+    if options.measure == "season" and short.any():
+        warn(
+            f"Not searched, being too short for measure='season': {names(short)}. It needs at "
+            f"least two and a half turns of a cycle, and more if a turn has few values."
+        )
+    if (blind := blinded_by_noise(summary)).any():
         missed = missable(summary["missable"][blind], summary["noise_sd"][blind], options)
         warn(" ".join(filter(None, [inconclusive(names(blind)), missed, advice(options)])))
     if summary["wanders"].any():
         warn(wandering(names(summary["wanders"])))
+
+
+def findings(summary: Any, names: Callable[[Any], str]) -> Iterator[str]:
+    """A sentence or two each on fill values, on cycles that remain, and on an annual one
+    that is seen too briefly.
+    """
+    if (filled := summary["n_fills"] > 0).any():
+        short = np.isin(
+            np.asarray(summary["status"][filled]), (Status.TOO_SHORT, Status.NO_DATA)
+        ).any()
+        count = f"{int(summary['n_fills'].sum()):,} values left out"
+        count += ", which leaves too few to search" * bool(short)
+        yield _fill_values(summary["fill"][filled], names(filled), count)
+    yield from _cycles(summary, names, _MOST_VALUES)
+
+
+def _fill_values(fills: Any, where: str, count: str) -> str:
+    values = _commonest([f"{value:.7g}" for value in fills], _MOST_VALUES)
+    return (
+        f"The value {' or '.join(values)} recurs far from all others in {where}, so it is taken "
+        f"as a code for missing data ({count}). To do without this warning, replace it by NaN."
+    )
+
+
+def _cycles(summary: Any, names: Callable[[Any], str], most: int) -> Iterator[str]:
+    if (cyclic := summary["period"] > 0).sum() > _BY_CHANCE * (
+        summary["status"] == Status.OK
+    ).sum():
+        first, *others = _commonest([f"{period:.0f}" for period in summary["period"][cyclic]], most)
+        yield (
+            f"A strong cycle that repeats every {first} steps is still in {names(cyclic)}, where "
+            f"it can pass for changes or hide them. Pass season={first} to remove it"
+            + "".join(f"; elsewhere season={period}" for period in others)
+            + ", or season=None if it is what you are looking for."
+        )
+    if (confounded := summary["confounded"] > 0).any():
+        yield (
+            f"There are under two years of what may be an annual cycle in {names(confounded)}, "
+            f"and so little of a cycle cannot be told from change. Use a longer record, or "
+            f"subtract a known seasonal cycle first. If there is none, pass season=None."
+        )
+
+
+def _commonest(words: list[str], most: int) -> list[str]:
+    return [word for word, _ in Counter(words).most_common(most)]
+
+
+def blinded_by_noise(summary: Any) -> Any:
+    """Which series are inconclusive, and not because of a cycle."""
+    return (summary["inconclusive"] > 0) & ~(summary["period"] > 0) & ~(summary["confounded"] > 0)
+
+
+def no_cycle_error() -> ValueError:
+    """The refusal of ``measure="season"`` where no cycle is known."""
+    return ValueError(
+        "measure='season' needs a cycle, and the time axis implies none, or is too short to hold "
+        "two turns of one. Give the period in season=, such as season=12."
+    )
 
 
 def warn_of_cells(summary: NDArray[np.void], options: Options) -> None:
@@ -39,9 +108,16 @@ def warn_of_cells(summary: NDArray[np.void], options: Options) -> None:
     warn_of_doubts(summary, options, count)
 
 
-def warn_of_a_chunk(summary: NDArray[np.void], options: Options) -> None:
-    """For a part of a lazy grid. Every chunk has the same words, so Python shows them once."""
-    if summary["inconclusive"].any():
+def warn_of_a_chunk(summary: NDArray[np.void], options: Options, marked: bool) -> None:
+    """For a part of a lazy grid. Every chunk has the same words, so Python shows them once.
+
+    Inconclusive cells need no warning if they are ``marked`` in the result.
+    """
+    if (filled := summary["n_fills"] > 0).any():
+        warn(_fill_values(summary["fill"][filled], "some cells", "summary() counts them"))
+    for finding in _cycles(summary, lambda _: "some cells", 1):
+        warn(finding)
+    if blinded_by_noise(summary).any() and not marked:
         warn(f"{inconclusive('some cells')} summary() shows which. {advice(options)}")
 
 

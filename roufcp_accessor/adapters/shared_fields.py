@@ -18,7 +18,7 @@ SUMMARY_FIELDS = (
     "residual_p",
 )
 #: What ``explain`` reads besides.
-UNLISTED_FIELDS = ("missable", "wanders")
+UNLISTED_FIELDS = ("missable", "wanders", "fill", "n_fills", "period", "confounded")
 SPAN_FIELDS = ("duration", "rate")
 
 

@@ -78,10 +78,14 @@ class Timeline:
 
     ``steps`` is the time counted in sampling steps: 0, 1, 2, ... with a jump where rows are absent.
     It has one row for all series, or a row for each, and increases wherever there are data.
+
+    ``year`` has the steps in a year, likewise for all or for each, or NaN if the times are no
+    dates. If it is None, nothing is said of cycles that remain in the data.
     """
 
     steps: Floats
     cycles: tuple[Cycle, ...] = ()
+    year: Floats | None = None
 
     @classmethod
     def regular(cls, length: int) -> Timeline:
@@ -95,7 +99,7 @@ class Timeline:
             return array if len(array) == 1 else array[rows]
 
         cycles = tuple(replace(cycle, phase=pick(cycle.phase)) for cycle in self.cycles)
-        return Timeline(pick(self.steps), cycles)
+        return Timeline(pick(self.steps), cycles, None if self.year is None else pick(self.year))
 
     def cycle_names(self) -> list[str]:
         """What each value of a summary's ``cycles`` stands for, with the longest cycle first."""
@@ -136,10 +140,14 @@ SUMMARY = np.dtype(
         ("noise_sd", np.float64),
         ("missable", np.float64),  # with no change: the size of one that would surely be found
         ("wanders", np.bool_),  # a random walk under other noise fits better than the changes
-        ("inconclusive", np.bool_),  # nothing found, in noise too persistent to tell
+        ("inconclusive", np.bool_),  # nothing found, where noise or a cycle may hide a change
         ("status", np.int8),
         ("cycles", np.int64),  # a bit for each of the timeline's cycles that was removed
         ("n_outliers", np.int64),
+        ("fill", np.float64),  # the commonest value that was taken as missing, if ``n_fills``
+        ("n_fills", np.int64),
+        ("period", np.int64),  # in steps, of a strong cycle that is still in the data; else 0
+        ("confounded", np.bool_),  # under two years of what may be an annual cycle
         ("residual_p", np.float64),  # Ljung–Box on the innovations; NaN except from ``summary``
     ]
 )

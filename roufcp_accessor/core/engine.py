@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import findings
+from .background import fill_values
 from .background.cleaning import Packed, pack
+from .background.demodulation import demodulated
 from .contract import (
     CHANGE,
     COMPONENTS,
@@ -24,7 +27,7 @@ from .contract import (
 )
 from .entropy import paper, precomputed
 from .entropy.approximations import check_tolerance, passage
-from .entropy.one_window import curves
+from .entropy.one_window import Curves, curves
 from .fit import regimes
 from .fit.least_squares import BENDS
 from .jit.modes import SMALL
@@ -110,11 +113,20 @@ def summary(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Foun
 
 
 @carried_out()
+def without_fills(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
+    """A copy of the block, with NaN for what a search with these settings takes as fill values."""
+    values = np.array(block, dtype=np.float64, order="C")
+    if _fitting(settings):
+        fill_values.blank(values)
+    return values
+
+
+@carried_out()
 def regularity(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
     """R(t), shaped ``(series, time)``; NaN where missing or too short."""
     out = np.full((len(block), block.shape[2]), np.nan)
-    for piece in _pieces(block, timeline, settings):
-        for group in curves(piece.packed, piece.steps, piece.lengths(True), settings):
+    for piece in _pieces(block, timeline, settings, literal=True):
+        for group in _curves(piece, settings, False):
             piece.unpack(group.regularity, group.rows, out)
     return out
 
@@ -125,8 +137,8 @@ def entropy(
 ) -> Floats:
     """H(s), shaped ``(series, time)``; NaN where missing or too short."""
     out = np.full((len(block), block.shape[2]), np.nan)
-    for piece in _pieces(block, timeline, settings):
-        for group in curves(piece.packed, piece.steps, piece.lengths(True), settings, standardize):
+    for piece in _pieces(block, timeline, settings, literal=True):
+        for group in _curves(piece, settings, standardize):
             values = group.entropy(settings)
             if standardize:
                 values = group.standardised(settings, values)
@@ -137,7 +149,7 @@ def entropy(
 def fitted(
     block: NDArray[Any], timeline: Timeline, settings: Settings, found: Found | None = None
 ) -> Floats:
-    """The level without the cycle, or the spread if that is watched; shaped like the block.
+    """The level without the cycle, or the size that is watched; shaped like the block.
 
     With ``found``, only its changes' ``series``, ``onset`` and ``end`` are read, and the search
     is not repeated.
@@ -208,7 +220,7 @@ def _search(
     return Found(records, np.concatenate(parts))
 
 
-@carried_out(searches=regimes.watches_spread)
+@carried_out(searches=regimes.watches_size)
 def _fit(
     block: NDArray[Any],
     timeline: Timeline,
@@ -242,12 +254,31 @@ def _unusable(found: Found) -> NDArray[np.bool_]:
     return np.isin(found.summary["status"], (Status.NO_DATA, Status.TOO_SHORT))
 
 
-def _pieces(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Iterator[_Piece]:
+def _curves(piece: _Piece, settings: Settings, tested: bool) -> Iterator[Curves]:
+    """For a cycle, the windows are by default of whole turns."""
+    packed, lengths = piece.packed, piece.lengths(True)
+    if not regimes.watches_cycle(settings):
+        yield from curves(packed, piece.steps, lengths, settings, tested)
+        return
+    packed, spans = demodulated(packed, piece.steps, lengths, piece.timeline)
+    turns = np.ceil(1.6 * np.sqrt(lengths) / np.maximum(spans, 1)).astype(np.int64)
+    windows = np.minimum(np.maximum(turns, 2) * spans, lengths // 2)
+    for window in sorted(set(windows.tolist()) - {0}):
+        own = replace(settings, windows=settings.windows or (window,))
+        yield from curves(packed, piece.steps, lengths * (windows == window), own, tested)
+
+
+def _pieces(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, literal: bool = False
+) -> Iterator[_Piece]:
+    """The paper's own quantities take every number as ``literal``, even a fill value."""
+    literal = literal or not _fitting(settings)
     series, channels, length = block.shape
     size = max(_PIECE // max(channels * length, 1), 1)
     for first in range(0, series, size):
         rows = slice(first, min(first + size, series))
-        packed, own = pack(block[rows], minimum_length(settings, channels)), timeline.take(rows)
+        packed = pack(block[rows], minimum_length(settings, channels), literal)
+        own = timeline.take(rows)
         steps = np.require(own.steps, np.float64, ["C", "W"])
         if (packed.lengths < length).any():
             steps = np.take_along_axis(steps, packed.times, axis=1)
@@ -289,10 +320,13 @@ def _summary(
     unit = signal.unit[:, 0] if signal.unit.shape[1] == 1 else np.nan  # joint series have none
     with np.errstate(over="ignore"):
         out["noise_sd"], out["missable"] = unit * noise["size"], unit * noise["missable"]
-    empty, of_level = out["n_changepoints"] == 0, not regimes.watches_spread(settings)
+    empty, of_level = out["n_changepoints"] == 0, not regimes.watches_size(settings)
     blind = (noise["missable"] > _SIZEABLE * noise["size"]) & (noise["kind"] > WHITE)
     blind |= noise["kind"] == WALK
-    out["inconclusive"] = empty & blind & of_level
+    out["fill"], out["n_fills"] = piece.packed.fill, piece.packed.fills
+    out["period"] = 0 if signal.period is None else signal.period
+    out["confounded"] = False if signal.confounded is None else signal.confounded
+    out["inconclusive"] = empty & (blind & of_level | (out["period"] > 0) | out["confounded"])
     out["wanders"] = noise["wanders"] & ~empty & of_level
     out["missable"][~(empty & of_level)] = out["residual_p"] = np.nan
     out["cycles"] = (
@@ -353,7 +387,7 @@ def _changes(
             before, after = regimes.around_in_turn(*data, turns, settings)
         else:
             before, after = regimes.around(*data, settings)
-        relative = regimes.curve_shape(settings) == BENDS or regimes.watches_spread(settings)
+        relative = regimes.curve_shape(settings) == BENDS or regimes.watches_size(settings)
         origin, unit = 0.0 if relative else signal.origin[series, 0], signal.unit[series, 0]
         with np.errstate(over="ignore"):
             out["before"], out["after"] = origin + unit * before, origin + unit * after
@@ -366,14 +400,20 @@ def _packed_spans(piece: _Piece, changes: NDArray[Any]) -> NDArray[Any]:
     first, last = np.searchsorted(changes["series"], (piece.rows.start, piece.rows.stop))
     spans = np.zeros(last - first, findings.RESULT)
     spans["series"] = changes["series"][first:last] - piece.rows.start
-    free, previous = 0, -1
-    for span, change in zip(spans, changes[first:last], strict=True):
+    free, previous, kept = 0, -1, np.ones(len(spans), np.bool_)
+    for j, (span, change) in enumerate(zip(spans, changes[first:last], strict=True)):
         series = span["series"]
         times = piece.packed.times[series, : piece.packed.lengths[series]]
         onset, end = np.searchsorted(times, (change["onset"], change["end"]))
+        if (
+            piece.packed.fills[series]
+            and not np.isin([change["onset"], change["end"]], times).all()
+        ):
+            kept[j] = False  # found by a search that took the fill values for data
+            continue
         if not (free if series == previous else 0) <= onset < end < len(times):
             raise ValueError(
                 "The result does not belong to these data. Run detect() on them again."
             )
         span["onset"], span["end"], free, previous = onset, end, end, series
-    return spans
+    return spans[kept]

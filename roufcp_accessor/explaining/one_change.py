@@ -13,7 +13,13 @@ from ..adapters.time.ruler import DAYS, unit_for
 from ..core.measures.binding import describe as describe_measure
 from ..options.declared import Options
 
-_SUBJECTS = {"spread": "standard deviation", "slope": "slope", "distribution": "mean"}
+_SUBJECTS = {
+    "spread": "standard deviation",
+    "slope": "slope",
+    "distribution": "mean",
+    "cycle": "amplitude",
+}
+_CHANGED = {"distribution": "distribution", "cycle": "cycle's size or timing"}
 _DAYS_SUFFICE = 7  # from onset to end
 _SMALLEST_P = 1e-6  # no model of the noise holds further into the tail
 
@@ -61,7 +67,7 @@ def _what(change: Mapping[Any, Any], options: Options, units: str | None) -> str
     text = f"the {_SUBJECTS.get(str(watches), 'level')} {'fell' if size < 0 else 'rose'} by "
     text += quantity(abs(size), units) + " per step" * (watches == "slope")
     text += f", from {number(before, digits)} to {number(after, digits)}"
-    return f"the distribution changed, and {text}" if watches == "distribution" else text
+    return f"the {_CHANGED[watches]} changed, and {text}" if watches in _CHANGED else text
 
 
 def _pace(change: Mapping[Any, Any], options: Options, units: str | None, unit: str | None) -> str:

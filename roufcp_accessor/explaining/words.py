@@ -69,13 +69,17 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
     yield _noise(facts, units)
     if facts.get("wanders", False):
         yield cautions.wandering("the record")
-    if facts["inconclusive"]:
+    blind = facts["inconclusive"]
+    if "period" in facts:
+        yield from cautions.findings(row, lambda _: "the record")
+        blind = cautions.blinded_by_noise(row).item()
+    if blind:
         yield cautions.inconclusive("this record")
     if not count and "missable" in facts:
         sizes = row["missable"].to_numpy(), row["noise_sd"].to_numpy()
         yield cautions.missable(*sizes, options, units)
     if not count:
-        yield cautions.advice(options) if facts["inconclusive"] else _next_steps(account)
+        yield cautions.advice(options) if blind else _next_steps(account)
 
 
 def _many_series(account: Account) -> Iterator[str]:
@@ -124,6 +128,8 @@ def _many_series(account: Account) -> Iterator[str]:
             wanders.any() and not account.is_grid
         ):
             yield cautions.wandering(_count(wanders.sum(), noun, nouns))
+        yield from cautions.findings(table, lambda chosen: _count(chosen.sum(), noun, nouns))
+        unsure = cautions.blinded_by_noise(searched)
     if unsure.any():
         yield cautions.inconclusive(_count(unsure.sum(), noun, nouns))
     if "missable" in table and (unsure.any() or not changed.any()):

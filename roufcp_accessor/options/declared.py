@@ -41,8 +41,9 @@ class Options:
         'str or callable, default "ttest"',
         'What is compared on the two sides of each time: the level ("ttest", "meandiff", '
         '"mannwhitney"), the distribution ("kstest", "anderson-darling"), stationarity ("adf", '
-        '"kpss"), the spread ("variance") or the trend ("slope"). Or a function ``(left, right) '
-        '-> regularity`` that is low at a change, or "precomputed" if the values are R(t) already.',
+        '"kpss"), the spread ("variance"), the trend ("slope") or the size and timing of the cycle '
+        '("season"). Or a function ``(left, right) -> regularity`` that is low at a change, or '
+        '"precomputed" if the values are R(t) already.',
     )
     window: tuple[int | Duration, ...] | None = _option(
         None,
@@ -95,7 +96,9 @@ class Options:
         '"auto", int, duration or None, default "auto"',
         '"auto" removes a daily, weekly or annual cycle that the dates imply and the data show. '
         'An int removes the cycle with that period in observations, and a duration such as "1Y" '
-        "the cycle of that length. None removes nothing.",
+        "the cycle of that length. A strong cycle that remains is named in a warning. None removes "
+        "nothing and warns of nothing. ``regularity`` and ``entropy`` remove no cycle, and take "
+        'this only with ``measure="season"``.',
     )
     detrend: bool = _option(
         False, checks.flag, "bool, default False", "Treat one straight trend as no change."
@@ -247,7 +250,11 @@ def read_options(verb: str, library: str, given: Mapping[str, Any]) -> Options:
     """Check the keywords given to ``verb`` on an object of ``library``: "pandas" or "xarray"."""
     _check_names(verb, library, given)
     values = dict(given)
-    if verb in _ONE_WINDOW_VERBS:
+    if verb in _ONE_WINDOW_VERBS and not _is_season(given.get("measure")):
+        if "season" in given:
+            raise TypeError(
+                f"{verb}() removes no cycle, and has no option 'season' unless measure='season'."
+            )
         values["season"] = None
     options = Options(**values)
     _check_agreement(verb, options, given)
@@ -261,6 +268,10 @@ def read_options(verb: str, library: str, given: Mapping[str, Any]) -> Options:
     if options.measure == "precomputed":
         return replace(options, season=None)
     return options
+
+
+def _is_season(measure: Any) -> bool:
+    return isinstance(measure, str) and measure == "season"
 
 
 def _check_names(verb: str, library: str, given: Mapping[str, Any]) -> None:
@@ -330,6 +341,23 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
             options.measure == "variance" and verb == "decompose",
             "decompose() splits off the level, and measure='variance' fits the spread. Leave out "
             "the measure, or use fitted('variance') for the standard deviation.",
+        ),
+        (
+            options.measure == "season" and verb == "decompose",
+            "decompose() splits off the level, and measure='season' fits the cycle's amplitude. "
+            "Leave out the measure, or use fitted('season') for the amplitude.",
+        ),
+        (
+            options.measure == "season" and (paper or options.season is None),
+            "measure='season' needs a cycle, so it contradicts season=None and method='paper'. "
+            "Leave those out.",
+        ),
+        (
+            options.measure == "season"
+            and verb not in _ONE_WINDOW_VERBS
+            and (options.window or options.fuzziness or options.roughness),
+            f"{verb}() with measure='season' compares turns of the cycle, at windows of its own. "
+            "Leave out window, fuzziness and roughness.",
         ),
         (
             precomputed and verb in ("fitted", "decompose"),

@@ -18,6 +18,7 @@ class RegularityKeywords(TypedDict, total=False):
     window: int | Span | Sequence[int | Span] | None
     method: Literal["calibrated", "paper"]
     reciprocal: bool
+    season: Literal["auto"] | int | Span | None
     joint: Hashable
     on: Hashable | list[Any]
     by: Hashable | list[Any]
@@ -49,7 +50,6 @@ class SearchKeywords(_RoughFuzzyKeywords, total=False):
     max_changepoints: int | None
     min_distance: int | Span | None
     noise: Literal["auto", "ar1", "iid", "walk"]
-    season: Literal["auto"] | int | Span | None
     detrend: bool
     refine: bool
 

@@ -49,6 +49,9 @@ def draw(traces: list[Trace], request: Request) -> NDArray[Any]:
     heights = [2.5 if panels == 1 else 1.45] * panels + [1.15] * (2 * request.diagnostics)
     axes = canvas.stacked(request, heights)
 
+    traces = [
+        replace(t, block=engine.without_fills(t.block, t.timeline, t.settings)) for t in traces
+    ]
     free = iter(axes)
     handles: dict[Any, Artist] = {}
     for trace in traces:
@@ -82,7 +85,8 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
     y[np.isinf(y)] = np.nan
     look = {"color": canvas.GREY, "linewidth": 0.8 if len(y) < 500 else 0.5}
     level, season, _ = np.full((3, len(y)), np.nan) if fit is None else fit[channel]
-    if np.nan_to_num(season).any():  # a cycle would bury the change
+    of_cycle = trace.settings.measure == "season"
+    if np.nan_to_num(season).any() and not of_cycle:  # a cycle would bury the change
         handles = [_line(ax, x, y, **look | {"color": _FAINT}, label="data", zorder=1)]
         y = y - season
         handles.append(_line(ax, x, y, **look | {"color": _STRONG}, label="without the cycle"))
@@ -95,10 +99,11 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
 
     x, line = x[known], level[known]
     style: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 1.8, "zorder": 3}
-    if trace.settings.measure != "variance":
+    if trace.settings.measure != "variance" and not of_cycle:
         return [*handles, *ax.plot(x, line, label="fit", **style)]
-    middle = np.nanmedian(y)
-    handles += ax.plot(x, middle + line, label="median ± fitted spread", **style)
+    middle = np.nanmedian(y - season if of_cycle else y)
+    label = f"median ± fitted {'amplitude' if of_cycle else 'spread'}"
+    handles += ax.plot(x, middle + line, label=label, **style)
     ax.plot(x, middle - line, **style)
     return [*handles]
 

@@ -74,6 +74,9 @@ class Job:
             )
         self.layout = lay_out(self.table, options)
         self.blocks = self._usable_blocks(partial)
+        cycles = any(timeline.cycles for _, _, timeline in self.blocks)
+        if options.measure == "season" and not (cycles or partial):
+            raise cautions.no_cycle_error()
 
     def detect(self, verb: str = "detect", warns: bool = True) -> output.Detection:
         """Search every series. The ``verb`` "summary" describes each as well."""
@@ -167,7 +170,7 @@ class Job:
             if verb in workers.SEARCHES + workers.FITS:
                 self.summary[series] = answer.summary
             yield batch, answer
-        if warns:
+        if warns and known is None and verb in workers.SEARCHES + workers.FITS:
             cautions.warn_of_doubts(self.summary, self.options, self._names)
 
     def _series(self, batch: Batch) -> Ints:

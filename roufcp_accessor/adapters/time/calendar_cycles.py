@@ -51,9 +51,17 @@ def make_timeline(
     clock: Clock | None, times: Ints, sampling: Sampling, season: Season, periods: Ints
 ) -> Timeline:
     """The timeline of series that share one row of ``cycle_periods``."""
+    year = (np.nan if clock is None or clock.calendar is None else clock.year) / sampling.step
+    cycles = _cycles(clock, times, sampling, season, periods)
+    return Timeline(sampling.steps, cycles, None if season is None else year)
+
+
+def _cycles(
+    clock: Clock | None, times: Ints, sampling: Sampling, season: Season, periods: Ints
+) -> tuple[Cycle, ...]:
     if isinstance(season, int):
         phase = _bins(np.rint(sampling.steps), season)
-        return Timeline(sampling.steps, (Cycle(phase, season, True, f"period {season}"),))
+        return (Cycle(phase, season, True, f"period {season}"),)
     daily, weekly, annual, other = periods.tolist()
     if other:
         assert clock is not None
@@ -65,9 +73,9 @@ def make_timeline(
             (ticks - ticks[:, :1]) / (clock.ticks_per_day or np.nan),
         )
         phase = _bins(days / _days(season, clock) * other + 0.5, other)
-        return Timeline(sampling.steps, (Cycle(phase, other, True, f"period {season.text}"),))
+        return (Cycle(phase, other, True, f"period {season.text}"),)
     if clock is None or clock.calendar is None:
-        return Timeline(sampling.steps)
+        return ()
     calendar, cycles = clock.calendar, []
     if daily:
         # The offset keeps stamps on the step, or halfway along it, clear of a boundary.
@@ -86,7 +94,7 @@ def make_timeline(
     forced = isinstance(season, Duration)
     names = [name for name, period in zip(_NAMES, periods, strict=False) if period]
     named = (replace(c, forced=forced, name=name) for c, name in zip(cycles, names, strict=True))
-    return Timeline(sampling.steps, tuple(named))
+    return tuple(named)
 
 
 def _days(season: Duration, clock: Clock | None) -> float:

@@ -46,7 +46,7 @@ LONG_NAMES = {
     "n_valid": "number of valid observations",
     "p_any": "p-value for any change",
     "autocorrelation": "lag-1 autocorrelation of the noise",
-    "inconclusive": "no change found, in noise too persistent to tell",
+    "inconclusive": "no change found, but noise or a cycle may hide one",
     "status": "whether the series could be searched",
     "significant": "any change, at the chosen false discovery rate",
 }
@@ -62,6 +62,10 @@ LONG_NAMES |= {
     "residual_p": "Ljung-Box p-value of what the noise model leaves",
     "missable": "size of a change that would surely have been found",
     "wanders": "a random walk under other noise fits better than the changes",
+    "fill": "commonest value that was taken as missing",
+    "n_fills": "number of such values",
+    "period": "period of a strong cycle that remains",
+    "confounded": "under two years of what may be an annual cycle",
 }
 
 

@@ -190,7 +190,7 @@ def _watched(grid: Grid, options: Options) -> tuple[str, str | None]:
     distinct = set(grid.units.values())
     units = distinct.pop() if len(distinct) == 1 else None
     # A step is a count, and has no place among units that UDUNITS must read.
-    words = {"slope": "slope per step", "spread": "standard deviation"}
+    words = {"slope": "slope per step", "spread": "standard deviation", "cycle": "amplitude"}
     return words.get(str(watches), "level"), units
 
 

@@ -68,13 +68,13 @@ def _run(
     lazy = any(array.chunks is not None for array in grid.arrays.values())
     _check(grid, job, lazy)
     # A lazy Dataset marks its inconclusive cells. A curve cannot, so it warns as it is computed.
-    tell = partial(cautions.warn_of_a_chunk, options=options) if job.verb in workers.FITS else None
+    tell = partial(cautions.warn_of_a_chunk, options=options, marked=job.verb not in workers.FITS)
     answers = {}
     heard: list[Any] = []
     for name, array in grid.arrays.items():
         known = None if result is None else results.spans(grid, name, result)
         if lazy:
-            answers[name] = cells.lazy(grid.data(array), job, tell, known)
+            answers[name] = cells.lazy(grid.data(array), job, tell if warns else None, known)
         else:
             answers[name] = cells.eager(
                 grid.data(array), job, heard.append, known, options.progress
@@ -96,6 +96,8 @@ def _check(grid: Grid, job: cells.Job, lazy: bool) -> None:
             f"The record is too short: {grid.dim!r} has length {length}, and the minimum with "
             f"these options is {minimum}. Use a longer record, or a smaller window."
         )
+    if job.settings.measure == "season" and not job.timeline.cycles:
+        raise cautions.no_cycle_error()
     if job.verb in ("detect", "summary", "membership"):
         sizes = {dim: array.sizes[dim] for array in arrays for dim in grid.cells(array)}
         cells = 1 if lazy else len(arrays) * math.prod(sizes.values())

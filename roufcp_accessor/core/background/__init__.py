@@ -1,4 +1,4 @@
-"""What is not a change: missing values, spikes, cycles and noise. A noise model goes here.
+"""What is not a change: missing values, fill values, spikes and cycles.
 
 May import ``fit`` and all that it may.
 """

@@ -10,9 +10,14 @@ from numpy.typing import NDArray
 
 from ..contract import Floats, Ints, Status
 from ..jit.decorators import allocating, helper, kernel
+from . import fill_values
 
 GROSS = 12.0  # noise standard deviations beyond which a spike is kept out of the reported levels
 SHARP = 4.0  # and out of the search
+_HOLIDAY, _HOLIDAYS = (
+    5.0,
+    0.05,
+)  # a holiday's standard deviations, and the share of days that may be
 
 
 class Packed(NamedTuple):
@@ -23,11 +28,17 @@ class Packed(NamedTuple):
     lengths: Ints
     status: NDArray[np.int8]
     present: NDArray[np.bool_]  # (series, channel): has any data
+    fill: Floats  # each series' commonest fill value, or NaN
+    fills: Ints  # how many of its values were taken as missing for that reason
 
 
-def pack(block: NDArray[Any], minimum: int) -> Packed:
-    """Copy the valid observations out of a block, and say which series can be searched."""
+def pack(block: NDArray[Any], minimum: int, literal: bool = False) -> Packed:
+    """Copy the valid observations out of a block, and say which series can be searched.
+
+    Fill values are not valid, unless the block is to be taken as ``literal``.
+    """
     values = np.array(block, dtype=np.float64, order="C")
+    fill, fills = fill_values.blank(values[:, :0] if literal else values)
     times = np.zeros((len(values), values.shape[2]), np.int32)
     lengths, present = np.zeros(len(values), np.int64), np.zeros(values.shape[:2], np.bool_)
     varies = np.zeros(len(values), np.bool_)
@@ -35,7 +46,7 @@ def pack(block: NDArray[Any], minimum: int) -> Packed:
     status = np.where(varies, np.int8(Status.OK.value), np.int8(Status.CONSTANT.value))
     status[lengths < minimum] = Status.TOO_SHORT
     status[~present.any(axis=1)] = Status.NO_DATA
-    return Packed(values, times, lengths, status, present)
+    return Packed(values, times, lengths, status, present, fill, fills)
 
 
 @kernel
@@ -98,12 +109,12 @@ def median3(a: float, b: float, c: float) -> float:
 
 
 @allocating
-def despike(y: Floats, threshold: float) -> int:
+def despike(y: Floats, threshold: float, share: float) -> int:
     """Pull isolated spikes, one or two observations wide, back towards their neighbours.
 
     A running median of five keeps steps and ramps as they are. A spike lies ``threshold`` noise
-    standard deviations from it, has at most two peers nearby, and is rare in the record.
-    Returns their number.
+    standard deviations from it, has at most two peers nearby, and is rare in the record,
+    or at most this ``share`` of it. Returns their number.
     """
     n = len(y)
     median, excess = np.empty(n), np.empty(n)
@@ -120,7 +131,7 @@ def despike(y: Floats, threshold: float) -> int:
 
     typical, noise_free = typical_step(y)
     limit = threshold * typical * math.sqrt(math.pi) / 2
-    rare = 2 if noise_free else 2 + math.sqrt(n) / 2
+    rare = 2 if noise_free else max(2 + math.sqrt(n) / 2, share * n)
     while True:
         count = 0
         for t in range(n):
@@ -141,6 +152,16 @@ def despike(y: Floats, threshold: float) -> int:
                 y[t] = median[t] + (y[t] - median[t]) * kept
                 count += 1
     return count
+
+
+@kernel
+def pull_in_holidays(values: Floats, lengths: Ints) -> Ints:
+    """Despike series that have a working week, in place. Returns the number of spikes in each."""
+    spikes = np.zeros(len(values), np.int64)
+    for s in range(len(values)):
+        for c in range(values.shape[1] if lengths[s] else 0):
+            spikes[s] += despike(values[s, c, : lengths[s]], _HOLIDAY, _HOLIDAYS)
+    return spikes
 
 
 @helper
@@ -175,7 +196,7 @@ def normalise(values: Floats, lengths: Ints, threshold: float) -> tuple[Floats, 
             if huge > 1:
                 _rescale(y, 0.0, 1 / huge)
             if threshold > 0:
-                spikes[s] += despike(y, threshold)
+                spikes[s] += despike(y, threshold, 0.0)
             middle = len(y) // 2
             origin = median3(y[0], y[middle], y[-1])
             unit = min(_reach(y, origin), 2.0**1020 / huge)

@@ -8,17 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Cycle, Floats, Ints
+from ..fit.joint_fit import fit_jointly, harmonics
 from ..fit.regimes import fit_states
-from .cleaning import GROSS, normalise
-from .cycle_shapes import estimate
+from .cleaning import GROSS, normalise, pull_in_holidays
+from .cycle_shapes import FEW_HARMONICS, FEW_TURNS, SMOOTH_FROM
+from .cycles import Estimate, angles, estimate
 
 _MATTERS = 0.02  # an error in a cycle, as a share of the noise's variance
 _MATTERS_IN_A_TURN = 7.0  # or as a χ², since the error in a long cycle persists
-_PASSES = 8
+_PASSES, _SPIKE_PASSES = 8, 2
+_COMPARABLE = 0.4  # of the largest change
+_WEEKS = (5, 7)  # days
+_TALLEST = 1e6  # of the series' unit; a spike that is cut to this is still a spike
 
 
 class Seasonal:
-    """Removes the cycles from ``values``, in place. With no cycles it does nothing."""
+    """Rids ``values``, in place, of their units, their gross spikes and their cycles.
+
+    Then ``data = origin + unit * (values + season)``, spikes aside.
+    """
 
     def __init__(
         self,
@@ -29,21 +37,30 @@ class Seasonal:
         cycles: tuple[Cycle, ...],
     ) -> None:
         self.values, self.steps, self.lengths = values, steps, lengths
-        self._times, self._cycles = times, cycles
+        self.times, self.cycles = times, cycles
+        self._raw = values.copy() if cycles else values
+        self.origin, self.unit, self.spikes = normalise(values, lengths, GROSS)
         self._open = np.zeros(len(values), np.bool_)  # the series whose cycle may yet be mended
-        self.removed = np.zeros((len(values), len(cycles)), np.bool_)
-        if cycles:
-            self._cycle, spans, self.removed = estimate(values, times, lengths, cycles, wary=True)
-            self._matters = np.minimum(_MATTERS, _MATTERS_IN_A_TURN / np.maximum(spans, 1))
-            self._open = spans > 0
-            if self._open.any():
-                self._raw = values.copy()
-                self._subtract(self._open)
+        self.spans, self.sizes = np.zeros((len(values), 0), np.int64), np.zeros((len(values), 0))
+        if not cycles:
+            return
+        self._cycle, self.spans, self.sizes = estimate(values, times, lengths, cycles)
+        longest = self.spans.max(axis=1)
+        self._matters = np.minimum(_MATTERS, _MATTERS_IN_A_TURN / np.maximum(longest, 1))
+        self._open, shown = lengths > 0, longest > 0
+        spiked = shown & (self.spikes > 0)
+        self._restore_peaks(spiked)
+        self._holidays = np.zeros_like(lengths)
+        self._subtract(shown)
+        self._pull_in_holidays()
+        for _ in range(_SPIKE_PASSES):  # a spike that the cycle hid has leaked into it
+            self._refit(shown & (spiked | (self.spikes > 0)))
+        self._fit_with_steps()
 
     @property
     def season(self) -> Floats | None:
         """The sum of the cycles that are removed."""
-        return self._cycle if self._cycles else None
+        return self._cycle if self.cycles else None
 
     def mend(self, shape: int, changes: NDArray[Any], largest_only: bool = False) -> NDArray[Any]:
         """Estimate the cycles around the curve through ``changes``. Flags the series that move.
@@ -53,26 +70,27 @@ class Seasonal:
         moved = np.zeros(len(self.values), np.bool_)
         rows = self._open & (np.bincount(changes["series"], minlength=len(moved)) > 0)
         if largest_only and rows.any():
-            before, after, _ = fit_states(
-                shape, self.values, self.steps, self.lengths * rows, changes
-            )
-            sizes, largest = np.nan_to_num(np.abs(after - before).max(axis=1)), np.zeros(len(moved))
-            np.maximum.at(largest, changes["series"], sizes)
-            changes = changes[sizes >= 0.4 * largest[changes["series"]]]
+            changes = self.largest(shape, changes, rows)
         for _ in range(_PASSES):
             if not rows.any():
                 break
             lengths = self.lengths * rows
             residual = fit_states(shape, self.values, self.steps, lengths, changes)[2]
             tolerated = self._matters[:, None] * _squares(residual)
-            residual += self._cycle
-            better, _, shown = estimate(residual, self._times, lengths, self._cycles)
-            error = np.subtract(better, self._cycle, out=residual)
+            level = np.subtract(self.values, residual, out=residual)
+            better = estimate(self.values + self._cycle, self.times, lengths, self.cycles, level)
+            error = np.subtract(better.total, self._cycle, out=level)
             rows = rows & (_squares(error) > tolerated).any(axis=1)
-            self._cycle[rows], self.removed[rows] = better[rows], shown[rows]
-            self._subtract(rows)
+            self._adopt(rows, better)
             moved |= rows
         return moved
+
+    def largest(self, shape: int, changes: NDArray[Any], rows: NDArray[np.bool_]) -> NDArray[Any]:
+        """The changes that are comparable with the largest, in each of these series."""
+        before, after, _ = fit_states(shape, self.values, self.steps, self.lengths * rows, changes)
+        sizes, largest = np.nan_to_num(np.abs(after - before).max(axis=1)), np.zeros(len(rows))
+        np.maximum.at(largest, changes["series"], sizes)
+        return changes[sizes >= _COMPARABLE * largest[changes["series"]]]
 
     def settle(self, rows: NDArray[np.bool_]) -> None:
         """Leave these series' cycles as they are from now on."""
@@ -80,17 +98,78 @@ class Seasonal:
 
     def even_out(self, noise: Floats) -> None:
         """Divide ``noise`` in place by the cycle in its size."""
-        if self._cycles:
+        if self.cycles:
             size = np.abs(noise) * (np.arange(noise.shape[2]) < self.lengths[:, None, None])
             mean = size.sum(axis=2, keepdims=True) / np.maximum(self.lengths, 1)[:, None, None]
-            cycle = estimate(size, self._times, self.lengths, self._cycles)[0]
+            cycle = estimate(size, self.times, self.lengths, self.cycles, 0 * size).total
             noise /= np.maximum(1 + cycle / (mean + 1e-300), 0.1)
+
+    def _restore_peaks(self, rows: NDArray[np.bool_]) -> None:
+        """Keep the scaled data with their spikes, since those may be the peaks of a cycle."""
+        with np.errstate(over="ignore"):
+            raw = (self._raw[rows] - self.origin[rows, :, None]) / self.unit[rows, :, None]
+        self._raw[:] = self.values
+        self._raw[rows] = raw.clip(-_TALLEST, _TALLEST)
+
+    def _pull_in_holidays(self) -> None:
+        """Take them out of daily data that have a working week.
+
+        The annual cycle must not have them, since on a weekend a fixed holiday hardly shows.
+        """
+        week = self.cycles[0]
+        daily = (self.spans[:, 0] > 0) & (self.spans[:, 0] <= week.period + 1)
+        if week.period not in _WEEKS or not daily.any():
+            return
+        lengths = self.lengths * daily
+        data = self.values + self._cycle
+        for steady in (True, False):  # a week that is free to drift would follow the holidays
+            weekly = estimate(data, self.times, lengths, (week,), steady=steady).total
+            rest = self._raw - weekly
+            self._holidays = pull_in_holidays(rest, lengths)
+            data = rest + weekly
+        rows = self._holidays > 0
+        self._raw[rows] = data[rows]
+        self._adopt(rows, estimate(self._raw, self.times, self.lengths * rows, self.cycles))
+
+    def _fit_with_steps(self) -> None:
+        """Seen only two or three times, the longest cycle has swallowed a part of any change."""
+        *shorter, longest = self.cycles
+        # Among a few dozen values, a change may even have kept the cycle from showing.
+        spans = np.maximum(self.spans[:, -1], longest.period * (longest.period < SMOOTH_FROM))
+        rows = self._open & (self.lengths < FEW_TURNS * spans)
+        for s in np.flatnonzero(rows).tolist():  # ``mend`` copes with a weak cycle
+            y = self.values[s, :, : self.lengths[s]]
+            size, noise = self.sizes[s, -1] or y.var(axis=1).sum() * y.shape[1] / 2, np.diff(y)
+            rows[s] = size > np.vdot(noise, noise) / 2
+        if not rows.any():
+            return
+        data, level = self.values + self._cycle, np.zeros_like(self.values)
+        data -= estimate(data, self.times, self.lengths * rows, tuple(shorter)).total
+        stepped = np.zeros_like(rows)
+        for s in np.flatnonzero(rows).tolist():
+            n = self.lengths[s]
+            waves = harmonics(angles(longest, s, self.times[s, :n]), FEW_HARMONICS)
+            for y, own in zip(data[s, :, :n], level[s, :, :n], strict=True):
+                fit = fit_jointly(y, self.steps[s % len(self.steps), :n], waves)
+                own[:], stepped[s] = fit.level, stepped[s] or fit.changes > 0
+        self._refit(stepped, level)
+
+    def _refit(self, rows: NDArray[np.bool_], level: Floats | None = None) -> None:
+        if rows.any():
+            data, lengths = self.values + self._cycle, self.lengths * rows
+            self._adopt(rows, estimate(data, self.times, lengths, self.cycles, level))
+
+    def _adopt(self, rows: NDArray[np.bool_], better: Estimate) -> None:
+        for own, new in zip((self._cycle, self.spans, self.sizes), better, strict=True):
+            own[rows] = new[rows]
+        self._subtract(rows)
 
     def _subtract(self, rows: NDArray[np.bool_]) -> None:
         """Also pulls in the gross spikes that the cycle hid."""
         values = self._raw[rows]
         values -= self._cycle[rows]
-        origin, unit, _ = normalise(values, self.lengths[rows], GROSS)
+        origin, unit, self.spikes[rows] = normalise(values, self.lengths[rows], GROSS)
+        self.spikes[rows] += self._holidays[rows]
         values *= np.where(unit < 1e-9, 0.0, unit)[:, :, None]  # a pure cycle leaves only rounding
         values += origin[:, :, None]
         self.values[rows] = values

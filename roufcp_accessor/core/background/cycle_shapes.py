@@ -1,4 +1,4 @@
-"""The cycles that a series shows."""
+"""The shape of a cycle in one stretch of a series."""
 
 from __future__ import annotations
 
@@ -7,85 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..contract import Cycle, Floats, Ints
-from ..jit.decorators import helper, kernel
+from ..contract import Floats
+from ..jit.decorators import helper
 
-_SMOOTH_FROM = 32  # longer cycles are first described by harmonics
-_HARMONICS = 12
+HARMONIC_FROM = 12  # cycles as long as this are first described by harmonics
+HARMONICS = 12
 # Seen only two or three times, a long cycle of free form would swallow most of a step.
-_FEW_TURNS, _FEW_HARMONICS = 3.5, 3
-
-
-def estimate(
-    values: Floats, times: Any, lengths: Ints, cycles: tuple[Cycle, ...], wary: bool = False
-) -> tuple[Floats, Ints, Any]:
-    """The sum of the cycles in ``values``, and the observations in a turn of each series' longest.
-
-    Both are zero for a series that shows no cycle. ``wary`` says that changes may be present.
-    Also returns which cycles each series shows.
-    """
-    total, spans = np.zeros(values.shape), np.zeros((len(cycles), len(values)), np.int64)
-    for cycle, span in zip(cycles, spans, strict=True):
-        phase = np.require(cycle.phase, np.int32, ["C", "W"])
-        _add_cycle(values, times, lengths, phase, cycle.period, cycle.forced, wary, total, span)
-    return total, spans.max(axis=0), spans.T > 0
-
-
-@kernel
-def _add_cycle(
-    values: Floats,
-    times: Any,
-    lengths: Ints,
-    phases: Any,
-    period: int,
-    forced: bool,
-    wary: bool,
-    out: Floats,
-    spans: Ints,
-) -> None:
-    waves = np.empty((2 * _HARMONICS if period >= _SMOOTH_FROM else 0, period))
-    phase, sums = np.empty(values.shape[2], np.uint32), np.zeros(values.shape[2] + 1)
-    rest = np.empty(values.shape[2])
-    counts, means, shape = np.empty(period), np.empty(period), np.empty(period)
-    known_length, turns, visits, drawn = 0, 0.0, 0, False
-    for s in range(len(values)):
-        n, row = lengths[s], phases[s % len(phases)]
-        if n == 0:
-            continue
-        if not (len(phases) == 1 and n == known_length == len(phase)):  # else as for the last
-            turns, visits = _read_phases(row, times[s, :n], phase, counts)
-            known_length = n
-        if turns < (1.0 if forced else 1.7):
-            continue
-        for w in range(0 if drawn else len(waves)):
-            for k in range(period):
-                waves[w, k] = math.cos(math.pi * (2 * (w // 2 + 1) * k / period - w % 2 / 2))
-        drawn = True
-        smooth = wary and turns < _FEW_TURNS and len(waves) > 0 and not forced
-        span = min(max(round((n - 1) / turns), 2), n)  # observations in one turn
-        for c in range(values.shape[1]):
-            y, known = values[s, c], out[s, c]
-            shape.fill(0.0)
-            shown = True
-            # The level is a running mean over one turn. Where data are missing, some of the
-            # cycle leaks into that mean, so the two are estimated in alternation.
-            for _ in range(1 if abs(span * turns - n + 1) < 1e-6 and span == period else 4):
-                total = 0.0
-                for t in range(n):
-                    total += y[t] - known[t] - shape[phase[t]]
-                    sums[t + 1] = total
-                _anomalies(y[:n], known, sums, span, rest)
-                squares = _sum_by_phase(rest[:n], phase, visits, means)
-                shown = _describe(means, counts, visits, squares, waves, forced, smooth, shape)
-                if not shown:
-                    break
-            for t in range(n if shown else 0):
-                known[t] += shape[phase[t]]
-            spans[s] = max(spans[s], span * shown)
+FEW_TURNS, FEW_HARMONICS, SMOOTH_FROM = 3.5, 3, 32
+_FIRST, _FURTHER = 20.0, 4.0  # the χ² that a wave needs to show a cycle, and to add to one
+_SWEEPS = 4  # over the harmonics, which are not quite orthogonal unless the turns are whole
 
 
 @helper
-def _read_phases(row: Any, times: Any, phase: Any, counts: Floats) -> tuple[float, int]:
+def read_phases(row: Any, times: Any, phase: Any, counts: Floats) -> tuple[float, int]:
     """Fill in each observation's phase, and count them. Returns the turns and the visits made.
 
     A visit is a run of observations in one phase, such as the hours of one Monday.
@@ -103,11 +37,13 @@ def _read_phases(row: Any, times: Any, phase: Any, counts: Floats) -> tuple[floa
 
 
 @helper
-def _anomalies(y: Floats, known: Floats, sums: Floats, span: int, out: Floats) -> None:
-    """``y - known`` less the running mean that ``sums`` gives, which is held level at the ends."""
-    n, half, share = len(y), span // 2, 1 / span
+def anomalies(y: Floats, cycle: Floats, span: int, sums: Floats, out: Floats) -> None:
+    """``y`` less the running mean of ``y - cycle``, which is held level at the ends."""
+    n, half, share, total = len(y), span // 2, 1 / span, 0.0
+    sums[0] = 0.0
     for t in range(n):
-        out[t] = y[t] - known[t]
+        total += y[t] - cycle[t]
+        sums[t + 1], out[t] = total, y[t]
     for t in range(half):
         out[t] -= sums[span] * share
     middle, later, last = out[half:], sums[span:], out[half + n - span : n]
@@ -118,7 +54,7 @@ def _anomalies(y: Floats, known: Floats, sums: Floats, span: int, out: Floats) -
 
 
 @helper
-def _sum_by_phase(rest: Floats, phase: Any, visits: int, sums: Floats) -> float:
+def sum_by_phase(rest: Floats, phase: Any, visits: int, sums: Floats) -> float:
     """Fill ``sums``, and return the sum of squares of the visits' means, weighted by their lengths.
 
     The noise is judged between visits, since within one it is seldom independent.
@@ -141,7 +77,7 @@ def _sum_by_phase(rest: Floats, phase: Any, visits: int, sums: Floats) -> float:
 
 
 @helper
-def _describe(
+def describe(
     means: Floats,
     counts: Floats,
     visits: int,
@@ -156,27 +92,26 @@ def _describe(
     That is some harmonics, and unless ``smooth``, each phase's own mean if those fall short.
     """
     period = len(means)
-    n = filled = grand = 0.0
+    filled = 0.0
     for k in range(period):
-        n += counts[k]
         filled += counts[k] > 0
-        grand += means[k]
         means[k] /= max(counts[k], 1.0)
         squares -= counts[k] * means[k] ** 2
         shape[k] = 0.0
     if filled < 2 or visits - filled < 2:
         return False
-    for k in range(period):
-        means[k] -= grand / n
     noise, shown = max(squares / (visits - filled), 1e-24), False
-    used = 2 * _FEW_HARMONICS if smooth else len(waves)
-    for sweep in range(3):
-        for w in range(used if shown or sweep == 0 else 0):
+    used = 2 * FEW_HARMONICS if smooth else len(waves)
+    for sweep in range(_SWEEPS):
+        if sweep and not shown:
+            break
+        _centre(means, counts, shape)
+        for w in range(used):
             wave, cross, norm = waves[w], 0.0, 1e-9
             for k in range(period):
                 cross += counts[k] * (means[k] - shape[k]) * wave[k]
                 norm += counts[k] * wave[k] ** 2
-            if cross * cross / norm > (4 if shown or forced else 16) * noise:
+            if cross * cross / norm > (_FURTHER if shown or forced else _FIRST) * noise:
                 shown = True
                 for k in range(period):
                     shape[k] += cross / norm * wave[k]
@@ -189,7 +124,20 @@ def _describe(
     root = (between / (filled - 1) / noise) ** (1 / 3)
     top, bottom = 2 / (9 * (filled - 1)), 2 / (9 * (visits - filled))
     if forced or (1 - bottom) * root - (1 - top) > 3.09 * math.sqrt(top + bottom * root * root):
-        shown = True
+        shown, mean = True, 0.0
+        for k in range(period if filled == period else 0):
+            mean += means[k] / period  # a whole turn must add nothing to the level
         for k in range(period):
-            shape[k] = means[k]
+            shape[k] = means[k] - mean
     return shown
+
+
+@helper
+def _centre(means: Floats, counts: Floats, shape: Floats) -> None:
+    """Take from ``means`` the constant that ``shape`` leaves in them."""
+    total = n = 0.0
+    for k in range(len(means)):
+        total += counts[k] * (means[k] - shape[k])
+        n += counts[k]
+    for k in range(len(means)):
+        means[k] -= total / n

@@ -1,4 +1,4 @@
-"""The level, slope or spread of each regime, and the fitted curve, once the changes are known."""
+"""Each regime's level, slope, spread or amplitude, and the fitted curve, given the changes."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from ..noise.whitening import (
     read_gaps,
     whiten,
 )
+from .amplitudes import Swing, amplitudes
 from .least_squares import BENDS, RAMPS, RAMPS_ON_TREND, TRANSITION, fit_curve
 from .trials import JUMP_COST
 
@@ -29,7 +30,7 @@ _FEWEST = 6  # observations behind a regime's spread
 class Signal(NamedTuple):
     """Packed series without gross spikes and cycles: ``data = origin + unit * values``.
 
-    Where the spread is watched, ``values`` are what is left once the level is fitted too.
+    Where a size is watched, ``values`` are what is left once the level is fitted too.
     """
 
     values: Floats
@@ -39,10 +40,18 @@ class Signal(NamedTuple):
     cycles: NDArray[np.bool_] | None = None  # (series, the timeline's cycles): which those were
     outliers: Ints | None = None  # how many values of each series were set aside
     innovations: Floats | None = None  # what the noise model leaves, in any unit
+    swing: Swing | None = None  # where the cycle is watched
+    period: Ints | None = None  # as in ``SUMMARY``
+    confounded: NDArray[np.bool_] | None = None
 
 
-def watches_spread(settings: Settings) -> bool:
-    return describe(settings.measure).watches == "spread"
+def watches_size(settings: Settings) -> bool:
+    """Is it the size of the noise or of the cycle that may change, rather than the level?"""
+    return describe(settings.measure).watches in ("spread", "cycle")
+
+
+def watches_cycle(settings: Settings) -> bool:
+    return describe(settings.measure).watches == "cycle"
 
 
 def curve_shape(settings: Settings) -> int:
@@ -58,14 +67,14 @@ def around(
     """The first channel's state before and after each change, in the signal's units."""
     firsts = first_changes(changes, len(lengths))
     lengths = np.where(np.diff(firsts) > 0, lengths, 0)
-    if not watches_spread(settings):
+    if not watches_size(settings):
         data = signal.values, steps, lengths, changes
         before, after, _ = fit_states(curve_shape(settings), *data, settings.noise)
         return before[:, 0], after[:, 0]
     before, after = np.empty((2, len(changes)))
-    for s in np.flatnonzero(lengths):
+    for s in np.flatnonzero(lengths).tolist():
         own = slice(firsts[s], firsts[s + 1])
-        sizes = _spreads(signal.values[s, 0, : lengths[s]], changes[own])
+        sizes = _sizes(signal, s, 0, steps[s % len(steps), : lengths[s]], changes[own])
         before[own], after[own] = sizes[:-1], sizes[1:]
     return before, after
 
@@ -91,18 +100,19 @@ def around_in_turn(
 def curve(
     signal: Signal, steps: Floats, lengths: Ints, changes: NDArray[Any], settings: Settings
 ) -> Floats:
-    """The fitted level or spread of every packed observation, in the data's units."""
-    if not watches_spread(settings):
+    """The fitted level or size of every packed observation, in the data's units."""
+    if not watches_size(settings):
         data = signal.values, steps, lengths, changes
         residual = fit_states(curve_shape(settings), *data, settings.noise)[2]
         return signal.origin[..., None] + signal.unit[..., None] * (signal.values - residual)
     out, firsts = np.zeros_like(signal.values), first_changes(changes, len(lengths))
-    for s in np.flatnonzero(lengths):
+    for s in np.flatnonzero(lengths).tolist():
         own, n = changes[firsts[s] : firsts[s + 1]], lengths[s]
         corners = np.r_[0, np.column_stack([own["onset"], own["end"]]).ravel(), n - 1]
-        for c, residual in enumerate(signal.values[s, :, :n]):
-            times = steps[s % len(steps), :n]
-            out[s, c, :n] = np.interp(times, times[corners], np.repeat(_spreads(residual, own), 2))
+        times = steps[s % len(steps), :n]
+        for c in range(out.shape[1]):
+            sizes = _sizes(signal, s, c, times, own)
+            out[s, c, :n] = np.interp(times, times[corners], np.repeat(sizes, 2))
     return signal.unit[..., None] * out
 
 
@@ -201,6 +211,14 @@ def _jumps(
         whiten(local, out, out)
         gain, squares = squares - dot(out, out), dot(out, out)
     return gain * len(out) > JUMP_COST * max(squares, len(out) * SMALLEST_NOISE**2)
+
+
+def _sizes(signal: Signal, s: int, channel: int, steps: Floats, changes: NDArray[Any]) -> Floats:
+    """The spread or the amplitude in each regime of one channel of series ``s``."""
+    n, swing = len(steps), signal.swing
+    if swing is None:
+        return _spreads(signal.values[s, channel, :n], changes)
+    return amplitudes(swing.values[s, channel, :n], swing.waves(s, n), steps, changes)
 
 
 def _spreads(residual: Floats, changes: NDArray[Any]) -> Floats:

@@ -17,7 +17,8 @@ class Measure:
 
     #: ``module.function`` of the kernel, within this package.
     kernel: str | None
-    #: What the transition is fitted to: "level", "spread", "slope", "distribution" or None.
+    #: What the transition is fitted to: "level", "spread", "slope", "cycle", "distribution" or
+    #: None.
     watches: str | None
     #: With no change, is the score χ² with a degree of freedom per channel? If not, its law is
     #: simulated once.
@@ -50,6 +51,8 @@ MEASURES = {
     "kpss": Measure("stationarity.kpss", "level", min_side=2, min_window=10, discount=0.9),
     "variance": Measure("ranks.variance", "spread", chi_square=True, min_side=3, min_window=10),
     "slope": Measure("means.slope", "slope", chi_square=True, min_side=3),
+    # On the cycle's size and timing, which ``background.demodulation`` makes into two channels.
+    "season": Measure("means.ttest", "cycle", chi_square=True, joint_kernel="means.hotelling"),
     "precomputed": Measure(None, None),
 }
 

@@ -116,7 +116,7 @@ def _pull_in_spikes(series: Series) -> int:
         y = series.values[c]
         if not find_scales(y, 1.0, series.scales[c]):
             before = _roughness(y)
-            spikes += despike(y, SHARP)
+            spikes += despike(y, SHARP, 0.0)
             series.spiky[c] = before / _roughness(y) if spikes else 1.0
         series.scales[c].fill(1.0)
     return spikes

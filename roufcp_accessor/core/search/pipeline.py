@@ -8,29 +8,46 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..background.cleaning import GROSS, Packed, normalise
+from ..background import leftover_cycles
+from ..background.cleaning import Packed
 from ..background.cycle_removal import Seasonal
-from ..contract import Floats, Ints, Settings, Timeline
-from ..findings import Outcome
-from ..fit.regimes import Signal, curve_shape, fit_states, watches_spread
-from .significance import in_order, search_block
+from ..background.demodulation import swing_of
+from ..contract import Floats, Ints, Settings, Status, Timeline
+from ..findings import Outcome, p_value
+from ..fit.regimes import Signal, curve_shape, fit_states, watches_cycle, watches_size
+from .cycle_changes import search_cycles
+from .significance import USUAL_ALPHA, in_order, search_block
+
+_SMOOTH = 0.2  # residuals with less autocorrelation hide no strong annual cycle
 
 
 def analyse(
     packed: Packed, steps: Floats, lengths: Ints, timeline: Timeline, settings: Settings
 ) -> tuple[Outcome, Signal]:
-    """Find the changes in the series with a non-zero length. ``packed.values`` are overwritten."""
-    signal, seasonal = _prepare(packed, steps, lengths, timeline)
-    if not watches_spread(settings):
+    """Find the changes in the series with a non-zero length.
+
+    ``packed.values`` are overwritten, and so is the status of a series that proves too short.
+    """
+    seasonal = Seasonal(packed.values, packed.times, steps, lengths, timeline.cycles)
+    if not watches_size(settings):
         outcome, innovations = _without_cycles(seasonal, settings)
-        return outcome, _described(signal, seasonal)._replace(innovations=innovations)
+        signal = _described(packed, seasonal)._replace(innovations=innovations)
+        return outcome, _with_doubts(signal, seasonal, timeline, outcome, settings)
     levels, innovations, residual = _without_levels(seasonal, settings)
-    seasonal.even_out(innovations)
-    innovations[np.abs(innovations) < 1e-6] = 0.0  # rounding has no spread
-    signal = _described(signal, seasonal)._replace(values=residual, innovations=innovations.copy())
-    outcome = search_block(
-        innovations, steps, lengths, replace(settings, noise="iid", detrend=False)
-    )
+    signal = _described(packed, seasonal)._replace(values=residual)
+    if watches_cycle(settings):
+        swing = swing_of(seasonal, residual)
+        outcome, too_short = search_cycles(swing, steps, lengths, settings)
+        packed.status[too_short] = Status.TOO_SHORT
+        signal = signal._replace(innovations=innovations, swing=swing)
+    else:
+        seasonal.even_out(innovations)
+        innovations[np.abs(innovations) < 1e-6] = 0.0  # rounding has no spread
+        signal = signal._replace(innovations=innovations.copy())
+        outcome = search_block(
+            innovations, steps, lengths, replace(settings, noise="iid", detrend=False)
+        )
+    signal = _with_doubts(signal, seasonal, timeline, levels, _of_level(settings))
     return outcome._replace(noise=levels.noise), signal
 
 
@@ -43,32 +60,47 @@ def signal_of(
     settings: Settings,
 ) -> Signal:
     """The signal to which known changes are fitted. ``packed.values`` are overwritten."""
-    signal, seasonal = _prepare(packed, steps, lengths, timeline)
-    if watches_spread(settings):
-        residual = _without_levels(seasonal, settings)[2]
-        return _described(signal, seasonal)._replace(values=residual)
-    seasonal.mend(curve_shape(settings), changes)
-    return _described(signal, seasonal)
+    seasonal = Seasonal(packed.values, packed.times, steps, lengths, timeline.cycles)
+    if not watches_size(settings):
+        seasonal.mend(curve_shape(settings), changes)
+        return _described(packed, seasonal)
+    residual = _without_levels(seasonal, settings)[2]
+    swing = swing_of(seasonal, residual) if watches_cycle(settings) else None
+    return _described(packed, seasonal)._replace(values=residual, swing=swing)
 
 
-def _described(signal: Signal, seasonal: Seasonal) -> Signal:
-    return signal._replace(season=seasonal.season, cycles=seasonal.removed)
+def _described(packed: Packed, seasonal: Seasonal) -> Signal:
+    scaled = seasonal.values, seasonal.origin, seasonal.unit
+    return Signal(*scaled, seasonal.season, seasonal.spans > 0, seasonal.spikes + packed.fills)
 
 
-def _prepare(
-    packed: Packed, steps: Floats, lengths: Ints, timeline: Timeline
-) -> tuple[Signal, Seasonal]:
-    origins, units, outliers = normalise(packed.values, lengths, GROSS)
-    signal = Signal(packed.values, origins, units, outliers=outliers)
-    return signal, Seasonal(signal.values, packed.times, steps, lengths, timeline.cycles)
+def _with_doubts(
+    signal: Signal, seasonal: Seasonal, timeline: Timeline, levels: Outcome, settings: Settings
+) -> Signal:
+    """Add what is known of cycles that the search for ``levels`` had to leave in."""
+    if timeline.year is None:
+        return signal
+    found = seasonal, curve_shape(settings), levels.results
+    if settings.alpha is None:  # a weak candidate explains nothing
+        found = *found[:2], levels.results[p_value(levels.results["log_count"]) <= USUAL_ALPHA]
+    doubtful = np.bincount(found[2]["series"], minlength=len(levels.noise)) > 0
+    doubtful |= levels.noise["phi"] > _SMOOTH
+    return signal._replace(
+        period=leftover_cycles.unremoved(*found),
+        confounded=leftover_cycles.confounded(*found, timeline.year, doubtful),
+    )
+
+
+def _of_level(settings: Settings) -> Settings:
+    return Settings(noise=settings.noise, detrend=settings.detrend, seed=settings.seed)
 
 
 def _without_levels(seasonal: Seasonal, settings: Settings) -> tuple[Outcome, Floats, Floats]:
     """The changes of level, the innovations, and the residuals.
 
-    A window across a change of level would see a wider spread.
+    A window across a change of level would see a wider spread, or another cycle.
     """
-    of_level = Settings(noise=settings.noise, detrend=settings.detrend, seed=settings.seed)
+    of_level = _of_level(settings)
     (levels, innovations), shape = _without_cycles(seasonal, of_level, False), curve_shape(of_level)
     fit = fit_states(shape, seasonal.values, seasonal.steps, seasonal.lengths, levels.results)
     return levels, innovations, fit[2]

@@ -1,5 +1,7 @@
 """Long tables: each group gives what its own Series would."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,6 +58,8 @@ TABLES = {
 @pytest.mark.parametrize("name", TABLES)
 def test_groups_give_the_changes_of_their_own_frames(name, options):
     table = TABLES[name]
+    if "season" in options:  # which leaves in the annual cycle of one station
+        warnings.filterwarnings("ignore", "A strong cycle that repeats every 12 steps")
     if "window" in options:
         table = table[table["station"].isin(["b", "e"]) | (len(table) == 300)]
     found = table.roufcp.detect(on="date", by="station", **options)
@@ -113,7 +117,8 @@ def test_keys_and_time_may_be_index_levels():
 
 def test_without_a_time_each_group_keeps_its_row_order():
     table = panel().sort_values("date").drop(columns="date")
-    found = table.roufcp.detect(by="station", **STRICT).query("column == 't'")
+    with pytest.warns(RoufcpWarning, match="station='b' column 't'.* season=12"):
+        found = table.roufcp.detect(by="station", **STRICT).query("column == 't'")
     assert found["center"].tolist() == [50, 150, 250]
 
 

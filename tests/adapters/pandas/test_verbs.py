@@ -21,7 +21,7 @@ FIELDS = [
     *("truncated", "duration", "rate"),
 ]
 CURVES = ["regularity", "entropy", "fitted", "segments"]
-DATA_MEASURES = [name for name in MEASURES if name != "precomputed"]
+DATA_MEASURES = [name for name in MEASURES if name not in ("precomputed", "season")]
 STRICT = {"alpha": 0.001}
 
 
@@ -281,7 +281,9 @@ def test_a_small_cycle_that_the_axis_does_not_imply_hides_no_large_step():
     time = np.arange(100)
     signal = 100 * (time >= 50) + 3 * np.sin(2 * np.pi * time / 12)
     frame = pd.DataFrame(signal[:, None] + np.random.default_rng(0).normal(size=(100, 20)))
-    assert frame.roufcp.detect().query("rank == 1")["center"].tolist() == [50] * 20
+    with pytest.warns(RoufcpWarning, match="season=12"):
+        found = frame.roufcp.detect()
+    assert found.query("rank == 1")["center"].tolist() == [50] * 20
 
 
 @pytest.mark.parametrize("measure", DATA_MEASURES)

@@ -33,6 +33,7 @@ def record(kind, length=48):
         "louder": noise * (1 + 2 * step),
         "bent": 2.0 * np.maximum(time - length // 2, 0) + noise,
         "cycle": step + noise + 5 * np.sin(time * np.pi / 2),
+        "grown": noise + 5 * np.sin(time * np.pi / 2) * (1 + step),
     }
     if kind == "pair":
         return pd.DataFrame({"a": values["step"], "b": step + noise[::-1]})
@@ -70,8 +71,15 @@ def cold(monkeypatch):
         ("detect", "step", {"method": "paper"}),
         ("detect", "pair", {"joint": True}),
         ("decompose", "cycle", {"season": 4}),
+        ("decompose", "grown", {"season": 4}),
+        ("detect", "grown", {"measure": "season", "season": 4}),
+        ("regularity", "grown", {"measure": "season", "season": 4}),
         ("entropy", "step", {"standardize": True}),
-        *[("regularity", "step", {"measure": m}) for m, row in MEASURES.items() if row.kernel],
+        *[
+            ("regularity", "step", {"measure": m})
+            for m in MEASURES
+            if m not in ("precomputed", "season")
+        ],
     ],
 )
 def test_uncompiled_kernels_give_what_compiled_ones_do(verb, kind, options, cold):

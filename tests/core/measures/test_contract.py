@@ -1,4 +1,4 @@
-"""What holds for every measure in the table, and for a user's function."""
+"""What holds for every measure in the table that needs no cycle, and for a user's function."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ def mean_gap(left, right):
 
 
 pytestmark = pytest.mark.parametrize(
-    "measure", [*(name for name in MEASURES if name != "precomputed"), mean_gap]
+    "measure", [*(name for name in MEASURES if name not in ("precomputed", "season")), mean_gap]
 )
 TIME = np.arange(300)
 

@@ -1,0 +1,267 @@
+"""Cycles that are still in the data after the search, where they pass for changes or hide them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..contract import Floats, Ints
+from ..fit.joint_fit import CHANGE_COST, fit_jointly, harmonics, misfit
+from ..fit.regimes import first_changes, fit_states
+from ..jit.decorators import kernel
+from .cycle_removal import Seasonal
+
+_FEWEST_TURNS = 3
+_NEAR, _FAR = 2, 10  # the frequencies, either side of a line, that give its background
+_PEAK = 28.0  # times that background, in the periodogram
+_LINE = 40.0  # the same, once the period is exact and the line is out of the background
+_SPARSEST = 8  # steps for each observation; a sparser record is taken in row order
+_HIGHEST_HARMONIC = 7
+_STRONG = 0.25  # of the noise's variance. A cycle longer than _LONG steps needs less
+_LONG = 20
+_PLATEAU = 5  # steps; a level that is held so long is a regime
+_TIMETABLE = 25  # fewer steps than this in a turn, and more turns
+_SAME = 0.15  # periods that differ by less than this share
+_SLIP = 0.12  # of a turn, over the record
+_SHORT_RECORD = 0.75, 1.99  # years
+
+
+def unremoved(seasonal: Seasonal, shape: int, changes: Any) -> Ints:
+    """The period, in whole steps, of a strong cycle in each series; 0 where there is none."""
+    values, lengths = seasonal.values, seasonal.lengths
+    out, frequencies = np.zeros_like(lengths), _lines(values, seasonal.steps, lengths)
+    masked = (frequencies == 0) & (np.bincount(changes["series"], minlength=len(out)) > 0)
+    if masked.any():  # a large change drowns the line
+        large = seasonal.largest(shape, changes, masked)
+        rest = fit_states(shape, values, seasonal.steps, lengths * masked, large)[2]
+        frequencies += _lines(rest, seasonal.steps, lengths * masked)
+    for s, y, steps, residual, own in _each(seasonal, frequencies > 0, shape, changes):
+        span = steps[-1] - steps[0]
+        if masked[s] and frequencies[s] * span < 2 * _FEWEST_TURNS:
+            continue  # taking changes from a random walk leaves a slow wave
+        if (np.abs(frequencies[s] * seasonal.spans[s] * span / len(steps) - 1) < _SAME).any():
+            continue  # the remains of a cycle that was removed
+        for channel in zip(rest[s, :, : len(steps)] if masked[s] else y, residual, strict=True):
+            if not out[s] and (period := _period(*channel, steps, frequencies[s], own)):
+                out[s] = _whole_steps(period, span)
+    return out
+
+
+def _whole_steps(period: float, span: float) -> int:
+    """A whole number of steps that holds whole turns, well enough over a record of this span."""
+    multiples = period * np.arange(1, max(min(int(span / period / _FEWEST_TURNS), 12), 1) + 1)
+    slips = np.abs(np.rint(multiples) / multiples - 1) * span / period
+    return round(multiples[np.maximum(slips, _SLIP).argmin()])
+
+
+def confounded(seasonal: Seasonal, shape: int, changes: Any, year: Floats, doubtful: Any) -> Any:
+    """Flag the ``doubtful`` series that may hold an annual cycle, but under two turns of it.
+
+    ``year`` is in steps.
+    """
+    rows, lengths = np.arange(len(doubtful)) % len(seasonal.steps), seasonal.lengths
+    years = (seasonal.steps[rows, lengths - 1] - seasonal.steps[rows, 0] + 1) / year
+    removed = (seasonal.spans * years[:, None] > lengths[:, None] / 2).any(axis=1)
+    out = (
+        doubtful
+        & ~removed
+        & (lengths > 0)
+        & (years > _SHORT_RECORD[0])
+        & (years < _SHORT_RECORD[1])
+    )
+    for s, y, steps, residual, own in _each(seasonal, out.copy(), shape, changes):
+        times = steps / year[s % len(year)]
+        out[s] = any(_annual(*both, times, len(own)) for both in zip(y, residual, strict=True))
+    return out
+
+
+def _each(seasonal: Seasonal, chosen: Any, shape: int, changes: Any) -> Iterator[Any]:
+    """The number, values, times, residuals and changes of each chosen series."""
+    if not chosen.any():
+        return
+    values, steps, lengths = seasonal.values, seasonal.steps, seasonal.lengths
+    residual = fit_states(shape, values, steps, lengths * chosen, changes)[2]
+    firsts = first_changes(changes, len(lengths))
+    for s in np.flatnonzero(chosen).tolist():
+        n, own = lengths[s], changes[firsts[s] : firsts[s + 1]]
+        yield s, values[s, :, :n], steps[s % len(steps), :n], residual[s, :, :n], own
+
+
+def _lines(values: Floats, steps: Floats, lengths: Ints) -> Floats:
+    """The frequency, in turns a step, of each series' strongest spectral line; 0 if it has none.
+
+    A cheap screen, which lets through some noise, and trains of changes.
+    """
+    rows, out = np.arange(len(lengths)), np.zeros(len(lengths))
+    times = steps[rows % len(steps), np.maximum(lengths - 1, 0)] - steps[rows % len(steps), 0]
+    dense = times < _SPARSEST * lengths
+    spans = np.where(dense, times + 2, lengths).clip(8)
+    grain = 2 ** (np.floor(np.log2(spans)) - 2)  # lengths that transform quickly
+    sizes = (np.ceil(spans / grain) * grain).astype(np.int64) * (lengths > 0)
+    for size in set(sizes.tolist()) - {0}:
+        those = np.flatnonzero(sizes == size)
+        grid = np.zeros((len(those), values.shape[1], size))
+        _lay_out(values, steps, lengths, dense, those, grid)
+        out[those] = _peaks(np.fft.rfft(grid).view(np.float64)) / size
+    return np.where(dense, out, out * lengths / np.maximum(times, 1))
+
+
+@kernel
+def _lay_out(
+    values: Floats, steps: Floats, lengths: Ints, dense: Any, rows: Ints, grid: Floats
+) -> None:
+    """Put each value, less the mean, at its nearest whole step, and hold it over any gap."""
+    for i in range(len(rows)):
+        s = rows[i]
+        n, times = lengths[s], steps[s % len(steps)]
+        for c in range(values.shape[1]):
+            y, out, total = values[s, c], grid[i, c], 0.0
+            for t in range(n):
+                total += y[t]
+            if dense[s] and times[n - 1] - times[0] != n - 1:
+                filled = 0
+                for t in range(n):
+                    place = int(times[t] - times[0] + 0.5)
+                    for k in range(filled, place):
+                        out[k] = y[t - 1] - total / n
+                    out[place], filled = y[t] - total / n, place + 1
+            else:
+                for t in range(n):
+                    out[t] = y[t] - total / n
+
+
+@kernel
+def _peaks(spectra: Floats) -> Floats:
+    """Where the strongest narrow peak lies, or the fundamental of which it is a harmonic."""
+    count = spectra.shape[2] // 2
+    out, sums, heights = np.zeros(len(spectra)), np.empty(count + 2), np.empty(count)
+    for s in range(len(spectra)):
+        heights.fill(0.0)
+        for c in range(spectra.shape[1]):
+            parts = spectra[s, c]
+            for k in range(count):
+                heights[k] += parts[2 * k] ** 2 + parts[2 * k + 1] ** 2
+        total = sums[count] = sums[count + 1] = 0.0
+        for k in range(count - 1, 0, -1):  # downwards, as the low frequencies may be huge
+            total += heights[k]
+            sums[k] = total
+        best, top = 0, 1e-12 * total
+        for k in range(_FEWEST_TURNS, count):
+            here, above = sums[k] - sums[k + 2], sums[min(k + _NEAR + 1, count)]
+            above -= sums[min(k + _FAR + 1, count)]
+            heights[k] = 0.0
+            if here * (_FAR - _NEAR) > _PEAK * above:
+                first, bins = max(k - _FAR, k // 2), min(count - k - _NEAR - 1, _FAR - _NEAR)
+                below = (sums[first] - sums[k - _NEAR + 1]) / (k - _NEAR + 1 - first)
+                above = above / bins if bins > _NEAR else below
+                if here * here > _PEAK**2 * above * max(above, below):
+                    heights[k] = here
+                    best, top = (k, here) if here > top else (best, top)
+        if best == 0:
+            continue
+        out[s] = place = best + (sums[best + 1] - sums[best + 2]) / top
+        for divisor in range(min(_HIGHEST_HARMONIC, int(place / (_FAR / 2))), 1, -1):
+            out[s] = place / divisor if heights[int(place / divisor)] > 0 else out[s]
+            if out[s] < place:
+                break
+    return out
+
+
+def _period(y: Floats, residual: Floats, steps: Floats, frequency: float, changes: Any) -> float:
+    """The period of a strong cycle near this frequency, or 0 if ``y`` holds none.
+
+    ``residual`` is what the ``changes`` leave of ``y``.
+    """
+    steps = steps - steps[0]
+    frequency = _sharpened(np.diff(y, prepend=y[0]) if frequency > 0.25 else y, steps, frequency)
+    count = max(min(int(0.5 / frequency + 0.01), 3), 1)
+    fit = fit_jointly(y, steps, harmonics(2 * math.pi * frequency * steps, count))
+    if fit.changes:
+        frequency = _sharpened(y - fit.level, steps, frequency)
+        fit = fit_jointly(y, steps, harmonics(2 * math.pi * frequency * steps, count))
+    period, angle = 1 / frequency, 2 * math.pi * frequency * steps
+    strong = fit.cycle.var() * max(period / _LONG, 1) > _STRONG * fit.residual.var()
+    if not strong or steps[-1] < (_FEWEST_TURNS - 0.1) * period:
+        return 0.0
+    if not _is_line(fit.cycle, fit.residual, steps, frequency):
+        return 0.0
+    # So quick and regular a train, which the search does not resolve, is a timetable.
+    timetable = period < _TIMETABLE < steps[-1] / period > len(changes)
+    if period >= 2 * _PLATEAU and not timetable and _is_square(y - fit.level, angle, period):
+        return 0.0
+    moving = (steps[changes["end"]] - steps[changes["onset"]]).sum()
+    as_changes = len(y) * math.log(residual @ residual + 1e-18) + CHANGE_COST * len(changes)
+    as_cycle = len(y) * math.log(fit.residual @ fit.residual + 1e-18) + CHANGE_COST * fit.changes
+    train = len(changes) * period > steps[-1] and moving < steps[-1] / 2 and as_changes < as_cycle
+    return 0.0 if train else period
+
+
+def _powers(y: Floats, steps: Floats, first: float, spacing: float, count: int) -> Floats:
+    """The periodogram at evenly spaced frequencies."""
+    turned, turn = y * np.exp(2j * math.pi * first * steps), np.exp(2j * math.pi * spacing * steps)
+    out = np.empty(count)
+    for k in range(count):
+        out[k] = abs(turned.sum()) ** 2
+        turned *= turn
+    return out
+
+
+def _sharpened(y: Floats, steps: Floats, frequency: float) -> float:
+    """The frequency nearby at which a sinusoid fits best."""
+    y = y - y.mean()
+    for spacing in (0.25 / steps[-1], 0.05 / steps[-1]):
+        powers = _powers(y, steps, frequency - 3 * spacing, spacing, 7)
+        frequency += (int(powers.argmax()) - 3) * spacing
+    for _ in range(2):  # Gauss-Newton, since over few turns the periodogram's peak is biased
+        waves, time = harmonics(2 * math.pi * frequency * steps, 1), steps / steps[-1] - 0.5
+        design = np.vstack([waves, waves * time, np.ones(len(y))])
+        a, b, c, d, _ = np.linalg.lstsq(design @ design.T, design @ y, rcond=1e-6)[0]
+        slip = (b * c - a * d) / (a * a + b * b + 1e-300)
+        frequency += min(max(slip, -1.0), 1.0) / (2 * math.pi * steps[-1])
+    return min(frequency, 0.5)
+
+
+def _is_line(cycle: Floats, residual: Floats, steps: Floats, frequency: float) -> bool:
+    """Oscillating noise spreads its power over the frequencies around its peak."""
+    spacing, below = 1 / steps[-1], min(int(frequency * steps[-1]) - 1, _FAR // 2)
+    around = _powers(residual, steps, frequency - below * spacing, spacing, below + _FAR // 2 + 1)
+    line = len(cycle) ** 2 * cycle.var() / 2
+    return bool(line > _LINE * around.sum() / (len(around) - 2))
+
+
+def _is_square(y: Floats, angle: Floats, period: float) -> bool:
+    """Do two levels in turn, with short ramps between them, fit better than a smooth wave?"""
+    smooth = math.inf
+    for count in (4, 2, 1):
+        waves = np.vstack([harmonics(angle, count), np.ones(len(y))])
+        weights = np.linalg.lstsq(waves @ waves.T, waves @ y, rcond=1e-10)[0]
+        rest = y - weights @ waves
+        smooth = min(smooth, rest @ rest * (1 + 4 * (count - 1) / len(y)))  # as Akaike would
+    crest = np.abs(np.angle(np.exp(1j * (angle - math.atan2(weights[1], weights[0])))))
+    order = np.argsort(crest)
+    y, distance = y[order] - y.mean(), crest[order] / math.pi * period / 2
+    before = np.arange(1, len(y))
+    edge = distance[(np.cumsum(y)[:-1] ** 2 / (before * before[::-1])).argmax()]
+    if min(edge, period / 2 - edge) < _PLATEAU / 2 - 0.5:
+        return False
+    for width in (1e-6, period / 20, period / 8, period / 5):
+        wave = ((edge + 1e-3 - distance) / width).clip(-0.5, 0.5)
+        wave -= wave.mean()
+        if y @ y - (wave @ y) ** 2 / (wave @ wave + 1e-300) < smooth:
+            return True
+    return False
+
+
+def _annual(y: Floats, residual: Floats, years: Floats, changes: int) -> bool:
+    """Does a strong annual cycle explain ``y`` about as well as the changes that leave
+    ``residual``? ``years`` are its times.
+    """
+    fit = fit_jointly(y, years, harmonics(2 * math.pi * years, 1 if len(y) < 40 else 2), 1)
+    as_cycle = misfit(fit.residual, 0) + CHANGE_COST * (fit.changes + 1)
+    as_changes = misfit(residual, 0) + CHANGE_COST * changes
+    without = fit_jointly(y, years, np.empty((0, len(y))), 1)
+    needed = as_cycle < misfit(without.residual, 0) + CHANGE_COST * (without.changes - 1.5)
+    return bool(needed and as_cycle < as_changes and fit.cycle.var() > fit.residual.var() / 2)

@@ -1,0 +1,134 @@
+"""A cycle makes no change of level and hides none, even if it drifts or is seen only twice."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import roufcp_accessor as rf
+from roufcp_accessor.core.background import cycle_drift, cycles
+from roufcp_accessor.core.contract import Cycle
+from roufcp_accessor.core.jit.decorators import kernel
+
+RECORDS = {"MS": (12, 30), "W": (52.1775, 20), "D": (365.25, 8)}
+COPIES = 8
+
+
+def shape(angle):
+    return np.sin(angle) + 0.4 * np.cos(2 * angle)
+
+
+def clock(freq, years=None):
+    """Each time as a share of the record, and as an angle of the year."""
+    period, usual = RECORDS[freq]
+    t = np.arange(round(period * (years or usual)))
+    return t / len(t), 2 * np.pi * t / period
+
+
+def noisy(signal, size, freq):
+    noise = np.random.default_rng(0).normal(size=(COPIES, len(signal))) * size
+    return pd.DataFrame((signal + noise).T, pd.date_range("1990", periods=len(signal), freq=freq))
+
+
+def test_a_cycle_is_the_mean_of_each_phase_about_a_running_mean():
+    t = np.arange(140)
+    y = np.random.default_rng(4).standard_normal((2, 1, 140)) + 0.1 * t
+    y[0] += 3 * (t % 7 == 5)
+    times = np.tile(t.astype(np.int32), (2, 1))
+    ours = cycles.estimate(y, times, np.full(2, 140), (Cycle(t[None] % 7, 7),)).total
+    rest = y[0, 0] - np.pad(np.convolve(y[0, 0], np.ones(7) / 7, "valid"), 3, "edge")
+    np.testing.assert_allclose(ours[0, 0, :7], rest.reshape(-1, 7).mean(axis=0) - rest.mean())
+    assert not ours[1].any()
+
+
+def test_a_cut_is_where_two_sets_of_phase_means_fit_best():
+    t = np.arange(240)
+    phase = (t % 12).astype(np.uint32)
+    y = np.sin(t * np.pi / 6) * (t >= 100) + np.random.default_rng(0).normal(0, 0.3, 240)
+
+    def misfit(part):
+        return ((y[part] - pd.Series(y[part]).groupby(phase[part]).transform("mean")) ** 2).sum()
+
+    misfits = {cut: misfit(t < cut) + misfit(t >= cut) for cut in range(24, 216)}
+    best_cut = cycle_drift._best_cut
+    cut, gain, _ = kernel(lambda *data: best_cut(*data, 1.0))(phase, 12, y, 0 * y)
+    assert cut == min(misfits, key=misfits.get)
+    assert gain == pytest.approx(misfit(t >= 0) - misfits[cut])
+
+
+@pytest.mark.parametrize("freq", RECORDS)
+@pytest.mark.parametrize("drift", ["shifts", "weakens", "reverses", "fades"])
+def test_a_cycle_that_drifts_is_no_change_of_level(freq, drift):
+    time, angle = clock(freq)
+    cycle = {
+        "shifts": shape(angle - (time > 0.53)),
+        "weakens": shape(angle) * np.where(time > 0.53, 0.4, 1),
+        "reverses": np.sin(angle) * np.sign(time - 0.5),
+        "fades": shape(angle) * np.interp(time, [0.3, 0.6], [1, 0.2]),
+    }[drift]
+    frame = noisy(cycle, 0.1, freq)
+    assert len(rf.detect(frame, alpha=0.01)) <= 2
+    assert (rf.decompose(frame[0])["season"] - cycle).std() < 0.06
+
+
+@pytest.mark.parametrize("freq", RECORDS)
+@pytest.mark.parametrize("rise", [1.0, 5.0])
+def test_a_cycle_that_grows_with_the_level_leaves_one_step(freq, rise):
+    time, angle = clock(freq)
+    level = 10 + rise * (time >= 0.53)
+    found = rf.detect(noisy(level * (1 + 0.3 * shape(angle)), 0.02 * level, freq), alpha=0.01)
+    assert found["column"].tolist() == list(range(COPIES))
+    assert (abs(found["position"] - 0.53 * len(time)) <= 0.01 * len(time)).all()
+    np.testing.assert_allclose(found["magnitude"], rise, atol=0.1)
+
+
+@pytest.mark.parametrize("freq", RECORDS)
+def test_a_dip_of_half_a_year_is_no_change_of_the_cycle(freq):
+    _, angle = clock(freq)
+    dip = (angle > angle[-1] - 3 * np.pi) & (angle < angle[-1] - 2 * np.pi)
+    found = rf.detect(noisy(shape(angle) - 2 * dip, 0.1, freq), alpha=0.01)
+    np.testing.assert_allclose(found["magnitude"], [-2, 2] * COPIES, atol=0.2)
+
+
+@pytest.mark.parametrize("freq", RECORDS)
+@pytest.mark.parametrize("years", [2.02, 2.5, 3])
+def test_a_step_beside_a_cycle_that_is_seen_two_or_three_times(freq, years):
+    time, angle = clock(freq, years)
+    found = rf.detect(noisy(5 * shape(angle) + 10 * (time >= 0.3), 1, freq), alpha=0.01)
+    best = found[found["rank"] == 1]
+    assert best["position"].tolist() == [np.argmax(time >= 0.3)] * COPIES
+    assert best["magnitude"].mean() == pytest.approx(10, abs=0.5)
+    assert len(found) <= COPIES + 2
+
+
+def test_spikes_that_the_cycle_hides_do_not_reach_its_estimate():
+    _, angle = clock("MS", 10)
+    series = noisy(10 * shape(angle), 0.2, "MS")[0]
+    spiked = series.copy()
+    spiked.iloc[[30, 66]] += 15
+    assert (rf.decompose(spiked) - rf.decompose(series))["season"].abs().max() < 0.15
+    assert rf.summary(spiked)["n_outliers"].item() == 2
+
+
+def test_a_tall_peak_in_every_turn_is_no_spike():
+    series = noisy(100.0 * (np.arange(96) % 12 == 11), 1, "MS")[0]
+    summary = rf.summary(series, alpha=0.01).iloc[0]
+    assert (summary["n_outliers"], summary["n_changepoints"]) == (0, 0)
+    assert summary["noise_sd"] == pytest.approx(1, abs=0.2)
+
+
+def test_holidays_are_spikes_and_a_pulse_among_them_is_not():
+    t = np.arange(3650)
+    holidays = np.isin(t % 364, [2, 60, 120, 121, 180, 240, 301, 330, 331])
+    pulse = (t >= 2030) & (t < 2034)
+    series = noisy(-20.0 * (t % 7 > 4) - 10 * holidays + 12 * pulse, 1, "D")[0]
+    assert rf.detect(series, season=7, alpha=0.01)["position"].tolist() == [2030, 2034]
+    assert rf.summary(series, season=7)["noise_sd"].item() < 1.1
+
+
+def test_cloudy_satellite_passes_with_a_cycle_that_weakens_at_a_drop():
+    time, angle = clock("D", 15)
+    ndvi = np.where(time < 0.6, 0.6 + 0.2 * np.cos(angle), 0.4 + 0.08 * np.cos(angle))
+    frame = noisy(ndvi, 0.03, "D").iloc[::16].sample(frac=0.6, random_state=0)
+    found = rf.detect(frame, alpha=0.01)
+    assert found["column"].tolist() == list(range(COPIES))
+    assert (abs(found["center"] - pd.Timestamp("1999")) < pd.Timedelta("100D")).all()
