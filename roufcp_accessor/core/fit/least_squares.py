@@ -9,7 +9,7 @@ import numpy as np
 from ..contract import Floats
 from ..jit.decorators import allocating, helper, record_type
 from ..noise.filters import ROOT
-from ..noise.whitening import Whitener, advance, row_at
+from ..noise.whitening import Whitener, advance, dot, row_at, whiten
 
 #: Levels joined by straight ramps; the same on one straight trend; lines joined by parabolas.
 RAMPS, RAMPS_ON_TREND, BENDS = range(3)
@@ -28,6 +28,7 @@ TRANSITION = record_type(
 )
 
 _BANDS = 6  # unknowns that a filter remembers at once
+_PIECE = 64  # observations whitened at once
 _DATA, _TIME = _BANDS, _BANDS + 1  # the right sides of the equations
 
 
@@ -48,6 +49,11 @@ def fit_curve(
     slope. The residuals have mean 0.
     """
     n, unknowns = len(y), len(changes) + 1
+    if unknowns == 1 and shape == RAMPS:
+        offset = states[0] = _mean(y)
+        for t in range(n):
+            residual[t] = y[t] - offset
+        return 0.0
     if shape == BENDS:
         unknowns += 1
         for j in range(len(changes)):
@@ -67,7 +73,7 @@ def fit_curve(
         of_data, of_time = _solve(system)
         if shape == RAMPS_ON_TREND:
             trend = (cross - of_data) / max(squares - of_time, 1e-12 * squares)
-    heights, total = system[:, _DATA], 0.0
+    heights = system[:, _DATA]
     for k in range(unknowns):
         heights[k] -= trend * system[k, _TIME]
     for k in range(unknowns):
@@ -84,17 +90,25 @@ def fit_curve(
         for t in range(len(data)):
             out[t] = data[t] - here - rise * second[t] - further * third[t]
             out[t] -= trend * (times[t] - steps[0])
-            total += out[t]
+    offset = _mean(residual)
     for t in range(n):
-        residual[t] -= total / n
+        residual[t] -= offset
     k = 0
     for j in range(len(changes) + 1):
         if shape == BENDS:  # ``states`` hold the lines' lengths
             states[j] = (heights[k + 1] - heights[k]) / states[j]
             k += 1 + (changes[j].jump if j < len(changes) else 0)
         else:
-            states[j] = heights[j] + total / n
+            states[j] = heights[j] + offset
     return trend
+
+
+@helper
+def _mean(y: Floats) -> float:
+    total = 0.0
+    for t in range(len(y)):
+        total += y[t]
+    return total / len(y)
 
 
 @helper
@@ -173,37 +187,47 @@ def _equations(
     system: Floats,
 ) -> tuple[float, float]:
     """Fill the normal equations. Returns whitened time's products with the data and itself."""
-    rows, reach, gaps, scales = whitener
-    unknowns = len(firsts) - 1
-    states, white = np.zeros((unknowns + 2, 3)), np.empty(_BANDS)
-    cross = squares = time = a = b = c = d = e = f = 0.0
-    oldest = 0
+    n, unknowns, reach = len(y), len(firsts) - 1, whitener.reach
+    white, trend = np.empty((2, n)), shape == RAMPS_ON_TREND
+    whiten(whitener, y, white[0])
+    for t in range(n if trend else 0):
+        white[1, t] = steps[t] - steps[0]
+    whiten(whitener, white[1, : n * trend], white[1])
+    states, columns, oldest = np.zeros((unknowns + 2, 3)), np.empty((_BANDS, _PIECE)), 0
     for k in range(unknowns):
         newest = min(k + 1 + (shape == BENDS), unknowns - 1)
-        while newest - oldest >= _BANDS or (oldest < k and firsts[k] - firsts[oldest + 1] > reach):
-            for i in range(3):  # the next unknown inherits what is left, so constants stay exact
-                states[oldest + 1, i] += states[oldest, i]
-            oldest += 1
-        for t in range(firsts[k], firsts[k + 1]):
-            row, second = rows[row_at(gaps, t)], weights[0, t]
-            third, root = weights[-1, t] * (shape == BENDS), row[ROOT] * scales[t]
-            data, a, b, c = advance(row, a, b, c, y[t])
-            if shape == RAMPS_ON_TREND:
-                time, d, e, f = advance(row, d, e, f, steps[t] - steps[0])
-                cross += time * data * root**2
-                squares += (time * root) ** 2
+        for first in range(firsts[k], firsts[k + 1], _PIECE):
+            while newest - oldest >= _BANDS or (oldest < k and first - firsts[oldest + 1] > reach):
+                for i in range(3):  # the next unknown inherits the rest, so constants stay exact
+                    states[oldest + 1, i] += states[oldest, i]
+                oldest += 1
+            last = min(first + _PIECE, firsts[k + 1])
+            second, third = weights[0, first:last], weights[-1, first:last]
             for u in range(oldest, newest + 1):
-                weight = (
-                    (u == k) * (1 - second - third) + (u == k + 1) * second + (u == k + 2) * third
-                )
-                s = states[u]
-                error, s[0], s[1], s[2] = advance(row, s[0], s[1], s[2], weight)
-                white[u - oldest], error = error, error * root**2
-                system[u, _DATA] += error * data
-                system[u, _TIME] += error * time
+                column, own = columns[u - oldest, : last - first], 1.0 * (u == k)
+                of_second, of_third = (u == k + 1) - own, ((u == k + 2) - own) * (shape == BENDS)
+                for t in range(len(column)):
+                    column[t] = own + of_second * second[t] + of_third * third[t]
+                if dot(column, column) + dot(states[u], states[u]) == 0:
+                    continue  # its regime is still to come
+                _carry_on(whitener, first, column, states[u])
+                system[u, _DATA] += dot(column, white[0, first:])
+                system[u, _TIME] += dot(column, white[1, first:]) if trend else 0.0
                 for v in range(oldest, u + 1):
-                    system[v, u - v] += error * white[v - oldest]
-    return cross, squares
+                    system[v, u - v] += dot(column, columns[v - oldest])
+    time = white[1, : n * trend]
+    return dot(time, white[0]), dot(time, time)
+
+
+@helper
+def _carry_on(whitener: Whitener, first: int, column: Floats, states: Floats) -> None:
+    """Whiten a piece that begins at the observation ``first``, from these states on."""
+    a, b, c = states[0], states[1], states[2]
+    for t in range(len(column)):
+        row = whitener.rows[row_at(whitener.gaps, first + t)]
+        error, a, b, c = advance(row, a, b, c, column[t])
+        column[t] = error * row[ROOT] * whitener.scales[np.uintp(first + t)]
+    states[0], states[1], states[2] = a, b, c
 
 
 @helper

@@ -12,12 +12,13 @@ from ..jit.decorators import allocating, helper
 from .least_squares import BENDS
 from .trials import Surface, evaluate
 
-_STEP_PRIOR = 0.22  # the prior chance that a transition is abrupt
+_STEP_PRIOR = 0.16  # the prior chance that a transition is abrupt
 _GRADUAL_COST = 3.0  # a transition is abrupt unless a gradual one gains this much more χ²
 _ABRUPT_SHARE = 0.06  # and a step must hold this much of the posterior
 _NEGLIGIBLE = 16.0  # a loss of χ² past which an onset and end carry no weight
 _FLAT = 0.05  # a difference of χ² that is not worth climbing
 _WIDTHS = np.array([0.0, 0.006, 0.025, 0.07, 0.16, 0.32, 0.6, 1.0])  # of the room, tried first
+_MOST = 1500  # trials in a posterior
 _PLACES = 16  # tried first for each width
 _MOVES = np.array([(1, 1), (-1, -1), (1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1)])
 
@@ -163,7 +164,7 @@ def posterior(surface: Surface, room: Room, change: Any, caution: float, out: An
     observation, while the gradual transitions outweigh it, is replaced by their mean.
     """
     onset, end = change.onset - surface.start, change.end - surface.start
-    trials, gains, priors = np.empty((4, 2048), np.int64), np.empty(2048), np.empty(2048)
+    trials, gains, priors = np.empty((4, _MOST), np.int64), np.empty(_MOST), np.empty(_MOST)
     # A box in twice the center and in the width, out to where the likelihood is negligible.
     trials[0, 0], trials[1, 0] = onset, end
     low_sum = high_sum = onset + end
@@ -196,7 +197,7 @@ def posterior(surface: Surface, room: Room, change: Any, caution: float, out: An
     narrow, wide = max(narrow - margin, 1), min(wide + margin, room.last_end - room.first_onset)
 
     stride, width, count = (high_sum - low_sum) // 48 + 1, narrow, 0
-    while width <= wide and count < len(gains) - 64:
+    while width <= wide and count < _MOST - 128:
         following = width + max(min((width + 1) // 2, (wide - narrow) // 10), 1)
         lowest = max((low_sum - width) // 2, room.first_onset, room.first_end - width)
         highest = min((high_sum - width) // 2, room.last_onset, room.last_end - width)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
-from ..jit.decorators import allocating, helper, inlined
+from ..jit.decorators import helper, inlined
 from ..noise.filters import LANES, ROOT, T00
 from ..noise.whitening import Whitener, advance, dot, row_at, whiten
 from .least_squares import BENDS, RAMPS
@@ -23,6 +23,7 @@ JUMP_COST = 9.0  # the χ² that a jump must add to an abrupt bend
 _NARROW = 300  # widths in a stretch
 _RAMP, _BEND, _BOTH = range(3)
 _ONSET, _WIDTH, _LINEAR, _SQUARE, _ONWARD, _STATE, _NORM, _PRODUCTS = 0, 1, 2, 3, 4, 5, 8, 9
+WORK, PAIRS = (_PRODUCTS + WHITE_ROWS) * LANES, (4, 2, LANES)
 
 
 class Surface(NamedTuple):
@@ -38,6 +39,8 @@ class Surface(NamedTuple):
     start: int  # of the stretch in ``scales``
     scales: Floats  # (channel, time)
     white: Floats  # (channel, WHITE_ROWS, time)
+    work: Floats  # room for LANES trials
+    pairs: Floats  # and for their two products, by kind
     fitted: int  # how many rows the basis has
     sums: Floats  # (channel, time, sum): see ``_add_up``; no times unless some noise is AR(1)
 
@@ -182,15 +185,14 @@ def _take_out(basis: Floats, column: Floats) -> None:
             column[t] -= share * unit[t]
 
 
-@allocating
+@helper
 def evaluate(surface: Surface, trials: Ints, gains: Floats) -> None:
     """The χ² that each trial gains. ``trials`` has rows for the onset and the end, and two to
     be filled: the jump and the sign.
 
     An abrupt bend gets a jump where that pays.
     """
-    work, sums = np.empty((_PRODUCTS + WHITE_ROWS) * LANES), np.empty((3, 2, LANES))
-    extra = np.empty(LANES)
+    work, sums, extra = surface.work, surface.pairs, surface.pairs[-1, 0]
     for done in range(0, len(gains), LANES):
         onsets, ends = trials[0, done:], trials[1, done:]
         out, kinds = gains[done : done + LANES], (_RAMP, _RAMP)

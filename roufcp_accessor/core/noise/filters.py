@@ -25,7 +25,7 @@ LANES = 16  # filters that run side by side
 #: deviation, and the innovation of a constant 1.
 T00, T01, T10, T11, T22, K0, K1, K2, ROOT, CONSTANT, COLUMNS = range(11)
 
-_AGES = np.unique(np.rint(2 ** np.arange(0, 10.1, 0.25)).astype(int)) - 1
+_AGES = np.unique(np.rint(2 ** np.r_[0:3:0.25, 3:10.1:0.5]).astype(int)) - 1
 #: The row for an observation so many steps after the first.
 AGE_ROWS = (np.searchsorted(_AGES, np.arange(_AGES[-1] + 1), side="right") - 1).astype(np.uint8)
 FIRST_GAP_ROW = len(_AGES)
@@ -170,5 +170,6 @@ def _reach(decay: Floats, gains: Floats, loadings: Floats, most: int, even: bool
     closed = decay - (decay @ gains[..., None])
     radius = np.abs(np.linalg.eigvals(closed)).max(axis=-1).clip(1e-30, 1 - 1e-12)
     steps = np.floor(math.log(_FORGOTTEN) / np.log(radius)) + np.count_nonzero(loadings, axis=-1)
+    steps[(steps == 1) & (abs(gains[:, 0] - 1) > 1e-3)] = 2  # 1 is kept for AR(1)
     steps *= np.where(even | (steps < 2), 1, 4)  # the steps may be short
     return np.minimum(steps, 8 * most).astype(np.int64)

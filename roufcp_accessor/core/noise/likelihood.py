@@ -12,26 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
-from ..jit.decorators import allocating, helper
+from ..jit.decorators import allocating, helper, inlined
 from .filters import (
     COLUMNS,
     CONSTANT,
     FIRST_GAP_ROW,
-    K0,
-    K1,
-    K2,
     LANES,
     ROOT,
-    T00,
-    T01,
-    T10,
-    T11,
-    T22,
     Bank,
 )
-from .whitening import SMALLEST_NOISE, row_at
+from .whitening import SMALLEST_NOISE, advance, row_at
 
 _UNEVEN = 0.5  # of the gaps; the ranks then mislead, and every AR(1) model is run too
+_APART = tuple(np.uintp(k * LANES) for k in range(COLUMNS))  # a lane's columns in a table's row
 _OUT_OF_REACH = 9.0  # of ln likelihood, behind the best model; more in a long record
 
 
@@ -67,7 +60,7 @@ def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batch
     """Let ``y`` choose among the models, of which at most so many ``batches`` are run."""
     ranks, lanes = np.empty(len(prior)), np.empty(LANES, np.int64)
     _rank(bank, prior, record.scales, y, ranks)
-    table, sums = np.empty((len(record.counts), COLUMNS * LANES)), np.empty((2, 6 * LANES))
+    table, sums = np.empty(len(record.counts) * COLUMNS * LANES), np.empty((2, 6 * LANES))
     dof, bar = len(y) - 1.0 - (len(record.trend) > 0), -math.inf
     best, total, before = Choice(-math.inf, 0, 0.0, 0.0, 0.0), 0.0, -math.inf
     uneven, middle = 0.0, record.trend[len(y) // 2] if len(record.trend) else 0.0
@@ -81,11 +74,11 @@ def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batch
         if count == 0:
             break
         bar = leading - _OUT_OF_REACH - len(y) / 200 if batch == 0 else bar
-        for row in range(len(table)):
+        for row in range(len(record.counts)):
             for i in range(LANES if record.counts[row] else 0):
                 source = bank.filters[lanes[i], row]
                 for k in range(COLUMNS):
-                    table[row, k * LANES + i] = source[k]
+                    table[np.uintp((row * COLUMNS + k) * LANES + i)] = source[k]
         _run(table, record, y, 0.0, sums[0])
         _run(table, record, record.trend, middle, sums[1])
         for i in range(count):
@@ -94,7 +87,7 @@ def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batch
             here = prior[model] - (dof * math.log(misfit) + math.log(ones)) / 2
             if len(record.trend):
                 here -= math.log(sums[1, 3 * LANES + i] - sums[1, 4 * LANES + i] ** 2 / ones) / 2
-            for row in range(len(table)):
+            for row in range(len(record.counts)):
                 here += record.counts[row] * bank.log_roots[model, row]
             before = here if model == held else before
             if here > best.likelihood:
@@ -132,11 +125,12 @@ def _leaders(ranks: Floats, bar: float, lanes: Ints) -> tuple[int, float]:
     count = 0
     lanes.fill(0)
     for m in range(len(ranks)):
-        if ranks[m] > (bar if count < LANES else ranks[lanes[-1]]):
+        if ranks[m] > bar:
             slot, count = min(count, LANES - 1), min(count + 1, LANES)
             while slot and ranks[lanes[slot - 1]] < ranks[m]:
                 lanes[slot], slot = lanes[slot - 1], slot - 1
             lanes[slot] = m
+            bar = bar if count < LANES else ranks[lanes[-1]]
     highest = ranks[lanes[0]]
     for i in range(count):
         ranks[lanes[i]] = -math.inf
@@ -145,22 +139,51 @@ def _leaders(ranks: Floats, bar: float, lanes: Ints) -> tuple[int, float]:
 
 @helper
 def _run(table: Floats, record: Record, y: Floats, origin: float, work: Floats) -> None:
-    """Filter ``y - origin``. ``work`` has three states for each lane, then the sums of the innovations'
-    squares, of their products with a constant's, and of that one's squares.
+    """Filter ``y - origin``. ``work`` has three states for each lane, then the sums of the
+    innovations' squares, of their products with a constant's, and of that one's squares.
     """
-    gaps, scales = record.gaps, record.scales
     work.fill(0.0)
-    for t in range(len(y)):
-        row, value, scale = table[row_at(gaps, t)], y[t] - origin, scales[t]
+    for t in range(0, len(y), 4):  # four at a time, to spare the trips to memory
+        one, two = _reading(record, y, origin, t), _reading(record, y, origin, t + 1)
+        three, four = _reading(record, y, origin, t + 2), _reading(record, y, origin, t + 3)
         for i in range(LANES):
-            a = row[T00 * LANES + i] * work[i] + row[T01 * LANES + i] * work[LANES + i]
-            b = row[T10 * LANES + i] * work[i] + row[T11 * LANES + i] * work[LANES + i]
-            c = row[T22 * LANES + i] * work[2 * LANES + i]
-            error, root = value - c - (a + b), scale * row[ROOT * LANES + i]
-            one = row[CONSTANT * LANES + i] * root
-            work[i] = a + row[K0 * LANES + i] * error
-            work[LANES + i] = b + row[K1 * LANES + i] * error
-            work[2 * LANES + i] = c + row[K2 * LANES + i] * error
-            work[3 * LANES + i] += (error * root) ** 2
-            work[4 * LANES + i] += error * root * one
-            work[5 * LANES + i] += one * one
+            lane: Any = (
+                work[i],
+                work[LANES + i],
+                work[2 * LANES + i],
+                work[3 * LANES + i],
+                work[4 * LANES + i],
+                work[5 * LANES + i],
+            )
+            lane = _step(table, i, two, _step(table, i, one, lane))
+            lane = _step(table, i, four, _step(table, i, three, lane))
+            work[i], work[LANES + i], work[2 * LANES + i] = lane[:3]
+            work[3 * LANES + i], work[4 * LANES + i], work[5 * LANES + i] = lane[3:]
+
+
+@inlined
+def _reading(record: Record, y: Floats, origin: float, t: int) -> Any:
+    """Where an observation's row begins, its value, and its scale, which is 0 past the end."""
+    last = min(t, len(y) - 1)
+    row = np.uintp(row_at(record.gaps, last)) * np.uintp(COLUMNS * LANES)
+    return row, y[np.uintp(last)] - origin, record.scales[np.uintp(last)] * (t == last)
+
+
+@inlined
+def _step(table: Floats, i: int, reading: Any, lane: Any) -> Any:
+    (start, value, scale), (a, b, c, squares, cross, ones) = reading, lane
+    at = start + np.uintp(i)
+    row = (
+        table[at],
+        table[at + _APART[1]],
+        table[at + _APART[2]],
+        table[at + _APART[3]],
+        table[at + _APART[4]],
+        table[at + _APART[5]],
+        table[at + _APART[6]],
+        table[at + _APART[7]],
+    )
+    error, a, b, c = advance(row, a, b, c, value)
+    root = scale * table[at + _APART[ROOT]]
+    error, one = error * root, table[at + _APART[CONSTANT]] * root
+    return a, b, c, squares + error * error, cross + error * one, ones + one * one

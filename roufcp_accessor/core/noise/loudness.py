@@ -87,7 +87,7 @@ def _best_cut(sums: Floats, first: int, last: int, least: float) -> int:
             total = sums[0, a + length] - sums[0, a]
             spread = sums[1, a + length] - sums[1, a] - total * total / length
             bar = max(top, -math.expm1(-least / (length - 2.5))) * (spread + 1e-9 * total**2)
-            low, high, stride = _SHORTEST, length - _SHORTEST, length // 16 + 1
+            low, high, stride = _SHORTEST, length - _SHORTEST, length // 8 + 1
             while stride:
                 for left in range(low, high + 1, stride):
                     excess = (sums[0, np.uintp(a + left)] - sums[0, a]) * length - total * left

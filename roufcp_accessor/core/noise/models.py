@@ -55,9 +55,9 @@ def catalogue(noise: str, span: float) -> list[Model]:
         *markov,
         *_weighted(0.01, _alternating()),
         *_weighted(0.2, _two_scales(span)),
-        *_weighted(0.1, _three_scales(span)),
-        *_weighted(0.14, _fractional(span)),
-        *_weighted(0.15, _oscillating(span)),
+        *_weighted(1.6, _three_scales(span)),
+        *_weighted(0.15, _fractional(span)),
+        *_weighted(0.22, _oscillating(span)),
         *_weighted(1.5 if noise == "walk" else 0.0, _wandering(span)),
     ]
 
@@ -82,7 +82,8 @@ def _autoregressive(span: float) -> Iterator[Model]:
         tau = _tau(phi)
         if tau < span / 3:
             weight = 1.0 if tau < _slowest(span) else 0.5
-            yield Model(SHORT, weight, ((1.0, tau),), beside=1.2 if tau < span / 25 else 0.2)
+            beside = 0.2 if tau > span / 25 else 1.6 if tau < 2 else 0.5 if tau < 3.5 else 1.2
+            yield Model(SHORT, weight, ((1.0, tau),), beside=beside)
 
 
 def _alternating() -> Iterator[Model]:
@@ -96,16 +97,16 @@ def _two_scales(span: float) -> Iterator[Model]:
     slowest, most = _slowest(span), max(_STRONGEST * span, 2.0)
     taus = np.geomspace(slowest, 1.6, min(max(round(1.2 * math.log2(slowest / 1.6)) + 1, 3), 14))
     for tau in taus:
-        weight = min(tau, 100.0) ** 0.5
+        weight, beside = min(tau, 100.0) ** 0.5, 2.0 if 8 < tau < span / 30 else 0.3
         for share in (0.96, 0.9, 0.82, 0.7, 0.55, 0.4, 0.27, 0.15, 0.06):
             if share * tau <= most:
-                yield Model(TWO_SCALES, weight, ((share, tau),), beside=0.7)
+                yield Model(TWO_SCALES, weight, ((share, tau),), beside=beside)
         for phi, share in product((0.3, 0.5, 0.65, 0.8, 0.9), (0.06, 0.15, 0.3, 0.5, 0.7)):
             if most / share >= tau > 3 * _tau(phi) and (
                 tau >= taus[min(3, len(taus) - 1)] or span > _THREE_SCALES
             ):
                 terms = (1 - share, _tau(phi)), (share, tau)
-                yield Model(TWO_SCALES, 0.7 * weight, terms, beside=0.7)
+                yield Model(TWO_SCALES, 0.7 * weight, terms, beside=beside)
 
 
 def _three_scales(span: float) -> Iterator[Model]:
@@ -113,7 +114,7 @@ def _three_scales(span: float) -> Iterator[Model]:
     options = product((0.5, 0.65, 0.8, 0.9), (0.8, 1.0), (0.0, 0.1, 0.3), (0.02, 0.06))
     for phi, red, middle, slow in options if span > _THREE_SCALES else ():
         fast = red * (1 - middle - slow), _tau(phi)
-        yield Model(LONG, 1.0, (fast, (middle, _slowest(span) / 4), (slow, span / 5)), beside=0.3)
+        yield Model(LONG, 1.0, (fast, (middle, _slowest(span) / 4), (slow, span / 5)), beside=0.02)
 
 
 def _fractional(span: float) -> Iterator[Model]:
@@ -148,10 +149,12 @@ def _oscillating(span: float) -> Iterator[Model]:
         for angle in angles:
             if _tau(radius) <= 1.5 * slowest and angle > least:
                 shape = _tau(radius), angle, float(angle < 1.5)
-                yield Model(OSCILLATING, 1.0, wave=(1.0, *shape))
+                yield Model(
+                    OSCILLATING, 1.0, wave=(1.0, *shape), beside=0.5 if angle > 0.5 else 1.0
+                )
                 for share, tau in product((0.08, 0.25, 0.55), (slowest / 3, slowest)):
                     if angle > 0.5:
-                        yield Model(OSCILLATING, 0.4, ((share, tau),), (1 - share, *shape))
+                        yield Model(OSCILLATING, 0.8, ((share, tau),), (1 - share, *shape), 0.4)
     for width in (3.0, 5.0, 8.0, 12.0, 20.0, 32.0):
         if width < span / 4:
             yield Model(OSCILLATING, 1.0, wave=(1.0, 0.85 * width, 1.7 / width, 0.0))

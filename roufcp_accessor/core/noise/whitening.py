@@ -24,6 +24,7 @@ from .filters import (
 )
 
 SMALLEST_NOISE = 1e-6  # of the data's size; below it, noise is rounding
+_USUAL_GAP = int(np.searchsorted(GAP_EDGES, 1.0))
 _OLDEST = len(AGE_ROWS) - 1
 
 
@@ -39,14 +40,17 @@ class Whitener(NamedTuple):
 @helper
 def read_gaps(steps: Floats, gaps: Any) -> None:
     """Fill ``gaps`` as a ``Whitener`` needs them."""
-    gaps[0] = 0
-    for t in range(1, len(steps)):
-        gap, row = steps[t] - steps[t - 1], 0
-        if gap != 1:
-            row = FIRST_GAP_ROW
-            for k in range(len(GAP_EDGES)):
-                row += GAP_EDGES[k] < gap
-        gaps[t] = row
+    later, uneven = steps[1:], 0
+    for t in range(len(later)):
+        uneven += later[t] - steps[t] != 1
+    gaps.fill(0)
+    for t in range(len(later) if uneven else 0):
+        gap, row = later[t] - steps[t], _USUAL_GAP
+        while row and gap <= GAP_EDGES[row - 1]:
+            row -= 1
+        while row < len(GAP_EDGES) and gap > GAP_EDGES[row]:
+            row += 1
+        gaps[t + 1] = 0 if gap == 1 else FIRST_GAP_ROW + row
 
 
 @inlined
@@ -71,7 +75,10 @@ def whiten(whitener: Whitener, y: Floats, out: Floats) -> None:
     a = b = c = 0.0
     for t in range(len(y) if reach == 0 else 0):
         out[t] = y[t] * scales[t]
-    for t in range(len(y) if reach else 0):
+    for t in range(len(y) if reach == 1 else 0):  # AR(1), whose state is the last value
+        row, value = rows[row_at(gaps, t)], y[t]
+        out[t], a = (value - row[T00] * a) * row[ROOT] * scales[t], value
+    for t in range(len(y) if reach > 1 else 0):
         row = rows[row_at(gaps, t)]
         error, a, b, c = advance(row, a, b, c, y[t])
         out[t] = error * row[ROOT] * scales[t]

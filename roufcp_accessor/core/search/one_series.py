@@ -113,12 +113,14 @@ def _pull_in_spikes(series: Series) -> int:
     """Note how much of the noise the spikes were, and count them. A loud regime has none."""
     spikes = 0
     for c in range(len(series.values)):
-        y = series.values[c]
-        if not find_scales(y, 1.0, series.scales[c]):
-            before = _roughness(y)
-            spikes += despike(y, SHARP, 0.0)
-            series.spiky[c] = before / _roughness(y) if spikes else 1.0
-        series.scales[c].fill(1.0)
+        y, calmer = series.values[c], series.residual[c]
+        for t in range(len(y)):
+            calmer[t] = y[t]
+        count = despike(calmer, SHARP, 0.0)
+        if count and not find_scales(y, 1.0, series.innovations[c]):
+            series.spiky[c], spikes = _roughness(y) / _roughness(calmer), spikes + count
+            for t in range(len(y)):
+                y[t] = calmer[t]
     return spikes
 
 

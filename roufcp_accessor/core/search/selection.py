@@ -29,7 +29,9 @@ _HIDING = 1.6  # times the memory that the differences show
 _ROUNDS, _BOLD_TURNS = 8, 8
 _PROGRESS = 0.5  # of the score
 _SLACK = 3.0  # the score that a change, placed boldly, may yet gain when placed with care
-_IN_DOUBT = 5.0  # of the score, either side of no change's
+_PLAIN_PHI = 0.6  # AR(1) noise with less memory has no change hidden in it
+_NEAR = 1.5  # of the score: so far short of no change's, a set is still in doubt
+_IN_DOUBT = 4.0  # and up to so far beyond
 _THOROUGH = 6  # batches of models that are then run
 _USELESS = -5.0  # the loss of a change that adds next to nothing
 _SAME_WAY = 1.2  # the cost of going on as the last change did, since the two may well be one
@@ -75,7 +77,7 @@ def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) 
     """Find the best set that is not empty, if any is worth trying. No change has just been
     appraised, and its score noted. Each change must bring the evidence ``bar``.
     """
-    n, notes, trial = len(series.steps), best.notes, np.empty(len(best.changes), TRANSITION)
+    notes, trial = best.notes, np.empty(len(best.changes), TRANSITION)
     draft = Best(np.empty(len(trial), TRANSITION), best.models.copy(), np.empty(NOTES))
     _forget(notes)
     notes[LOWEST], notes[CURRENT] = math.inf, 1
@@ -93,29 +95,57 @@ def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) 
             score = score if count else notes[NOTHING]
         _copy(best.changes[:count], trial)
         if turn % 2:
-            persistent = series.bank.memory[series.models[0]] > n / 100 + 2
-            entry = _FURTHER if count else math.inf if persistent else _HOPELESS
-            grown, lowest = propose(series, plan, scanned, max(entry, -bar - 1), trial, count)
-            notes[LOWEST] = min(notes[LOWEST], lowest)
-            count = settle(series, trial[:grown], False) if grown > count else 0
-            if count:
-                notes[CURRENT] = 0
-                appraise(series, trial[:count], 1)
+            _careful_round(series, plan, scanned, bar, trial, count, best)
         elif _hiding(series, pilots):
             _forget(draft.notes)
             notes[CURRENT], draft.notes[NOTHING] = 0, score
             _draft(series, plan, scanned, bar, pilots, trial, count, draft)
-            count = _copy(draft.changes[: int(draft.notes[COUNT])], trial)
-            count *= draft.notes[SCORE] + _SLACK * count > score
-            if count and not draft.notes[CURRENT]:
-                _recall(series, draft, count, 1)
-        else:
-            count = 0
-        _thin_out(series, bar, pilots[:0], trial, count, best)
+            _adopt(series, bar, pilots, draft, trial, best)
         better = notes[SCORE] > score + _PROGRESS and (_accepted(notes) or notes[COUNT] > _FEW)
         failures = 0 if better else failures + 1
         if failures == 2:
             break
+
+
+@helper
+def _careful_round(
+    series: Series, plan: Plan, scanned: Floats, bar: float, trial: Any, count: int, best: Best
+) -> None:
+    """Add proposals to the first ``count`` changes, under the noise that those leave."""
+    notes, plain = best.notes, True
+    for model in series.models:
+        plain &= series.bank.phi[model] < _PLAIN_PHI
+    persistent = series.bank.memory[series.models[0]] > len(series.steps) / 100 + 2
+    entry = _FURTHER if count else math.inf if persistent else _HOPELESS
+    grown, lowest = propose(series, plan, scanned, max(entry, -bar - 1), trial, count)
+    notes[LOWEST] = min(notes[LOWEST], lowest)
+    grown = settle(series, trial[:grown], False) if grown > count else 0
+    useful, most = 0, -math.inf
+    for j in range(grown):
+        worth = trial[j].gain / 2 - trial[j].cost - bar
+        useful, most = useful + (worth + math.log(grown) > -_NEAR), max(most, worth)
+    if plain and useful <= count:  # choosing the noise anew would not save them
+        notes[CLAIM] = notes[CLAIM] if count else max(notes[CLAIM], notes[NOTHING] + most)
+    elif grown:
+        appraise(series, trial[:grown], 1)
+        _thin_out(series, bar, best.models[:0], trial, grown, best)
+
+
+@helper
+def _adopt(series: Series, bar: float, pilots: Ints, draft: Best, trial: Any, best: Best) -> None:
+    """Place a promising draft with care, unless its noise has turned out as it was assumed."""
+    count, score = _copy(draft.changes[: int(draft.notes[COUNT])], trial), draft.notes[SCORE]
+    if score + _SLACK * count <= draft.notes[NOTHING]:
+        return
+    if not draft.notes[CURRENT]:
+        _recall(series, draft, count, 1)
+    model, memory = series.models[0], series.bank.memory
+    ratio = memory[model] / memory[pilots[0]]
+    as_assumed = series.bank.phi[model] < _PLAIN_PHI and 1 / _HIDING < ratio < _HIDING
+    if as_assumed and count == len(pilots) == 1 and series.tails[0] == math.inf:
+        _keep(series, trial[:count], score, best)
+    else:
+        _thin_out(series, bar, pilots[:0], trial, count, best)
 
 
 @helper
@@ -199,8 +229,14 @@ def _score(series: Series, bar: float, changes: Any, best: Best, bold: bool) -> 
 
     Changes that were placed boldly seem more exact, and so more costly, than they are.
     """
-    notes, score = best.notes, appraise(series, changes, 1) - _costs(changes, bar)
-    score += bold * max(len(changes) - _FEW, 0)
+    score = appraise(series, changes, 1) - _costs(changes, bar) + bold * max(len(changes) - _FEW, 0)
+    _keep(series, changes, score, best)
+    return score
+
+
+@helper
+def _keep(series: Series, changes: Any, score: float, best: Best) -> None:
+    notes = best.notes
     notes[CURRENT] = 0
     if len(changes):
         notes[CLAIM] = max(notes[CLAIM], _claim(score, len(changes)))
@@ -209,7 +245,6 @@ def _score(series: Series, bar: float, changes: Any, best: Best, bold: bool) -> 
         notes[CURRENT] = notes[CLAIM] > notes[NOTHING]
         for c in range(len(best.models)):
             best.models[c] = series.models[c]
-    return score
 
 
 @helper
@@ -324,7 +359,7 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
 def confirm(series: Series, bar: float, best: Best, evidence: Floats) -> int:
     """Fill in each change's evidence, and drop those that lack it. Returns the count."""
     notes, changes = best.notes, best.changes[: int(best.notes[COUNT])]
-    if abs(notes[CLAIM] - notes[NOTHING]) < _IN_DOUBT and len(series.bank.kinds) > 1:
+    if len(changes) and -_NEAR < notes[CLAIM] - notes[NOTHING] < _IN_DOUBT:
         notes[NOTHING] = appraise(series, changes[:0], _THOROUGH)
         score = _recall(series, best, len(changes), _THOROUGH) - _costs(changes, bar)
         notes[SCORE], notes[CLAIM] = score, notes[CLAIM] + score - notes[SCORE]

@@ -15,7 +15,7 @@ from ..background.cleaning import typical_step
 from ..contract import Floats, Ints
 from ..fit.least_squares import BENDS, RAMPS, fit_curve
 from ..fit.transitions import Room, likeliest
-from ..fit.trials import WHITE_ROWS, Surface, fill_surface, whitened
+from ..fit.trials import PAIRS, WHITE_ROWS, WORK, Surface, fill_surface, whitened
 from ..jit.decorators import allocating, helper, inlined
 from ..noise.filters import Bank
 from ..noise.likelihood import Choice, Record, count_rows, weigh
@@ -51,7 +51,9 @@ class Series(NamedTuple):
     tails: Floats  # degrees of freedom
     spiky: Floats  # the noise's variance with its spikes, over that without
     states: Floats
-    white: Floats  # room for a surface
+    white: Floats  # room for a surface, as are the last two
+    work: Floats
+    pairs: Floats
 
 
 @allocating
@@ -74,6 +76,8 @@ def open_series(bank: Bank, shape: int, steps: Floats, values: Floats) -> Series
         np.empty(channels),
         np.empty((channels, n // 3 + 2)),
         np.empty((channels, WHITE_ROWS, n)),
+        np.empty(WORK),
+        np.empty(PAIRS),
     )
     series.scales.fill(1.0)
     series.tails.fill(math.inf)
@@ -199,6 +203,8 @@ def surface_of(series: Series, start: int, stop: int, given: Any, many: bool) ->
         start,
         series.scales,
         series.white,
+        series.work,
+        series.pairs,
         fitted,
         np.empty((len(series.models), (stop - start + 1) * summed, 3 + 2 * fitted)),
     )
