@@ -18,7 +18,7 @@ from .working_fit import SHORTEST_REGIME, Series, between, surface_of
 _STRONG = math.log(2e-3)  # minima this rare enter together, narrowest window first
 _JUMP_WINDOW = 2
 _PULSE = 12  # observations; the entropy sees anything longer
-_PULSE_GAIN = 8.0  # the χ² that a pulse must have, on top of 2 ln(length)
+_PULSE_GAIN = 8.0  # the χ² that a pulse must have, on top of 2 ln(a regime's length)
 _ASKEW = 11.0  # the χ² of the innovations' means in eight parts of a ramp that calls it in doubt
 _SPLIT = 8.0  # the χ² that a further transition within a ramp must gain
 
@@ -33,6 +33,7 @@ def propose(
     Returns the new count, and the lowest ``log_count`` seen.
     """
     n, lowest = len(series.steps), math.inf
+    white, least = series.innovations[0], 2 * math.log(n / (count + 1)) + _PULSE_GAIN
     windows, minima = np.zeros(n, np.int32), np.empty(n // 2 + 2, MINIMUM)
     for j in range(count + 1):
         start, stop = between(changes[:count], j, j, n)
@@ -44,7 +45,7 @@ def propose(
             if minima[i].log_count < entry:
                 position, window = minima[i].position, minima[i].window
                 if _mark(windows, position, window, start, stop) and series.shape != BENDS:
-                    _mark_return(windows, series.innovations[0], position, window, start, stop)
+                    _mark_return(windows, white, minima[i], (start, stop), least)
     for c in range(len(series.values)):
         _mark_jumps(series, c, windows)
 
@@ -76,16 +77,17 @@ def _mark(windows: Any, position: int, window: int, start: int, stop: int) -> bo
 
 @helper
 def _mark_return(
-    windows: Any, white: Floats, position: int, window: int, start: int, stop: int
+    windows: Any, white: Floats, edge: Any, span: tuple[int, int], least: float
 ) -> None:
     """Note where the level comes back, if a minimum is one edge of a pulse. Alone it gains little."""
+    position, window, (start, stop) = edge.position, edge.window, span
     reach = min(4 * window, (stop - start) // 4)
     if reach < window:
         return
     low, high, mean = max(position - 4 * reach, start), min(position + 4 * reach, stop), 0.0
     for t in range(low, high):
         mean += white[t] / (high - low)
-    best, most = 0, 2 * math.log(len(windows)) + _PULSE_GAIN
+    best, most = 0, least
     for way in (-1, 1):
         total, room = 0.0, min(reach, position - start - 1 if way < 0 else stop - position - 1)
         for length in range(1, room):

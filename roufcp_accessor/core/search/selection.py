@@ -34,7 +34,7 @@ _NEAR = 1.5  # of the score: so far short of no change's, a set is still in doub
 _IN_DOUBT = 4.0  # and up to so far beyond
 _THOROUGH = 6  # batches of models that are then run
 _USELESS = -5.0  # the loss of a change that adds next to nothing
-_SAME_WAY = 1.2  # the cost of going on as the last change did, since the two may well be one
+_SAME_WAY = 1.2  # the cost of soon going on as the last change did, since the two may be one
 _FEW = 8  # changes; without one of more, the noise stays as it is
 
 
@@ -60,15 +60,15 @@ def _copy(source: Any, target: Any) -> int:
 
 
 @helper
-def _costs(changes: Any, bar: float) -> float:
+def _costs(series: Series, changes: Any, bar: float) -> float:
     """-ln of the prior chance of these changes. Their number is geometric, and their order does
     not count: where there are many, one more is less of a surprise.
     """
-    total = -math.lgamma(len(changes) + 1.0)
+    n, total = len(series.steps), -math.lgamma(len(changes) + 1.0)
     for j in range(len(changes)):
-        total += (
-            changes[j].cost + bar + _SAME_WAY * (j > 0 and changes[j].sign == changes[j - 1].sign)
-        )
+        total += changes[j].cost + bar
+        if j and changes[j].sign == changes[j - 1].sign:
+            total += _SAME_WAY * (changes[j].onset - changes[j - 1].end < n / (len(changes) + 3))
     return total
 
 
@@ -116,7 +116,7 @@ def _careful_round(
     for model in series.models:
         plain &= series.bank.phi[model] < _PLAIN_PHI
     persistent = series.bank.memory[series.models[0]] > len(series.steps) / 100 + 2
-    entry = _FURTHER if count else math.inf if persistent else _HOPELESS
+    entry = _FURTHER + math.log(count) if count else math.inf if persistent else _HOPELESS
     grown, lowest = propose(series, plan, scanned, max(entry, -bar - 1), trial, count)
     notes[LOWEST] = min(notes[LOWEST], lowest)
     grown = settle(series, trial[:grown], False) if grown > count else 0
@@ -229,7 +229,11 @@ def _score(series: Series, bar: float, changes: Any, best: Best, bold: bool) -> 
 
     Changes that were placed boldly seem more exact, and so more costly, than they are.
     """
-    score = appraise(series, changes, 1) - _costs(changes, bar) + bold * max(len(changes) - _FEW, 0)
+    score = (
+        appraise(series, changes, 1)
+        - _costs(series, changes, bar)
+        + bold * max(len(changes) - _FEW, 0)
+    )
     _keep(series, changes, score, best)
     return score
 
@@ -269,7 +273,7 @@ def _thin_out(series: Series, bar: float, pilots: Ints, trial: Any, count: int, 
         count, first = settle(series, trial[:count], not first and len(pilots) > 0), False
         score = _score(series, bar, trial[:count], best, len(pilots) > 0)
         # Thinning can save no more than the costs.
-        if count <= 1 or score + _costs(trial[1:count], bar) < notes[CLAIM]:
+        if count <= 1 or score + _costs(series, trial[1:count], bar) < notes[CLAIM]:
             break
 
 
@@ -352,7 +356,7 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
     _copy(changes[last:], others[_copy(changes[:first], others) :])
     notes[CURRENT] = 0
     without = _recall(series, Best(others, best.models, notes), len(others), 1)
-    return min(notes[SCORE] - without + _costs(others, bar) + bar, whole)
+    return min(notes[SCORE] - without + _costs(series, others, bar) + bar, whole)
 
 
 @helper
@@ -361,7 +365,7 @@ def confirm(series: Series, bar: float, best: Best, evidence: Floats) -> int:
     notes, changes = best.notes, best.changes[: int(best.notes[COUNT])]
     if len(changes) and -_NEAR < notes[CLAIM] - notes[NOTHING] < _IN_DOUBT:
         notes[NOTHING] = appraise(series, changes[:0], _THOROUGH)
-        score = _recall(series, best, len(changes), _THOROUGH) - _costs(changes, bar)
+        score = _recall(series, best, len(changes), _THOROUGH) - _costs(series, changes, bar)
         notes[SCORE], notes[CLAIM] = score, notes[CLAIM] + score - notes[SCORE]
         notes[CURRENT] = notes[CLAIM] > notes[NOTHING]
     while _accepted(notes):

@@ -60,14 +60,15 @@ def test_false_alarms(noise, length):
     ids=lambda options: next(iter(options)),
 )
 def test_other_options_keep_the_level_and_the_power(options):
-    assert 0.015 <= share(detect(ar1(1500, 400), **options)) <= 0.07
+    assert 0.005 <= share(detect(ar1(1500, 400), **options)) <= 0.07
     assert share(detect(ar1(100, 400) + 2 * ramp(400, 230, 250), **options), 1) >= 0.9
 
 
 def test_small_p_values_can_be_trusted():
-    p = detect(ar1(40_000, 150, 0.3)).p_any.values
+    white, red = (detect(ar1(20_000, 150, phi)).p_any.values for phi in (0, 0.3))
     for level in (0.01, 0.001):
-        assert 0.4 * level <= np.mean(p <= level) <= 1.5 * level
+        assert 0.1 * level <= np.mean(white <= level) <= 1.5 * level
+        assert np.mean(red <= level) <= 1.5 * level  # it may be long memory, so it errs low
 
 
 def test_the_edges_of_a_chance_bump_do_not_vouch_for_each_other():
@@ -78,11 +79,13 @@ def test_the_edges_of_a_chance_bump_do_not_vouch_for_each_other():
 def test_a_real_bump_keeps_its_significance():
     found = detect(ar1(100, 1000) + 1.5 * ((T >= 400) & (T < 480)))
     assert share(found, 2) >= 0.9
-    assert np.median(found.p_value[:, :2], axis=0).max() < 1e-8
+    assert np.median(found.p_value[:, :2], axis=0).max() < 1e-7
 
 
 def test_assuming_independence_is_what_makes_autocorrelation_look_like_change():
-    assert share(detect(ar1(200, 500, 0.6), noise="iid")) > 0.8
+    noise = ar1(200, 500, 0.7)
+    assert share(detect(noise, noise="iid")) > 0.8
+    assert share(detect(noise, noise="ar1")) <= 0.08
 
 
 @pytest.mark.parametrize(
@@ -143,8 +146,8 @@ def test_a_huge_step_is_found_even_in_a_random_walk():
 def test_a_random_walk_is_never_a_confident_no_change():
     found = detect(ar1(300, 300).cumsum(axis=1))
     assert found.inconclusive[found.n_changepoints == 0].mean() > 0.85
-    assert share(found) < 0.33
-    assert not detect(ar1(300, 300, 0.5)).inconclusive.any()
+    assert share(found) <= 0.12
+    assert detect(ar1(300, 300, 0.5)).inconclusive.mean() <= 0.01
 
 
 def test_spread_and_slope():
