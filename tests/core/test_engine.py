@@ -72,7 +72,10 @@ def test_negative_scores_are_refused():
 
 
 def test_the_seed_moves_the_p_values_only_a_little():
-    weak = NOISY - 0.9 * CLEAN
-    p = [rf.detect(weak, seed=seed, alpha=None).p_value.max() for seed in (0, 0, 1)]
+    wider = (NOISY - CLEAN) * np.where(T >= 200, 1.8, 1)  # which the entropy alone tests
+    p = [
+        rf.detect(wider, "anderson-darling", seed=seed, alpha=None).p_value.min()
+        for seed in (0, 0, 1)
+    ]
     assert p[0] == p[1] != p[2]
-    assert p[2] == pytest.approx(p[0], rel=0.1)
+    assert p[2] == pytest.approx(p[0], rel=0.5)

@@ -12,7 +12,7 @@ from ..jit.decorators import allocating, helper
 from .least_squares import BENDS
 from .trials import Surface, evaluate
 
-_STEP_PRIOR = 0.16  # the prior chance that a transition is abrupt
+_STEP_PRIOR = 0.22  # the prior chance that a transition is abrupt
 _GRADUAL_COST = 3.0  # a transition is abrupt unless a gradual one gains this much more χ²
 _ABRUPT_SHARE = 0.06  # and a step must hold this much of the posterior
 _NEGLIGIBLE = 16.0  # a loss of χ² past which an onset and end carry no weight

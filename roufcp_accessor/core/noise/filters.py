@@ -139,8 +139,8 @@ def _decay(rates: Floats, angles: Floats, gap: float | Floats) -> Floats:
 def _advance(
     decay: Floats, loadings: Floats, explained: Floats, level: Floats
 ) -> tuple[tuple[Floats, ...], Floats, Floats]:
-    """One observation's row, from the gains on. Also updates the covariance of the states' estimates, and the
-    estimates themselves in a filter that is fed a constant 1.
+    """One observation's row, from the gains on. Also updates the covariance of the states'
+    estimates, and the estimates themselves in a filter that is fed a constant 1.
     """
     explained = np.einsum("ij...,jk...->ik...", decay, explained)
     explained = np.einsum("ij...,kj...->ik...", explained, decay)

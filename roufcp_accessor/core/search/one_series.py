@@ -48,6 +48,7 @@ from .working_fit import (
 LEVEL, SPREAD, DISTRIBUTION, UNKNOWN = range(4)
 
 _PERSISTENT = 40.0  # the memory of AR(1) noise with φ = 0.84
+_DOUBTS = np.array([0.0, 0.35, 0.7, 0.8, 0.1, 0.0])  # added to the χ²'s divisor, by kind of noise
 _FEWEST_DOF = 5.0
 _SURELY_FOUND = 5.5  # standard errors
 
@@ -160,9 +161,11 @@ def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: An
     verdict.log_count = notes[LOWEST]
     _describe_noise(series, verdict, count == 0)
     dof = max(n * (1 - verdict.phi) / (1 + verdict.phi) / 2.5, _FEWEST_DOF)
+    # A fit takes up some slow noise, and how much there is can never be known well.
+    caution = 1 + min(14 / dof, 1.0) + _DOUBTS[bank.kinds[series.models[0]]]
     for j in range(count):
         out[j].evidence, out[j].log_count = evidence[j], math.inf
-        _report(series, changes[:count], j, 1 + 3 / dof, out[j])
+        _report(series, changes[:count], j, caution, out[j])
     count = _join_curves(series, task.bar, best, changes[:count], out)
     if task.watches == UNKNOWN or not task.refine:
         count = _as_the_measure_sees(series, plan, task, scanned, changes[:count], out)

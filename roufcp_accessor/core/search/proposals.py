@@ -79,7 +79,7 @@ def _mark(windows: Any, position: int, window: int, start: int, stop: int) -> bo
 def _mark_return(
     windows: Any, white: Floats, edge: Any, span: tuple[int, int], least: float
 ) -> None:
-    """Note where the level comes back, if a minimum is one edge of a pulse. Alone it gains little."""
+    """Note where the level comes back, if a minimum is one edge of a pulse."""
     position, window, (start, stop) = edge.position, edge.window, span
     reach = min(4 * window, (stop - start) // 4)
     if reach < window:

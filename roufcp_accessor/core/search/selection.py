@@ -35,6 +35,7 @@ _IN_DOUBT = 4.0  # and up to so far beyond
 _THOROUGH = 6  # batches of models that are then run
 _USELESS = -5.0  # the loss of a change that adds next to nothing
 _SAME_WAY = 1.2  # the cost of soon going on as the last change did, since the two may be one
+_ALIKE = 1.5  # the cost that a change saves among many, by being like them
 _FEW = 8  # changes; without one of more, the noise stays as it is
 
 
@@ -46,10 +47,11 @@ class Best(NamedTuple):
     notes: Floats  # see below
 
 
-#: ``Best.notes``: the number of changes; their score; the best score with which any set may claim
-#: that there is a change at all; the score of no change; the lowest ``log_count`` of the entropy;
-#: and 1 while the series' fit is that of the best set.
-COUNT, SCORE, CLAIM, NOTHING, LOWEST, CURRENT, NOTES = range(7)
+#: ``Best.notes``: the number of changes; their score; the score of there being any change; that of
+#: no change; the lowest ``log_count`` of the entropy; 1 while the series' fit is that of the best
+#: set; and what the best sets of one, of two and of more changes add to the claim.
+COUNT, SCORE, CLAIM, NOTHING, LOWEST, CURRENT, _CLAIMS = range(7)
+NOTES = _CLAIMS + 3
 
 
 @helper
@@ -62,9 +64,11 @@ def _copy(source: Any, target: Any) -> int:
 @helper
 def _costs(series: Series, changes: Any, bar: float) -> float:
     """-ln of the prior chance of these changes. Their number is geometric, and their order does
-    not count: where there are many, one more is less of a surprise.
+    not count: where there are many, one more is less of a surprise, and so are
+    its size and its shape.
     """
     n, total = len(series.steps), -math.lgamma(len(changes) + 1.0)
+    total -= _ALIKE * max(len(changes) - _FEW, 0)
     for j in range(len(changes)):
         total += changes[j].cost + bar
         if j and changes[j].sign == changes[j - 1].sign:
@@ -151,6 +155,7 @@ def _adopt(series: Series, bar: float, pilots: Ints, draft: Best, trial: Any, be
 @helper
 def _forget(notes: Floats) -> None:
     notes[COUNT], notes[SCORE], notes[CLAIM] = 0, -math.inf, -math.inf
+    notes[_CLAIMS:].fill(-math.inf)
 
 
 @helper
@@ -243,7 +248,7 @@ def _keep(series: Series, changes: Any, score: float, best: Best) -> None:
     notes = best.notes
     notes[CURRENT] = 0
     if len(changes):
-        notes[CLAIM] = max(notes[CLAIM], _claim(score, len(changes)))
+        _claim(notes, score, min(len(changes), 3))
     if len(changes) and score > notes[SCORE]:
         notes[COUNT], notes[SCORE] = _copy(changes, best.changes), score
         notes[CURRENT] = notes[CLAIM] > notes[NOTHING]
@@ -252,9 +257,15 @@ def _keep(series: Series, changes: Any, score: float, best: Best) -> None:
 
 
 @helper
-def _claim(score: float, count: int) -> float:
+def _claim(notes: Floats, score: float, count: int) -> None:
     """Against no change at all, a second and a third change are as surprising as the first."""
-    return score - math.lgamma(min(count, 3) + 1.0)
+    slot, top = _CLAIMS + count - 1, -math.inf
+    notes[slot], total = max(notes[slot], score - math.lgamma(count + 1.0)), 0.0
+    for k in range(_CLAIMS, NOTES):
+        top = max(top, notes[k])
+    for k in range(_CLAIMS, NOTES):
+        total += math.exp(notes[k] - top)
+    notes[CLAIM] = top + math.log(total)
 
 
 @helper
@@ -281,11 +292,12 @@ def _thin_out(series: Series, bar: float, pilots: Ints, trial: Any, count: int, 
 def _thin(series: Series, bar: float, changes: Any, share: float) -> int:
     """Drop or join the changes whose loss is least under the present noise. Returns the count.
 
-    All that are no loss go, and at least this ``share``, or one, unless it is 0. Those beside a gap that this leaves get a ``gain`` of -1.
+    All that are no loss go; and unless ``share`` is 0, at least that share, or one. Those beside a
+    gap that this leaves get a ``gain`` of -1.
     """
     count = len(changes)
     losses, unions = np.empty(count), np.empty(count, TRANSITION)
-    least, bar = math.inf, bar - math.log(count)
+    least, bar = math.inf, bar - math.log(count) - _ALIKE * (count > _FEW)
     for j in range(count):
         losses[j], unions[j].gain = changes[j].gain / 2 - changes[j].cost - bar, -1.0
         least = min(least, losses[j])
@@ -351,7 +363,7 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
         dof = max(len(series.steps) - 3.0 * count, 1.0)
         for j in range(first, last):
             total += dof / 2 * math.log1p(changes[j].gain / dof) - changes[j].cost
-        return min(total + math.log(count), whole)
+        return min(total, whole)
     others = np.empty(count - (last - first), TRANSITION)
     _copy(changes[last:], others[_copy(changes[:first], others) :])
     notes[CURRENT] = 0

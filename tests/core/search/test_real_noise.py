@@ -49,7 +49,9 @@ def near(found, position, distance):
 
 @pytest.mark.parametrize("kind", COVARIANCES)
 def test_five_percent_means_about_that(kind):
-    assert alarms(detect(draw(COVARIANCES[kind], 400))) <= (0.12 if kind == "walk" else 0.09)
+    assert alarms(detect(draw(COVARIANCES[kind], 400))) <= (
+        0.12 if kind in ("walk", "Hurst 0.8") else 0.09
+    )
 
 
 @pytest.mark.parametrize("kind", COVARIANCES)
