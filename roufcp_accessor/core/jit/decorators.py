@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
 _FLAGS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
-_WAIT = "20–40 s"
+_WAIT = "about a minute"
 _announced, _unsaved = threading.Lock(), threading.Lock()  # each is taken once, and kept
 
 

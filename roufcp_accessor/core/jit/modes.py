@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 import numba
@@ -121,7 +121,9 @@ def _aside(work: Callable[[], Result]) -> Result:
     try:
         thread.start()
         while not outcome.done():
-            thread.join(0.1)  # not every system lets a signal end a wait
+            # In turns, as not every system lets a signal end a wait. An interrupted ``join``
+            # would mark the thread as ended.
+            wait([outcome], 0.1)
     except BaseException:
         stop[0] = True
         raise

@@ -139,6 +139,7 @@ def test_each_thread_has_its_own_mode(cold):
 def test_ctrl_c_does_not_wait_for_large_work_and_tells_it_to_stop(monkeypatch):
     def deaf(kernel, arguments):
         stops.append(modes.mode.stop)
+        time.sleep(0.05)  # by when the main thread is waiting
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         released.wait(60)
 
@@ -151,6 +152,7 @@ def test_ctrl_c_does_not_wait_for_large_work_and_tells_it_to_stop(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, handler)
     (worker,) = set(threading.enumerate()) - before
+    assert worker.is_alive()
     released.set()
     worker.join(60)
     assert [stop.item() for stop in stops] == [True]  # and no other kernel was begun
