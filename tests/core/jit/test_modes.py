@@ -22,7 +22,7 @@ def own(left, right):
     return 1 / (1 + len(left) * (left.mean() - right.mean()) ** 2)
 
 
-def record(kind, length=48):
+def record(kind, length=64):
     time, noise = np.arange(length), np.random.default_rng(1).standard_normal(length)
     step, ramp = 6.0 * (time >= length // 2), np.clip(time - length // 3, 0, 12)
     values = {
