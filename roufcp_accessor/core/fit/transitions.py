@@ -16,7 +16,7 @@ _STEP_PRIOR = 0.22  # the prior chance that a transition is abrupt
 _GRADUAL_COST = 3.0  # a transition is abrupt unless a gradual one gains this much more χ²
 _ABRUPT_SHARE = 0.06  # and a step must hold this much of the posterior
 _NEGLIGIBLE = 16.0  # a loss of χ² past which an onset and end carry no weight
-_FLAT = 0.05  # a difference of χ² that is not worth climbing
+_FLAT = 0.02  # a difference of χ² that is not worth climbing
 _WIDTHS = np.array([0.0, 0.006, 0.025, 0.07, 0.16, 0.32, 0.6, 1.0])  # of the room, tried first
 _MOST = 1500  # trials in a posterior
 _PLACES = 16  # tried first for each width
@@ -111,48 +111,53 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
         for k in range(-15, 16):
             count = _add(room, step[0] + k * spacing, step[1] + k * spacing, trials, count)
         step = _best(surface, trials, gains[:count], step)[0]
-    best, width = step, ramp[1] - ramp[0]
+    best, width, breadth = step, ramp[1] - ramp[0], 1.0
     spacing = max(width // 6, (late - early + width) // (2 * _PLACES), 1)
     for peak, move in ((step, 1), (ramp, spacing)):  # climb from the best of each kind
-        peak = _climb(surface, room, peak, move, trials, gains) if peak[3] >= 0 else peak
+        peak, own = (
+            _climb(surface, room, peak, move, trials, gains) if peak[3] >= 0 else (peak, 1.0)
+        )
         if peak[3] > max(best[3], step[3] + _GRADUAL_COST * (step[3] >= 0)):
-            best = peak
+            best, breadth = peak, own
     change.onset, change.end = surface.start + best[0], surface.start + best[1]
     change.jump, change.gain, change.sign = best[2], best[3], best[4]
     # A sharp peak slips through the coarse trials; its own breadth then gives the share.
-    width, blur = best[1] - best[0], 1 / (1 + best[3])
+    width = best[1] - best[0]
     peak_share = _wider(width - 0.5, record) - _wider(width + 0.5, record)
-    peak_share *= _placed(change.onset, width, record)
+    peak_share *= _placed(change.onset, width, record) * max(min(breadth, width**2 / 9), 1)
     mass *= math.exp(min((coarse - best[3]) / 2, _GRADUAL_COST))
-    change.cost = -math.log(max(mass, peak_share * (1 + (width - 1) ** 2 * blur), 1e-30))
+    change.cost = -math.log(max(mass, peak_share, 1e-30))
 
 
 @helper
 def _best(surface: Surface, trials: Ints, gains: Floats, best: Any) -> Any:
-    """The best of the trials and ``best``; and the lowest gain."""
+    """The best of the trials and ``best``; and how far the trials fall short of it on average."""
     evaluate(surface, trials, gains)
-    lowest = best[3]
+    mean = 0.0
     for i in range(len(gains)):
-        lowest = min(lowest, gains[i])
+        mean += gains[i] / len(gains)
         if gains[i] > best[3] * (1 + 1e-14) + 1e-7:
             best = trials[0, i], trials[1, i], trials[2, i], gains[i], trials[3, i]
-    return best, lowest
+    return best, best[3] - mean
 
 
 @helper
 def _climb(surface: Surface, room: Room, peak: Any, move: int, trials: Ints, gains: Floats) -> Any:
-    """Try the onsets and ends within two moves, and shorten the move where the best is inside."""
+    """Try the onsets and ends within two moves, and shorten the move where the best is inside.
+
+    Also returns the peak's breadth: how many onsets and ends fit about as well, were it Gaussian.
+    """
     for _ in range(60):
         count, (onset, end, _, _, _) = 0, peak
         for sooner in range(-2, 3):
             for later in range(-2, 3):
                 count = _add(room, onset + sooner * move, end + later * move, trials, count)
-        peak, lowest = _best(surface, trials, gains[:count], peak)
+        peak, loss = _best(surface, trials, gains[:count], peak)
         if max(abs(peak[0] - onset), abs(peak[1] - end)) < 2 * move:
-            if move == 1 or peak[3] - lowest < _FLAT:
+            if move == 1 or loss < _FLAT:
                 break
             move = (move + 2) // 3
-    return peak
+    return peak, 8 * math.pi * move**2 / max(loss, _FLAT)
 
 
 @allocating

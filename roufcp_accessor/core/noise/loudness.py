@@ -128,3 +128,18 @@ def tail_dof(white: Floats) -> float:
     excess = n * fourths / squares**2 - 3 - math.sqrt(24 / n)
     excess = max(excess, 2 * (n * cubes**2 / squares**3 - 18 / n))
     return 4 + 6 / excess if excess > 0.1 else math.inf
+
+
+@helper
+def core_size(x: Floats) -> float:
+    """The standard deviation of the normal core of ``x``, even if a third of it lies far out."""
+    mean, limit = 0.0, math.inf
+    for _ in range(8):
+        total = count = 0.0
+        for t in range(len(x)):
+            total += abs(x[t]) if abs(x[t]) <= limit else 0.0
+            count += abs(x[t]) <= limit
+        mean, limit, before = total / count, 2.5 * total / count, mean
+        if mean > 0.85 * before > 0:
+            break
+    return 1.38 * mean  # that of a normal law, cut off where it was

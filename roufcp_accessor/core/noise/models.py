@@ -97,10 +97,9 @@ def _two_scales(span: float) -> Iterator[Model]:
     slowest, most = _slowest(span), max(_STRONGEST * span, 2.0)
     taus = np.geomspace(slowest, 1.6, min(max(round(1.2 * math.log2(slowest / 1.6)) + 1, 3), 14))
     for tau in taus:
-        weight, beside = (
-            min(tau, 100.0) ** 0.5,
-            2.0 if 8 < tau < span / 30 <= _THREE_SCALES / 30 else 0.3,
-        )
+        weight, beside = min(tau, 100.0) ** 0.5, 0.3
+        if tau > 5 and span < _THREE_SCALES:
+            beside = min((span / 24 / tau) ** 2, 2.0)
         for share in (0.96, 0.9, 0.82, 0.7, 0.55, 0.4, 0.27, 0.15, 0.06):
             if share * tau <= most:
                 yield Model(TWO_SCALES, weight, ((share, tau),), beside=beside)

@@ -186,8 +186,8 @@ def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: An
 
 @helper
 def _trust(series: Series, channel: int) -> float:
-    """In persistent noise a loud spell moves the level for good, and so is half a change."""
-    return 0.5 if series.bank.memory[series.models[channel]] > _PERSISTENT else 1.0
+    """In persistent noise a loud spell moves the level for good, and so is mostly a change."""
+    return 1 / 3 if series.bank.memory[series.models[channel]] > _PERSISTENT else 1.0
 
 
 @allocating

@@ -12,6 +12,7 @@ from ..contract import Floats
 from ..fit.least_squares import BENDS
 from ..fit.transitions import Room, likeliest
 from ..jit.decorators import allocating, helper
+from ..noise.loudness import core_size
 from .scan import MINIMUM, Plan, scan
 from .working_fit import SHORTEST_REGIME, Series, between, surface_of
 
@@ -116,13 +117,9 @@ def _mark_jumps(series: Series, channel: int, windows: Any) -> None:
     )
     for t in range(n - 2):
         medians[t] = median3(residual[t], second[t], third[t])
-    total = usual = 0.0
     for t in range(len(later)):
         at[t] = (later[t] - medians[t]) * min(scale[t], scales[t])
-        total += abs(at[t])
-    for t in range(len(later)):
-        usual += min(abs(at[t]), 2.5 * total / len(later))
-    size = max(1.3 * usual / len(later), 0.6 * math.sqrt(series.variances[channel]))
+    size = max(core_size(at[: len(later)]), 0.6 * math.sqrt(series.variances[channel]))
     for t in range(side, n - side + 1):
         leap = abs(leaps[t])
         if leap > rare * size and leap > abs(leaps[t - 1]) and leap >= abs(leaps[t + 1]):

@@ -34,8 +34,9 @@ _NEAR = 1.5  # of the score: so far short of no change's, a set is still in doub
 _IN_DOUBT = 4.0  # and up to so far beyond
 _THOROUGH = 6  # batches of models that are then run
 _USELESS = -5.0  # the loss of a change that adds next to nothing
-_SAME_WAY = 1.2  # the cost of soon going on as the last change did, since the two may be one
-_ALIKE = 1.5  # the cost that a change saves among many, by being like them
+_SAME_WAY = 2.5  # the cost of soon going on as the last change did, since the two may be one
+_ALIKE = 3.0  # the cost that an abrupt change saves among many, by being like them
+_ABRUPT = 4  # observations; noise that wanders is fitted by longer ramps
 _FEW = 8  # changes; without one of more, the noise stays as it is
 
 
@@ -68,9 +69,9 @@ def _costs(series: Series, changes: Any, bar: float) -> float:
     its size and its shape.
     """
     n, total = len(series.steps), -math.lgamma(len(changes) + 1.0)
-    total -= _ALIKE * max(len(changes) - _FEW, 0)
+    alike = _ALIKE * max(1 - _FEW / max(len(changes), 1), 0.0)
     for j in range(len(changes)):
-        total += changes[j].cost + bar
+        total += changes[j].cost + bar - alike * (changes[j].end - changes[j].onset <= _ABRUPT)
         if j and changes[j].sign == changes[j - 1].sign:
             total += _SAME_WAY * (changes[j].onset - changes[j - 1].end < n / (len(changes) + 3))
     return total
@@ -297,7 +298,7 @@ def _thin(series: Series, bar: float, changes: Any, share: float) -> int:
     """
     count = len(changes)
     losses, unions = np.empty(count), np.empty(count, TRANSITION)
-    least, bar = math.inf, bar - math.log(count) - _ALIKE * (count > _FEW)
+    least, bar = math.inf, bar - math.log(count) - (count > _FEW)
     for j in range(count):
         losses[j], unions[j].gain = changes[j].gain / 2 - changes[j].cost - bar, -1.0
         least = min(least, losses[j])

@@ -19,7 +19,7 @@ from ..fit.trials import PAIRS, WHITE_ROWS, WORK, Surface, fill_surface, whitene
 from ..jit.decorators import allocating, helper, inlined
 from ..noise.filters import Bank
 from ..noise.likelihood import Choice, Record, count_rows, weigh
-from ..noise.loudness import tail_dof
+from ..noise.loudness import core_size, tail_dof
 from ..noise.whitening import (
     SMALLEST_NOISE,
     Whitener,
@@ -150,7 +150,12 @@ def _innovate(series: Series, channel: int, mean: float, resize: bool) -> None:
         residual[t] -= mean
     whiten(_noise_of(series, channel), residual, out)
     if resize:
-        size = max(typical_step(out)[0] * math.sqrt(math.pi) / 2, SMALLEST_NOISE)
+        steps, later = series.white[channel, 0, : len(out) - 1], out[1:]
+        for t in range(len(steps)):
+            steps[t] = later[t] - out[t]
+        size = core_size(steps) / math.sqrt(2)
+        usual = typical_step(out)[0] * math.sqrt(math.pi) / 2
+        size = max(size, usual / 3, SMALLEST_NOISE)  # ties, as in counts, have no core
         series.variances[channel] = min(size**2, dot(out, out) / len(out) + SMALLEST_NOISE**2)
     scale = series.variances[channel] ** -0.5
     for t in range(len(out)):
