@@ -15,6 +15,7 @@ from ..fit.trials import whitened
 from ..jit.decorators import allocating, helper, kernel
 from ..noise.filters import Bank
 from ..noise.loudness import find_scales
+from ..noise.models import SHORT
 from ..noise.whitening import dot
 from .curvature import run_length, straightened
 from .scan import MINIMUM, Plan, scan, sharpen
@@ -48,7 +49,7 @@ from .working_fit import (
 LEVEL, SPREAD, DISTRIBUTION, UNKNOWN = range(4)
 
 _PERSISTENT = 40.0  # the memory of AR(1) noise with φ = 0.84
-_DOUBTS = np.array([0.0, 0.35, 0.7, 0.8, 0.1, 0.0])  # added to the χ²'s divisor, by kind of noise
+_DOUBTS = np.array([0.0, 0.5, 0.7, 0.8, 0.1, 0.0])  # added to the χ²'s divisor, by kind of noise
 _FEWEST_DOF = 5.0
 _SURELY_FOUND = 5.5  # standard errors
 
@@ -151,7 +152,8 @@ def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: An
         if not (varies and restore(series, best)):
             break
     verdict.wander = -math.inf
-    if notes[COUNT] > 1 and notes[CLAIM] > notes[NOTHING] and task.warns:
+    suspect = notes[COUNT] > 1 or bank.kinds[best.models[0]] > SHORT
+    if task.warns and suspect and notes[CLAIM] > notes[NOTHING]:
         verdict.wander, notes[CURRENT] = -notes[SCORE], 0
         for c in range(len(series.values)):
             fit(series, c, changes[:0])

@@ -42,6 +42,8 @@ def propose(
             plan, scanned, series.steps, start, stop, (start, stop), math.inf, _STRONG, minima
         )
         lowest = min(lowest, minima[0].log_count)
+        if entry == minima[0].log_count == math.inf:  # too short or too smooth for the entropy
+            windows[n // 2] = n // 2
         for i in range(1 if found > 1 else 0, found):
             if minima[i].log_count < entry:
                 position, window = minima[i].position, minima[i].window

@@ -19,7 +19,7 @@ from ..fit.trials import evaluate
 from ..jit.decorators import allocating, helper
 from .proposals import pilot, propose
 from .scan import Plan
-from .working_fit import Series, appraise, assume, locate, place_of, settle
+from .working_fit import Series, appraise, appraise_under, assume, locate, place_of, settle
 
 _HOPELESS = math.log(0.6)  # a minimum that noise reaches this often is not followed up
 _FURTHER = math.log(0.25)  # likewise, once there is a change
@@ -368,7 +368,10 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
     others = np.empty(count - (last - first), TRANSITION)
     _copy(changes[last:], others[_copy(changes[:first], others) :])
     notes[CURRENT] = 0
-    without = _recall(series, Best(others, best.models, notes), len(others), 1)
+    for c in range(len(best.models)):
+        series.models[c] = best.models[c]
+    # Their absence is a null hypothesis, and so gets the full weight of the slow models.
+    without = appraise_under(series, others, series.bank.log_prior, 1)
     return min(notes[SCORE] - without + _costs(series, others, bar) + bar, whole)
 
 

@@ -22,7 +22,7 @@ USUAL_ALPHA = 0.05  # shapes the model when ``alpha`` is None
 #: With no change, a Bayes factor of B is reached in about exp(_ODDS) / B of records.
 _ODDS = {"auto": -2.6, "walk": -2.6, "ar1": -2.4, "iid": -2.2}
 _TWO_TESTS = 1.6  # the Bayes factor and the entropy, which partly see the same noise
-_WANDERS = 3.0  # the evidence for a walk under noise at which the default says so
+_WANDERS = 2.0  # the evidence for a walk under noise at which the default says so
 _WATCHES = {
     "level": LEVEL,
     "slope": LEVEL,

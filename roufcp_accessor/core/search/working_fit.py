@@ -111,11 +111,17 @@ def noise_in(series: Series, channel: int, prior: Floats, batches: int) -> Choic
 
 @helper
 def appraise(series: Series, changes: Any, batches: int) -> float:
+    """``appraise_under`` the prior that goes with a set of changes, or with none."""
+    prior = series.bank.log_beside if len(changes) else series.bank.log_prior
+    return appraise_under(series, changes, prior, batches)
+
+
+@helper
+def appraise_under(series: Series, changes: Any, prior: Floats, batches: int) -> float:
     """Fit the curve through ``changes``, let its residuals choose the noise, and return ln of the
     likelihood.
     """
     n, total = len(series.steps), 0.0
-    prior = series.bank.log_beside if len(changes) else series.bank.log_prior
     for c in range(len(series.values)):
         for _ in range(2 if len(changes) or series.shape != RAMPS else 1):
             fit(series, c, changes)
