@@ -1,4 +1,4 @@
 """Curves through changes: one transition's onset and end, and the levels of all the regimes.
 
-May import ``measures``, ``jit`` and ``contract``.
+May import ``noise``, ``measures``, ``jit`` and ``contract``.
 """
