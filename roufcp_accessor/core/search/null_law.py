@@ -20,7 +20,7 @@ from ..entropy.regularity import scores_at
 from ..entropy.rough_entropy import Gain
 from ..jit.decorators import kernel
 from ..jit.memo import remembered
-from ..jit.modes import simulate
+from ..jit.modes import mode, simulate
 from ..measures.binding import bound, describe, remembered_law
 from .scan import CHI_SQUARES, LOG_COUNTS, SMALLEST_NODE, STRIDES, Plan, depths
 
@@ -70,6 +70,7 @@ def make_plan(settings: Settings, address: int, length: int, channels: int) -> P
         np.array([tails for _, _, tails in shapes]),
         _marginal(settings.measure, channels, min(max_window, length // 2), settings.seed),
         gain,
+        mode.stop,
     )
 
 

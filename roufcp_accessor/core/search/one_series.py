@@ -86,7 +86,7 @@ def search(
     channels, filled = values.shape[1], 0
     for s in range(len(values)):
         n = lengths[s]
-        if n == 0:
+        if n == 0 or plan.stop[0]:
             continue
         own = np.empty((1 + (task.watches == SPREAD), channels, n))
         for c in range(channels):
@@ -149,6 +149,8 @@ def _search(series: Series, plan: Plan, task: Task, scanned: Floats, verdict: An
         if varies or again:
             notes[NOTHING] = appraise(series, changes[:0], 1)
         choose(series, plan, scanned, task.bar, best)
+        if plan.stop[0]:
+            return 0
         if not (varies and restore(series, best)):
             break
     verdict.wander = -math.inf

@@ -55,6 +55,7 @@ class Plan(NamedTuple):
     tails: Floats  # (profile, 2, 4, 8, ... strides, LOG_COUNTS): depths
     marginal: Floats  # (window node, CHI_SQUARES): scores; no rows if the score is χ² already
     gain: Gain
+    stop: Any  # one boolean, set by another thread once the answer is no longer wanted
 
 
 @allocating

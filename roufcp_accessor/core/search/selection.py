@@ -108,7 +108,7 @@ def choose(series: Series, plan: Plan, scanned: Floats, bar: float, best: Best) 
             _adopt(series, bar, pilots, draft, trial, best)
         better = notes[SCORE] > score + _PROGRESS and (_accepted(notes) or notes[COUNT] > _FEW)
         failures = 0 if better else failures + 1
-        if failures == 2:
+        if failures == 2 or plan.stop[0]:
             break
 
 
@@ -217,7 +217,7 @@ def _draft(
         grown, _ = propose(
             series, plan, scanned, _BOLD_ENTRY + math.log(max(count, 1)), trial, count
         )
-        if grown == count:
+        if grown == count or plan.stop[0]:
             break
         count = settle(series, trial[:grown], False)
         for _ in range(2 if count > _FEW else 0):
