@@ -53,8 +53,8 @@ try:
 except (OSError, ValueError) as error:
     parser.error(f"cannot use {source}: {error}")
 
-# R over a sliding week is smooth by construction, and the default warns that it cannot tell such a
-# record's changes from its noise. The paper's method takes the noise to be independent.
+# R over a sliding week is smooth by construction. The default learns that as the noise's memory,
+# while the paper's method takes the noise to be independent.
 results = {
     "default": rate.roufcp.detect(),
     "paper's method": rate.roufcp.detect(method="paper"),

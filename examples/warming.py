@@ -29,4 +29,4 @@ for run, row in zip(["A1B", "E1"], axes, strict=True):
     found.roufcp.plot(field=["onset", "end", "magnitude"], ax=row)
     for ax, title in zip(row, ["start", "end", "size"], strict=True):
         ax.set_title(f"{run}: {title} of the strongest change", loc="left")
-figure.savefig("warming.png")
+figure.savefig("warming.png", bbox_inches="tight")

@@ -54,8 +54,8 @@ def detect(obj: Any, measure: Measure = "ttest", **options: Unpack[DetectKeyword
         - ``p_value``: allows for the search over positions and windows
         - ``position``: the 0-based row of ``center`` in the object as it was passed
         - ``rank``: 1 for the strongest evidence in its series
-        - ``window``: the window that found the change
-        - ``truncated``: whether the start or the end of the record cuts the transition off
+        - ``window``: the window that proposed the change; 2 for a sudden jump
+        - ``truncated``: whether the transition may run past the start or the end of the record
         - ``duration``: from ``onset`` to ``end``; on dates a Timedelta, or years in a Dataset
         - ``rate``: ``magnitude`` per unit of the axis; per year on dates
 

@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,12 @@ def test_the_code_runs(page, tmp_path, monkeypatch, figures):
             runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
             assert not runner.run(session, clear_globs=False).failed
             names = session.globs
+
+
+def test_the_reference_matches_the_code():
+    script = runpy.run_path(str(ROOT / "docs/write_reference.py"))
+    written = script["PAGE"].read_text(encoding="utf-8")
+    assert written == script["page"](), "Run python docs/write_reference.py."
 
 
 def test_the_readme_lists_every_page_and_its_links_lead_somewhere():

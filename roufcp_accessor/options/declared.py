@@ -68,7 +68,8 @@ class Options:
         0.05,
         checks.optional(checks.probability),
         "float or None, default 0.05",
-        "The chance of reporting any change in a series that has none. None keeps every candidate.",
+        "The chance of reporting any change in a series that has none. None also reports the "
+        "candidates that are not significant.",
     )
     max_changepoints: int | None = _option(
         None,
@@ -80,7 +81,8 @@ class Options:
         None,
         checks.distance,
         "int or duration, optional",
-        "The least distance between two changes. Follows the window by default.",
+        "The least distance between two changes. By default there is none, or the window with "
+        '``method="paper"``.',
     )
     noise: str = _option(
         "auto",
