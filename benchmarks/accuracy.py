@@ -2,12 +2,14 @@
 
     python benchmarks/accuracy.py [--series 1000] [--only TABLE] [--no-peers] [--write]
 
-The first table sets each target beside what we and other packages reach on the same series. The
-second measures the cases that break the test's assumptions, and the third compares the measures.
+The first table sets our figures beside other packages' on the same series. The second measures
+cases that strain the test, and the third compares the measures. The script prints each threshold
+that is missed, and then exits with an error. ``noise_kinds.py`` covers noise with other memory.
 """
 
 import argparse
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -21,7 +23,6 @@ from scenarios import (
     HALF_WIDTH,
     SCENARIOS,
     ar1,
-    arma,
     five_changes,
     generator,
     rain,
@@ -30,15 +31,17 @@ from scenarios import (
     scenario,
 )
 from tables import DOCS, NONE, report, table
+from thresholds import Thresholds
 
 import roufcp_accessor
 
 # Each peer, and the share of a case's series that it has time for.
 PEERS = {
-    "`ruptures` PELT": (peers.pelt, 1.0),
-    "`skchange` FPOP": (peers.fpop, 1.0),
-    "`skchange` seeded": (peers.seeded_binseg, 0.2),
-    "`roufcp`": (peers.original, 0.05),
+    "`ruptures` PELT": (peers.pelt, 0.2),
+    "`skchange` FPOP": (peers.fpop, 0.5),
+    "`skchange` seeded": (peers.seeded_binseg, 0.1),
+    "Rbeast": (peers.beast, 0.03),
+    "`roufcp`": (peers.original, 0.02),
 }
 OTHER_MEASURES = [
     "meandiff",
@@ -50,7 +53,7 @@ OTHER_MEASURES = [
     "variance",
     "slope",
 ]
-TAIL_BATCHES = 200  # small p-values need this many times more series
+TAIL_BATCHES = 30  # small p-values need this many times more series
 
 
 class Target(NamedTuple):
@@ -61,8 +64,9 @@ class Target(NamedTuple):
     form: str = ".1%"
     ours_only: bool = False
 
-    def is_met(self, value):
-        return value <= self.bound if self.sign == "≤" else value >= self.bound
+    @property
+    def bounds(self):
+        return {"most" if self.sign == "≤" else "least": self.bound}
 
 
 class Case(NamedTuple):
@@ -71,11 +75,13 @@ class Case(NamedTuple):
     targets: tuple[Target, ...] = ()
     options: dict | None = None
     monthly: bool = False
+    counts_ramps: bool = False
 
-    @property
-    def suits_peers(self):
-        """They look for changes of level, and know nothing of cycles or trends."""
-        return not (self.options or self.monthly)
+    def suits(self, peer):
+        """Peers are run for changes of level alone, and Rbeast makes two breaks of a ramp."""
+        if self.options or self.monthly or all(target.ours_only for target in self.targets):
+            return False
+        return not (self.counts_ramps and peer == "Rbeast")
 
     def detect(self, batch):
         dims = ("series", "time") if batch.ndim == 2 else ("series", "variable", "time")
@@ -173,12 +179,12 @@ def change_cases():
         once = Target("exactly one change", exactly(1), "≥", 0.93)
         error = Target("RMSE of `center`", lambda p: rmse(peers.first(p)), "≤", bound, ".2f")
         targets = (once, error, covers, *(edges if name == "S2" else ()))
-        yield Case(name, partial(scenario, name), targets)
+        yield Case(name, partial(scenario, name), targets, counts_ramps=name != "S1")
     for name in SCENARIOS:
         yield Case(f"{name}, φ = 0.5", partial(scenario, name, phi=0.5), (covers,))
 
     five = Target("exactly five", exactly(5), "≥", 0.85)
-    yield Case("five changes, T = 2000", five_changes, (five,))
+    yield Case("five changes, T = 2000", five_changes, (five,), counts_ramps=True)
     near = (Target("found within 40", within(40, 360), "≥", 0.85),)
     wider, steeper = times(1 + ramp(600, 360, 1, 1.5)), plus(ramp(600, 480, 240, 240 * 0.03))
     yield Case("`variance`, spread × 2.5, T = 600", wider, near, {"measure": "variance"})
@@ -186,9 +192,6 @@ def change_cases():
 
 
 def limit_cases():
-    def walk(rng, count):
-        return ar1(rng, count, 200).cumsum(axis=1)
-
     def three(phi):
         return lambda rng, count: ar1(rng, 3 * count, 200, phi).reshape(count, 3, 200)
 
@@ -196,8 +199,8 @@ def limit_cases():
         data = xr.DataArray(ar1(rng, count, 200), dims=("series", "time"))
         return roufcp_accessor.regularity(data, window=20).values
 
-    def averaged(rng, count):
-        return arma(rng, count, length=1000, ar=[0.9], ma=[-0.6]).reshape(count, -1, 10).mean(2)
+    def holed(rng, count):
+        return np.where(rng.random((count, 400)) < 0.5, ar1(rng, count, 400, 0.8), np.nan)
 
     def medians(left, right):
         return 1 / (1 + (np.median(left) - np.median(right)) ** 2)
@@ -205,17 +208,11 @@ def limit_cases():
     yield Case("φ = 0.8, T = 60", noise(60, 0.8))
     for length in (200, 1000):
         yield Case(f"φ = 0.95, T = {length}", noise(length, 0.95))
-    yield Case("random walk, T = 200", walk)
-    for length in (200, 1000):
-        draw = partial(arma, length=length)
-        yield Case(f"AR(2) with 0.3 and 0.4, T = {length}", partial(draw, ar=[0.3, 0.4]))
-        yield Case(
-            f"ARMA(1, 1) with 0.9 and −0.6, T = {length}", partial(draw, ar=[0.9], ma=[-0.6])
-        )
-    yield Case("the same, as 100 means of ten", averaged)
     for length in (200, 1000):
         spread = 1 + ramp(length, length // 2, 1, 2)
         yield Case(f"noise level triples midway, T = {length}", times(spread))
+    yield Case("counts with a mean of 0.5, T = 200", lambda rng, n: rng.poisson(0.5, (n, 200)))
+    yield Case("φ = 0.8, half of the values missing, T = 400", holed)
     for length in (10, 20, 10_000):
         yield Case(f"normal, T = {length}", noise(length))
     for phi in (0, 0.5):
@@ -232,31 +229,30 @@ def peer_positions(detector, batch):
         return None
 
 
-def targets_table(count, rivals):
-    rows, met = [], []
+def simulated_table(count, rivals, thresholds):
+    rows = []
     shares = {name: math.ceil(share * count) for name, (_, share) in rivals.items()}
     for case in (*no_change_cases(), *change_cases()):
         batch = case.draw(generator(case.name), count)
         found = case.detect(batch)
-        compared = case.suits_peers and not all(target.ours_only for target in case.targets)
-        theirs = [
-            peer_positions(detector, batch[: shares[name]])
+        theirs = {
+            name: peer_positions(detector, batch[: shares[name]])
             for name, (detector, _) in rivals.items()
-            if compared
-        ]
+            if case.suits(name)
+        }
         for target in case.targets:
             value = target.score(found if target.ours_only else positions(found))
-            met.append(target.is_met(value))
-            others = [NONE] * len(rivals)
-            if compared and not target.ours_only:
-                others = [format(target.score(p), target.form) if p else "fails" for p in theirs]
-            bound = format(target.bound, ".0%" if "%" in target.form else "g")
-            ours = format(value, target.form), "yes" if met[-1] else "**no**"
-            rows.append([case.name, target.name, f"{target.sign} {bound}", *ours, *others])
-    note = f"{sum(met)} of {len(met)} targets are met, on {count:,} series a case."
+            thresholds.check(f"{case.name}, {target.name}", value, **target.bounds)
+            others = dict.fromkeys(rivals, NONE)
+            for name, theirs_found in () if target.ours_only else theirs.items():
+                others[name] = (
+                    format(target.score(theirs_found), target.form) if theirs_found else "fails"
+                )
+            rows.append([case.name, target.name, format(value, target.form), *others.values()])
+    note = f"{count:,} series a case."
     for name, share in shares.items():
         note += f" {name} runs on the first {share}." if share < count else ""
-    header = ["case", "figure", "target", "ours", "met", *rivals]
+    header = ["case", "figure", "ours", *rivals]
     return f"{note}\n\n{table(header, rows)}"
 
 
@@ -275,7 +271,7 @@ def limits_table(count):
 
 
 def tail_table(count):
-    levels, rows = (0.05, 0.01, 0.001, 0.0001), []
+    levels, rows = (0.05, 0.01, 0.001), []
     for length, phi in ((60, 0), (200, 0), (1000, 0), (200, 0.5)):
         case = Case(f"φ = {phi}, T = {length}", noise(length, phi))
         rng = generator(f"tail, {case.name}")
@@ -285,7 +281,7 @@ def tail_table(count):
     return f"{TAIL_BATCHES * count:,} series a case.\n\n{table(header, rows)}"
 
 
-def measures_table(count):
+def measures_table(count, thresholds):
     level, heavy = ramp(200, 120, 32, 0.7), lambda rng, count: rng.standard_t(3, (count, 200))
     draws = {
         "no change, t(3)": heavy,
@@ -299,7 +295,9 @@ def measures_table(count):
     rows = []
     for measure in ("ttest", *OTHER_MEASURES):
         case = Case(measure, None, options={"measure": measure})
-        shares = (any_change(positions(case.detect(batch))) for batch in batches)
+        shares = [any_change(positions(case.detect(batch))) for batch in batches]
+        if measure in ("meandiff", "adf"):
+            thresholds.check(f"`{measure}`, false alarms on rain", shares[1], most=0.08)
         rows.append([f"`{measure}`", *(f"{share:.0%}" for share in shares)])
     return f"{count:,} series a case.\n\n{table(['measure', *draws], rows)}"
 
@@ -308,21 +306,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--series", type=int, default=1000, help="simulated for each case")
     parser.add_argument(
-        "--only", choices=["targets", "limits", "measures"], help="one of the tables"
+        "--only", choices=["simulated", "limits", "measures"], help="one of the tables"
     )
     parser.add_argument("--no-peers", action="store_true", help="leave out the other packages")
     parser.add_argument("--write", action="store_true", help="update the tables in docs/")
     args = parser.parse_args()
 
-    count = args.series
+    warnings.simplefilter("ignore", roufcp_accessor.RoufcpWarning)
+    count, rivals, thresholds = args.series, {} if args.no_peers else PEERS, Thresholds()
     sections = {
-        "targets": ("accuracy.md", lambda: targets_table(count, {} if args.no_peers else PEERS)),
+        "simulated": ("accuracy.md", lambda: simulated_table(count, rivals, thresholds)),
         "limits": ("accuracy.md", lambda: f"{limits_table(count)}\n\n{tail_table(count)}"),
-        "measures": ("measures.md", lambda: measures_table(count)),
+        "measures": ("measures.md", lambda: measures_table(count, thresholds)),
     }
     for name in [args.only] if args.only else sections:
         page, make = sections[name]
         report(name, make(), DOCS / page if args.write else None)
+    thresholds.finish()
 
 
 if __name__ == "__main__":

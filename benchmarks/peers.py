@@ -1,13 +1,14 @@
 """Other packages' detectors behind one interface: a series in, change positions out.
 
 A position is the first of the new segment, and the strongest change comes first. Every detector
-but ``roufcp``, which needs no scale, sees the data divided by the noise level.
+but ``roufcp`` and Rbeast, which need no scale, sees the data divided by the noise level.
 """
 
 import functools
 
 import fast_bocpd
 import numpy as np
+import Rbeast
 import roufcp
 import ruptures
 from scipy.stats import median_abs_deviation
@@ -52,6 +53,16 @@ def bocpd(y):
     return _strongest_first(y, found)
 
 
+def beast(y):
+    """Rbeast's trend model at its defaults, as a test at the 5% level.
+
+    Its median number of breaks are reported if "no change" has a probability under 5%.
+    """
+    trend = Rbeast.beast(y, start=0, season="none", quiet=True, mcmc_seed=1).trend
+    breaks = trend.cp[: int(trend.ncp_median[0]) if trend.ncpPr[0] < 0.05 else 0]
+    return _strongest_first(y, breaks[np.isfinite(breaks)])
+
+
 def original(y):
     """``roufcp``'s ``ttest`` with δ = T/20 and w = Δ = δ/2: 50 and 25 at T = 1000."""
     window = max(len(y) // 20, 4)
@@ -85,5 +96,6 @@ def _scaled(y):
 def _strongest_first(y, positions):
     """In order of how much of the whole series' variance a split there explains."""
     positions = np.asarray(positions, dtype=int)
-    gains = np.cumsum(y - y.mean())[positions - 1] ** 2 / (positions * (len(y) - positions))
+    sums = np.cumsum(y - y.mean(axis=0), axis=0).reshape(len(y), -1)[positions - 1]
+    gains = (sums**2).sum(axis=1) / (positions * (len(y) - positions))
     return positions[np.argsort(-gains)]

@@ -7,6 +7,19 @@ from itertools import pairwise
 from statistics import mean
 
 MARGIN = 5
+LONGEST_STEP = 10  # observations
+EDGE = 3
+
+
+def as_marked(changes, length):
+    """Where a person would mark each ``(onset, position, end)``: a step once, a ramp at both ends.
+
+    Nobody marks the edge of a record.
+    """
+    marks = []
+    for onset, position, end in changes:
+        marks += [position] if end - onset <= LONGEST_STEP else [onset + 1, end]
+    return [mark for mark in marks if EDGE < mark < length - 1 - EDGE]
 
 
 def f1(marks, detected):

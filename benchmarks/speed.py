@@ -1,9 +1,10 @@
-"""Our speed beside other packages' and against our own targets, as ratios within one run.
+"""Our speed beside other packages', as ratios within one run.
 
-    python benchmarks/speed.py [--only targets|large|measures] [--write]
+    python benchmarks/speed.py [--only ratios|noises|large|measures] [--write]
 
 Run it on an idle Linux machine. Each time is the best of a few rounds, taken in turn with the time
-that it is compared to. Work is on one thread unless the row says otherwise.
+that it is compared to. Work is on one thread unless the row says otherwise. The script prints each
+threshold that is missed, and then exits with an error.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -23,17 +25,21 @@ from typing import NamedTuple
 import dask
 import numpy as np
 import pandas as pd
+import peers
 import roufcp
 import ruptures
 import xarray as xr
-from scenarios import LENGTH, ar1, generator, scenario, staircase
+from noises import NOISES
+from scenarios import LENGTH, ar1, generator, ramp, scenario, staircase
 from skchange.detectors import FPOP
-from tables import DOCS, NONE, report, table
+from tables import DOCS, report, table
+from thresholds import Thresholds
 
-from roufcp_accessor import detect, entropy
+from roufcp_accessor import RoufcpWarning, detect, entropy
 
 MEASURES = ("ttest", "meandiff", "kstest", "mannwhitney", "anderson-darling", "adf", "kpss")
 MEASURES += ("variance", "slope")
+TIMED_NOISES = "white", "AR(1), 0.5", "AR(1), 0.8", "oscillating", "Hurst 0.9", "random walk"
 
 IMPORTS = "import pandas as pd, xarray as xr\n"
 ANSWER = f"""{IMPORTS}import numpy as np, roufcp_accessor
@@ -52,9 +58,10 @@ seconds = time.perf_counter() - start
 peak = re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]
 print(json.dumps([found, seconds, 1024 * int(peak)]))
 """
+# Enough values that the call is compiled.
 NEW_MEASURE = f"""{IMPORTS}import sys, time, numpy as np, roufcp_accessor
 start = time.perf_counter()
-pd.Series(np.random.default_rng(0).normal(size=1000)).roufcp.detect(sys.argv[1])
+pd.Series(np.random.default_rng(0).normal(size=2000)).roufcp.detect(sys.argv[1])
 print(time.perf_counter() - start)
 """
 
@@ -66,17 +73,15 @@ class Row(NamedTuple):
     ours: float
     other: float
     faster: bool
-    bounds: tuple[float, float] | None = None  # what it must reach, and the aim
+    bound: float | None = None  # that the ratio must keep
 
-    def cells(self):
+    def cells(self, thresholds):
         ratio = self.other / self.ours if self.faster else self.ours / self.other
+        if self.bound:
+            thresholds.check(self.work, ratio, **{"least" if self.faster else "most": self.bound})
         digits = 0 if ratio > 20 else 2
         result = f"{ratio:,.{digits}f}× {'faster' if self.faster else 'the time'}"
-        bounds = [
-            f"{bound:,g}×: {'yes' if (ratio >= bound) == self.faster else '**no**'}"
-            for bound in self.bounds or ()
-        ]
-        return [self.work, *map(duration, (self.ours, self.other)), result, *(bounds or [NONE] * 2)]
+        return [self.work, *map(duration, (self.ours, self.other)), result]
 
 
 def duration(seconds):
@@ -84,7 +89,7 @@ def duration(seconds):
     return f"{seconds * scale:.3g} {unit}"
 
 
-def best(*calls, rounds=5):
+def best(*calls, rounds=3):
     """The least time of each call, after one run of each to warm up."""
     times = np.empty((rounds + 1, len(calls)))
     for row, column in np.ndindex(times.shape):
@@ -124,29 +129,34 @@ def grid_rows():
         lambda: [fpop.predict(y) for y in columns],
         partial(on_threads, 2, detect, grid),
         partial(detect, holed),
+        rounds=2,
     )
-    (pelt,) = 10 * best(lambda: [kernel.fit_predict(y, pen=penalty) for y in columns[:600]])
+    pelt, beast = best(
+        lambda: [kernel.fit_predict(y, pen=penalty) for y in columns[:120]],
+        lambda: [peers.beast(y) for y in grid.values[:6]],
+    ) * (50, 1000)
     work = "`detect()` on 6,000 cells × 1,000 steps"
-    yield Row(f"{work}, against a loop of `skchange` FPOP", ours, afresh, True, (2, 5))
-    yield Row("the same against one FPOP, fitted once and reused", ours, theirs, True, (2, 5))
-    yield Row("the same against `ruptures` KernelCPD, timed on a tenth", ours, pelt, True)
-    yield Row("two cores against one", two, ours, True, (1.6, 1.9))
-    yield Row("0–40% missing in each cell, against the full grid", ragged, ours, False, (3, 1.2))
+    yield Row(f"{work}, against a loop of `skchange` FPOP", ours, afresh, True, 3)
+    yield Row("the same against one FPOP, fitted once and reused", ours, theirs, True, 2)
+    yield Row("the same against `ruptures` KernelCPD, timed on 120 cells", ours, pelt, True)
+    yield Row("the same against Rbeast, timed on 6 cells", ours, beast, True)
+    yield Row("two cores against one", two, ours, True, 1.7)
+    yield Row("0–40% missing in each cell, against the full grid", ragged, ours, False, 3)
 
 
 def entropy_rows():
     grid, options = cells(500), {"window": 50, "fuzziness": 25, "roughness": 25}
     y, original = grid[0].to_series(), roufcp.roufCP(delta=25, w=25)
-    for measure, bounds in {"ttest": (500, 2000), "kstest": (500, 2000), "adf": (100, 500)}.items():
+    for measure, bound in {"ttest": 500, "kstest": 500, "adf": 100}.items():
         theirs, alone, together = best(
             partial(original.fit, y.to_numpy(), 50, measure),
             lambda measure=measure: [entropy(y, measure, **options) for _ in range(100)],
             partial(entropy, grid, measure, **options),
-            rounds=3,
+            rounds=1,
         ) / (1, 100, len(grid))
         work = f'`entropy("{measure}", window=50)` of a Series, against `roufcp`'
-        yield Row(work, alone, theirs, True, bounds)
-        yield Row("the same for each of 500 cells", together, theirs, True, bounds)
+        yield Row(work, alone, theirs, True, bound)
+        yield Row("the same for each of 500 cells", together, theirs, True, bound)
 
 
 def tally(found, truth):
@@ -160,34 +170,42 @@ def length_rows():
     (short, _), (long, truth) = (staircase(generator("long"), n) for n in (10**5, 10**6))
     short, long = pd.Series(short), pd.Series(long)
     work = f"1e6 points against 1e5; {tally(detect(long).position, truth)}"
-    yield Row(work, *best(partial(detect, long), partial(detect, short)), False, (15, 11))
+    yield Row(work, *best(partial(detect, long), partial(detect, short)), False, 13)
+
+
+def answer_with_nothing_compiled():
+    with tempfile.TemporaryDirectory() as folder:
+        python(ANSWER, NUMBA_CACHE_DIR=folder)
 
 
 def start_rows():
+    scripts = partial(python, ANSWER), partial(python, IMPORTS)
+    cold, cached, imports = best(answer_with_nothing_compiled, *scripts, rounds=2)
     work = "a new process that answers on 500 points, against importing pandas and xarray"
-    yield Row(work, *best(partial(python, ANSWER), partial(python, IMPORTS)), False, (4, 2))
+    yield Row(f"with nothing compiled, {work}", cold, imports, False, 6)
+    yield Row("the same once the compiled code is cached", cached, imports, False, 4)
 
 
 def table_rows():
-    grid = cells(10_000).assign_coords(time=pd.date_range("2000", periods=LENGTH, freq="D"))
+    grid = cells(4000).assign_coords(time=pd.date_range("2000", periods=LENGTH, freq="D"))
     wide = grid.T.to_pandas().copy()
     long = grid.to_dataframe("value").reset_index()
     by_cell = partial(detect, on="time", by="cell")
     tables = {
-        "10,000 columns, against the same data as a DataArray": partial(detect, wide),
-        "10,000 groups under `by=`, one after another": partial(by_cell, long),
+        "4,000 columns, against the same data as a DataArray": partial(detect, wide),
+        "4,000 groups under `by=`, one after another": partial(by_cell, long),
         "the same with the rows in order of date": partial(by_cell, long.sort_values("time")),
         "the same with the rows shuffled": partial(by_cell, long.sample(frac=1, random_state=0)),
     }
-    array, *times = best(partial(detect, grid), *tables.values(), rounds=3)
+    array, *times = best(partial(detect, grid), *tables.values(), rounds=2)
     for work, seconds in zip(tables, times, strict=True):
-        yield Row(work, seconds, array, False, (2, 1.2))
+        yield Row(work, seconds, array, False, 2)
 
 
 def machine():
     models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     processor = models[0] if models else platform.machine()
-    names = ("numba", "pandas", "xarray", "dask", "skchange", "ruptures", "roufcp")
+    names = ("numba", "pandas", "xarray", "dask", "skchange", "ruptures", "Rbeast", "roufcp")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
     return (
         f"{os.cpu_count()} cores ({processor}) under {platform.system()}, "
@@ -195,14 +213,26 @@ def machine():
     )
 
 
-def targets_table():
+def ratios_table(thresholds):
     groups = grid_rows, entropy_rows, length_rows, start_rows, table_rows
-    rows = [row.cells() for group in groups for row in group()]
-    header = ["work", "ours", "the other", "ratio", "target", "aim"]
+    rows = [row.cells(thresholds) for group in groups for row in group()]
+    header = ["work", "ours", "the other", "ratio"]
     return f"{table(header, rows)}\n\nMeasured on {machine()}"
 
 
-def large_table():
+def noises_table():
+    rows, shape = [], ramp(LENGTH, 600, 160, 1.0)
+    for kind in TIMED_NOISES:
+        noise = NOISES[kind]
+        quiet = xr.DataArray(noise.draw(generator(kind), 100, LENGTH), dims=("cell", "time"))
+        changed = quiet + 15 * noise.standard_error(shape) * shape
+        times = best(partial(detect, quiet), partial(detect, changed), rounds=1) / len(quiet)
+        rows.append([kind, *map(duration, times)])
+    note = f"The time for each of {len(quiet)} series of {LENGTH:,} steps, passed together."
+    return f"{note}\n\n{table(['noise', 'no change', 'a ramp of 15 standard errors'], rows)}"
+
+
+def large_table(thresholds):
     rows = []
     values, truth = staircase(generator("longest"), 10**7)
     with tempfile.TemporaryDirectory() as folder:
@@ -210,8 +240,9 @@ def large_table():
         for axis in ("row numbers", "dates"):
             found, seconds, peak = json.loads(python(LONG, path, axis).stdout)
             size = values.nbytes * (2 if axis == "dates" else 1)
+            thresholds.check(f"peak memory of 1e7 points on {axis}", peak / size, most=10)
             note = (
-                f"{tally(found, truth)}; peak of {peak / 1e9:.2f} GB, {peak / size:.0f}× the Series"
+                f"{tally(found, truth)}; peak of {peak / 1e9:.2f} GB, {peak / size:.1f}× the Series"
             )
             rows.append([f"one series of 1e7 points, on {axis}", duration(seconds), note])
 
@@ -220,41 +251,50 @@ def large_table():
     values += 5 * np.sin(np.arange(len(months)) * np.pi / 6)[:, None, None]
     values[:, ::2] += np.interp(np.arange(len(months)), [600, 760], [0, 2])[:, None, None]
     globe = xr.DataArray(values, {"time": months}, ("time", "lat", "lon"))
+    detect(globe[:, :2])  # to warm up
+    start = time.perf_counter()
     changed = on_threads(2, detect, globe).n_changepoints > 0
-    (seconds,) = best(partial(on_threads, 2, detect, globe), rounds=1)
+    seconds = time.perf_counter() - start
     note = f"{float(changed[::2].mean()):.1%} of ramps found; "
     note += f"{float(changed[1::2].mean()):.1%} false alarms"
     work = "a 1° monthly globe, 180 × 360 × 1,032, with an annual cycle, on two cores"
     rows.append([work, duration(seconds), note])
-
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        notice = python(ANSWER, NUMBA_CACHE_DIR=folder).stderr.strip()
-        seconds = time.perf_counter() - start
-    rows.append(["the first call after installation", duration(seconds), f"prints `{notice}`"])
     return table(["work", "time", "outcome"], rows)
 
 
 def measures_table():
-    grid, rows = cells(1000), []
+    grid, rows = cells(300), []
     with tempfile.TemporaryDirectory() as folder:
         for measure in MEASURES:
             runs = [python(NEW_MEASURE, measure, NUMBA_CACHE_DIR=folder) for _ in range(2)]
-            (each,) = best(partial(detect, grid, measure), rounds=3) / len(grid)
+            (each,) = best(partial(detect, grid, measure), rounds=2) / len(grid)
             rows.append([f"`{measure}`", *map(duration, [each, *(float(r.stdout) for r in runs)])])
-    header = ["measure", "a series of 1,000", "its first use ever", "its first use in a process"]
+    header = [
+        "measure",
+        "a series of 1,000",
+        "first large call ever",
+        "first call in a later process",
+    ]
     return table(header, rows)
 
 
 def main():
-    sections = {"targets": targets_table, "large": large_table, "measures": measures_table}
+    thresholds = Thresholds()
+    sections = {
+        "ratios": partial(ratios_table, thresholds),
+        "noises": noises_table,
+        "large": partial(large_table, thresholds),
+        "measures": measures_table,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", choices=list(sections), help="one of the tables")
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
     args = parser.parse_args()
+    warnings.simplefilter("ignore", RoufcpWarning)
     dask.config.set(scheduler="synchronous")
     for name in [args.only] if args.only else sections:
         report(name, sections[name](), DOCS / "performance.md" if args.write else None)
+    thresholds.finish()
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ def load(name):
 
 
 scenarios, scores, tables = map(load, ["scenarios.py", "scores.py", "tables.py"])
+noises, thresholds = map(load, ["noises.py", "thresholds.py"])
 
 
 def test_scores_match_worked_values():
@@ -30,6 +31,41 @@ def test_a_detection_matches_one_mark_within_the_margin():
 def test_noise_has_unit_variance_from_its_first_step(phi):
     noise = scenarios.ar1(scenarios.generator("test"), 4000, 2, phi)
     np.testing.assert_allclose(np.cov(noise.T), [[1, phi], [phi, 1]], atol=0.07)
+
+
+@pytest.mark.parametrize(
+    ("kind", "covariance"),
+    [
+        ("AR(2)", [[1, 0.5], [0.5, 1]]),
+        ("Hurst 0.75", [[1, 2**0.5 - 1], [2**0.5 - 1, 1]]),
+        ("running mean of 5", [[1, 0.8], [0.8, 1]]),
+        ("walk + error", [[5, 1], [1, 6]]),
+    ],
+)
+def test_kinds_of_noise_have_their_textbook_covariance(kind, covariance):
+    noise = noises.NOISES[kind].draw(scenarios.generator("test"), 100_000, 12)
+    np.testing.assert_allclose(np.cov(noise[:, :2].T), covariance, rtol=0.06)
+
+
+def test_standard_error_of_a_step_matches_worked_values():
+    step = scenarios.ramp(100, 60, 1, 1)
+    assert noises.NOISES["white"].standard_error(step) == pytest.approx((1 / 60 + 1 / 40) ** 0.5)
+    assert noises.NOISES["random walk"].standard_error(step) == pytest.approx(1)
+
+
+def test_a_step_is_marked_once_and_a_ramp_at_both_ends_but_not_at_the_edges():
+    changes = [(0, 10, 20), (30, 35, 40), (50, 56, 61), (95, 96, 96)]
+    assert scores.as_marked(changes, 100) == [20, 35, 51, 61]
+
+
+@pytest.mark.parametrize("value", [0.09, np.nan])
+def test_a_missed_threshold_is_named_and_fails_the_script(value):
+    bounds = thresholds.Thresholds()
+    bounds.check("power", 0.7, least=0.7)
+    bounds.finish()
+    bounds.check("false alarms", value, most=0.08)
+    with pytest.raises(SystemExit, match=r"^false alarms: .* at most 0.08\n1 of 2"):
+        bounds.finish()
 
 
 def test_ramps_start_and_end_where_they_should():

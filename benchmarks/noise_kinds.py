@@ -1,0 +1,116 @@
+"""False alarms, power and coverage in each kind of noise that real records show.
+
+    python benchmarks/noise_kinds.py [--series 500] [--write]
+
+It prints each threshold that is missed, and then exits with an error.
+"""
+
+import argparse
+import math
+import warnings
+
+import xarray as xr
+from noises import NOISES
+from scenarios import generator, ramp
+from tables import DOCS, report, table
+from thresholds import Thresholds
+
+import roufcp_accessor
+
+LENGTHS = 200, 1000
+WANDERING = "walk + error"  # the default is not meant for it, and noise="walk" is
+
+# A change's width and how near it must be reported, as shares of the record; its size in standard
+# errors; and the share of the series that it is added to.
+CHANGES = {
+    "ramp of 6": (0.16, 0.10, 6, 0.5),
+    "step of 7": (0.0, 0.05, 7, 0.5),
+    "ramp of 15": (0.16, 0.08, 15, 0.25),
+    "ramp of 60": (0.16, 0.08, 60, 0.25),
+}
+LEAST = {"ramp of 6": 0.70, "step of 7": 0.85, "ramp of 15": 0.95, "ramp of 60": 0.95}
+LEAST |= {"interval covers": 0.90}
+UNBOUNDED = "running mean of 5", "running mean of 12", "heavy-tailed AR(1)"
+
+
+def detect(batch, **options):
+    data = xr.DataArray(batch, dims=("series", "time"))
+    return roufcp_accessor.detect(data, max_changepoints=10, **options)
+
+
+def figures(noise, batch, options):
+    length = batch.shape[1]
+    center, found = round(0.6 * length), {}
+    quiet = detect(batch, **options)
+    shares = {"false alarms": quiet.n_changepoints > 0, "`inconclusive`": quiet.inconclusive}
+    for name, (width, within, size, share) in CHANGES.items():
+        shape = ramp(length, center, max(round(width * length), 1), 1.0)
+        signal = size * noise.standard_error(shape) * shape
+        found[name] = detect(batch[: math.ceil(share * len(batch))] + signal, **options)
+        shares[name] = (abs(found[name].center - center) <= within * length).any("changepoint")
+    best = found["ramp of 6"].isel(changepoint=0).dropna("series", subset=["center"])
+    shares["interval covers"] = (best.center_low <= center) & (best.center_high >= center)
+    return {name: float(share.mean()) for name, share in shares.items()}
+
+
+def bounds(kind):
+    """Each figure of a kind that has a threshold, with that threshold."""
+    if kind in UNBOUNDED:
+        return {}
+    if kind == WANDERING:
+        return {"false alarms": {"most": 0.08}, "step of 7": {"least": 0.75}}
+    most = 0.12 if kind.startswith(("Hurst", "random walk")) else 0.08
+    return {"false alarms": {"most": most}} | {name: {"least": x} for name, x in LEAST.items()}
+
+
+def kinds_table(count, thresholds):
+    rows = []
+    for kind, noise in NOISES.items():
+        options = {"noise": "walk"} if kind == WANDERING else {}
+        label = f'{kind}, with `noise="walk"`' if options else kind
+        for length in LENGTHS:
+            batch = noise.draw(generator(f"{kind}, T = {length}"), count, length)
+            measured = figures(noise, batch, options)
+            for name, bound in bounds(kind).items():
+                thresholds.check(f"{label}, T = {length}, {name}", measured[name], **bound)
+            rows.append([label, length, *(f"{share:.1%}" for share in measured.values())])
+    sizes = ", ".join(f"the {name} to {math.ceil(c[-1] * count):,}" for name, c in CHANGES.items())
+    note = f"{count:,} series a row. Each change is added to some of them: {sizes}."
+    return f"{note}\n\n{table(['noise', 'T', *measured], rows)}"
+
+
+def changed_and_warned(values):
+    """Whether the default finds a change in one series, and whether it advises noise='walk'."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = roufcp_accessor.detect(xr.DataArray(values, dims="time"))
+    return bool(found.n_changepoints), any("noise='walk'" in str(w.message) for w in caught)
+
+
+def wandering_table(count):
+    rows = []
+    for length in LENGTHS:
+        batch = NOISES[WANDERING].draw(generator(f"default, T = {length}"), count, length)
+        outcomes = [changed_and_warned(values) for values in batch]
+        quiet = sum(not changed for changed, _ in outcomes)
+        counts = quiet, outcomes.count((True, True)), outcomes.count((True, False))
+        rows.append([length, *(f"{n / count:.0%}" for n in counts)])
+    header = ["T", "no change", "false alarm, with the warning", "false alarm, without it"]
+    return f"{count:,} series a row, one at a time.\n\n{table(header, rows)}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--series", type=int, default=500, help="simulated for each row")
+    parser.add_argument("--write", action="store_true", help="update docs/accuracy.md")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", roufcp_accessor.RoufcpWarning)
+
+    page, thresholds = DOCS / "accuracy.md" if args.write else None, Thresholds()
+    report("noises", kinds_table(args.series, thresholds), page)
+    report("wandering", wandering_table(math.ceil(0.4 * args.series)), page)
+    thresholds.finish()
+
+
+if __name__ == "__main__":
+    main()
