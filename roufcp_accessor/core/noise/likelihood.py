@@ -60,12 +60,15 @@ def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batch
     """Let ``y`` choose among the models, of which at most so many ``batches`` are run."""
     ranks, lanes = np.empty(len(prior)), np.empty(LANES, np.int64)
     _rank(bank, prior, record.scales, y, ranks)
-    table, sums = np.empty(len(record.counts) * COLUMNS * LANES), np.empty((2, 6 * LANES))
-    dof, bar = len(y) - 1.0 - (len(record.trend) > 0), -math.inf
-    best, total, before = Choice(-math.inf, 0, 0.0, 0.0, 0.0), 0.0, -math.inf
     uneven, middle = 0.0, record.trend[len(y) // 2] if len(record.trend) else 0.0
     for row in range(FIRST_GAP_ROW, len(record.counts)):
         uneven += record.counts[row] / len(y)
+    others = _beside_white(ranks) if prior[0] > -math.inf else math.inf
+    if batches == 1 and len(record.trend) == 0 and uneven <= _UNEVEN and others < 1:
+        return _as_white(prior, record, y, others, ranks[0] - ranks[held])
+    table, sums = np.empty(len(record.counts) * COLUMNS * LANES), np.empty((2, 6 * LANES))
+    dof, bar = len(y) - 1.0 - (len(record.trend) > 0), -math.inf
+    best, total, before = Choice(-math.inf, 0, 0.0, 0.0, 0.0), 0.0, -math.inf
     for batch in range(batches + (uneven > _UNEVEN)):
         for m in range(len(ranks) if batch == 1 and uneven > _UNEVEN else 0):
             if bank.phi[m] < 2 and ranks[m] > -math.inf:
@@ -96,6 +99,28 @@ def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batch
             total += math.exp(here - best.likelihood)
     top, model, misfit, mean, _ = best
     return Choice(top + math.log(total), model, misfit, mean, top - before)
+
+
+@helper
+def _beside_white(ranks: Floats) -> float:
+    """The other models' posterior weight, over that of white noise."""
+    total = 0.0
+    for m in range(1, len(ranks)):
+        if ranks[m] > ranks[0] - _OUT_OF_REACH:
+            total += math.exp(min(ranks[m] - ranks[0], 9.0))
+    return total
+
+
+@helper
+def _as_white(prior: Floats, record: Record, y: Floats, others: float, lead: float) -> Choice:
+    """Where white noise outweighs all else, the ranks are close enough for the rest."""
+    ones = cross = squares = 0.0
+    for t in range(len(y)):
+        weight = record.scales[t] ** 2
+        ones, cross, squares = ones + weight, cross + weight * y[t], squares + weight * y[t] ** 2
+    misfit = max(squares - cross**2 / ones, len(y) * SMALLEST_NOISE**2)
+    own = prior[0] - ((len(y) - 1) * math.log(misfit) + math.log(ones)) / 2
+    return Choice(own + math.log1p(others), 0, misfit, cross / ones, lead)
 
 
 @allocating
