@@ -128,10 +128,8 @@ def _careful_round(
     useful, most = 0, -math.inf
     for j in range(grown):
         worth = trial[j].gain / 2 - trial[j].cost - bar
-        # The first change, while it is in the residuals, may be what makes their tails heavy.
-        useful += worth + math.log(grown) > -_NEAR or (count == 0 and trial[j].limit < 0)
-        most = max(most, worth)
-    if plain and useful <= count:  # choosing the noise anew would not save them
+        useful, most = useful + (worth + math.log(grown) > -_NEAR), max(most, worth)
+    if plain and useful <= count and grown <= count + 1:  # choosing the noise anew cannot save it
         notes[CLAIM] = notes[CLAIM] if count else max(notes[CLAIM], notes[NOTHING] + most)
     elif grown:
         appraise(series, trial[:grown], 1)

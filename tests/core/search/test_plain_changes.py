@@ -56,6 +56,13 @@ def test_slope_dates_a_jump_at_the_jump(bend):
     assert float(found.magnitude[:, 0].median()) == pytest.approx(bend, abs=0.003)
 
 
+def test_junk_beside_a_change_in_a_short_record_does_not_hide_it():
+    noise = np.random.default_rng(1).standard_normal((100, 48)) * np.where(T[:48] >= 24, 13, 1)
+    assert (
+        share_with(rf.detect(xr.DataArray(noise, dims=("cell", "time")), "variance"), [24], 5) > 0.9
+    )
+
+
 def test_a_pause_in_a_rise_is_not_fitted_over():
     found = detect(np.interp(T, [60, 110, 200, 299], [0, 4, 4, 14]))
     assert ((abs(found.onset - 200) <= 15) & (found.magnitude > 8)).any("changepoint").mean() >= 0.9
