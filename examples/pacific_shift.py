@@ -1,6 +1,10 @@
-"""The 1976–77 shift in Pacific sea surface temperature, with control of false discoveries.
+"""Which parts of the Pacific changed together, and is the shift of 1976–77 among them?
 
-The data are the 50 observed November to March anomalies that come with the eofs package.
+The data are the 50 observed November to March anomalies of sea surface temperature that come with
+the eofs package. A winter is named by the year of its January.
+
+What stands out is warming in the west. The famous shift appears only if the noise is taken to have
+a short memory, which the slow swings of the Pacific put in doubt.
 """
 
 import matplotlib.pyplot as plt
@@ -10,18 +14,23 @@ from eofs.examples import example_data_path
 import roufcp_accessor  # noqa: F401
 
 sst = xr.load_dataset(example_data_path("sst_ndjfm_anom.nc")).sst.assign_attrs(units="K")
-found = sst.roufcp.detect(fdr=0.1)
 
-ocean, changed = int((found.n_valid > 0).sum()), int((found.n_changepoints > 0).sum())
-significant = found.where(found.significant)
-print(f"{changed} of {ocean} ocean cells have a change, taken one at a time.")
-print(f"{int(found.significant.sum())} are significant at a false discovery rate of 10%.")
 
-winters = significant.center.to_series().dropna().dt.year.value_counts()
-print("The commonest first winters of a new regime, by the year of their January:")
-for year, cells in winters.head(4).items():
-    print(f"  {year}: {cells} cells")
+def report(heading, found):
+    print(heading)
+    for number in found.region.values:
+        region = found.sel(region=number)
+        middle = sst.longitude.where(region["mask"]).mean()
+        print(
+            f"  {number}: {region.area_fraction:.1%} of the ocean, around {middle:.0f}°E, "
+            f"{region.magnitude:+.2f} K from {region.onset.dt.year:d} to {region.end.dt.year:d} "
+            f"(p = {region.p_value:.1g})"
+        )
 
-figure, axes = plt.subplots(1, 2, figsize=(12, 5.5), layout="constrained")
-found.roufcp.plot(field=["center", "magnitude"], ax=axes)
-figure.savefig("pacific_shift.png")
+
+found = sst.roufcp.regions()
+report("With the noise's memory learnt from the data:", found)
+report("If the noise is only AR(1):", sst.roufcp.regions(noise="ar1"))
+
+found.roufcp.plot()
+plt.savefig("pacific_shift.png")

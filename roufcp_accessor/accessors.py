@@ -14,6 +14,7 @@ from .options.keywords import (
     DetectKeywords,
     EntropyKeywords,
     Measure,
+    RegionKeywords,
     RegularityKeywords,
     SearchKeywords,
 )
@@ -73,6 +74,16 @@ class RoufcpAccessor:
     @documented_as(api.membership)
     def membership(self, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:
         return api.membership(self._obj, measure, **options)
+
+    @documented_as(api.regions)
+    def regions(
+        self,
+        measure: Measure = "ttest",
+        *,
+        max_regions: int = 20,
+        **options: Unpack[RegionKeywords],
+    ) -> xr.Dataset:
+        return api.regions(self._obj, measure, max_regions=max_regions, **options)
 
     @documented_as(api.plot)
     def plot(

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 import pandas as pd
 import xarray as xr
 
+from .options import checks
 from .options.declared import read_options
 from .options.keywords import (
     DetectKeywords,
     EntropyKeywords,
     Measure,
+    RegionKeywords,
     RegularityKeywords,
     SearchKeywords,
 )
@@ -23,6 +25,8 @@ from .options.signatures import documented
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
+
+_MOST_REGIONS = 1000
 
 
 @overload
@@ -421,6 +425,53 @@ def membership(obj: Any, measure: Measure = "ttest", **options: Unpack[SearchKey
 
 
 @documented
+def regions(
+    obj: xr.DataArray,
+    measure: Measure = "ttest",
+    *,
+    max_regions: int = 20,
+    **options: Unpack[RegionKeywords],
+) -> xr.Dataset:
+    """Find the connected areas of a grid whose level changed together.
+
+    The DataArray has time and two dimensions of space. ``alpha`` is the chance of any region in a
+    field with no change, and the measure must watch the level. Lazy data are read in this call, a
+    few chunks at a time, and the result is in memory.
+
+    Parameters
+    ----------
+    {parameters}
+    max_regions : int, default 20
+        Keep the strongest so many regions.
+
+    Returns
+    -------
+    Dataset
+        Along ``region``, which counts from 1, strongest first. ``.roufcp.plot()`` draws it.
+
+        - ``mask``: the region's cells; regions that changed at different times may overlap
+        - ``series``, ``fitted``: its area-weighted mean, and the levels and ramps through that
+        - the fields of a change, as in ``detect``; ``p_value`` allows for the search over space
+        - ``n_cells``, ``area_fraction``: its size; the latter among the ``searched`` cells
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> import roufcp_accessor
+    >>> values = np.random.default_rng(0).normal(size=(60, 12, 12))
+    >>> values[30:, 2:8, 2:8] += 4
+    >>> found = xr.DataArray(values, dims=("time", "y", "x")).roufcp.regions()
+    >>> found.n_cells.item(), found.center.item()
+    (36, 30.0)
+    """
+    checked = read_options("regions", "xarray", {"measure": measure, **options})
+    most = checks.whole(1, _MOST_REGIONS)("max_regions", max_regions)
+    from .regional import verb
+
+    return verb.regions(obj, checked, most)
+
+
+@documented
 def plot(
     obj: Any,
     result: Any = None,
@@ -439,7 +490,8 @@ def plot(
     """Draw the data and their changes with matplotlib.
 
     A series is drawn with its fit and its transitions, a table as a panel or a timeline row for
-    each series, and a grid as maps of when, how long and how much. A result can plot itself.
+    each series, and a grid as maps of when, how long and how much. A result can plot itself,
+    and that of ``regions`` is drawn as a map beside each region's mean.
 
     Parameters
     ----------

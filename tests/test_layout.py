@@ -32,6 +32,7 @@ ORDER = [
     "adapters.xarray",
     "adapters.pandas",
     "adapters.dask_frame",
+    "regional",
     "explaining",
     "plotting",
     "api",

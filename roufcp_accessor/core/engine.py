@@ -170,6 +170,22 @@ def decompose(
     return out
 
 
+@carried_out()
+def adjusted(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
+    """The data without their cycles and gross spikes; NaN for a series that cannot be searched."""
+    out, no_changes = np.full(block.shape, np.nan), np.empty(0, findings.RESULT)
+    for piece in _pieces(block, timeline, settings):
+        packed, lengths = piece.packed, piece.lengths(True)
+        signal = pipeline.signal_of(
+            packed, piece.steps, lengths, piece.timeline, no_changes, settings
+        )
+        values = signal.origin[..., None] + signal.unit[..., None] * signal.values
+        for channel in range(block.shape[1]):
+            rows = np.flatnonzero((lengths > 0) & packed.present[:, channel])
+            piece.unpack(values[rows, channel], rows, out[:, channel])
+    return out
+
+
 def segments(
     block: NDArray[Any], timeline: Timeline, settings: Settings, found: Found | None = None
 ) -> Ints:

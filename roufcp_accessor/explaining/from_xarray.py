@@ -19,6 +19,11 @@ from .account import FEW_SERIES, Account
 
 def read(obj: Any, result: Any, options: Options) -> Account:
     """Search ``obj``, unless it has many cells and their changes are known."""
+    if results.is_regions(obj) or results.is_regions(result):
+        raise TypeError(
+            "explain() takes data, or what detect() returned. For regions, use .roufcp.plot(), or "
+            "explain their means with .series.roufcp.explain()."
+        )
     if result is None and results.is_result(obj):
         obj, result = None, obj
     if result is not None:

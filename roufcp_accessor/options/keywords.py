@@ -13,7 +13,7 @@ Span: TypeAlias = str | datetime.timedelta | np.timedelta64 | pd.offsets.BaseOff
 
 
 class RegularityKeywords(TypedDict, total=False):
-    """The options of ``regularity``, which every other verb takes too."""
+    """The options of ``regularity``, which every verb on series takes too."""
 
     window: int | Span | Sequence[int | Span] | None
     method: Literal["calibrated", "paper"]
@@ -60,6 +60,18 @@ class DetectKeywords(SearchKeywords, total=False):
     fdr: float | None
 
 
+class RegionKeywords(TypedDict, total=False):
+    """The options of ``regions``."""
+
+    alpha: float
+    noise: Literal["auto", "ar1", "iid", "walk"]
+    season: Literal["auto"] | int | Span | None
+    detrend: bool
+    dim: Hashable
+    seed: int
+    progress: bool | Literal["auto"]
+
+
 KEYWORDS: dict[str, tuple[str, ...]] = {
     verb: tuple(keywords.__annotations__)
     for verb, keywords in {
@@ -72,6 +84,7 @@ KEYWORDS: dict[str, tuple[str, ...]] = {
         "decompose": SearchKeywords,
         "segments": SearchKeywords,
         "membership": SearchKeywords,
+        "regions": RegionKeywords,
         "plot": DetectKeywords,
     }.items()
 }

@@ -17,6 +17,10 @@ _OBJECT = """\
 obj : Series, DataFrame, DataArray or Dataset
     The data. A dask-backed object gives a lazy result.
 """
+_GRID = """\
+obj : DataArray
+    The data, in memory or backed by dask.
+"""
 
 
 def documented(function: F) -> F:
@@ -41,7 +45,7 @@ def documented(function: F) -> F:
             for option in options
         )
         function.__doc__ = inspect.cleandoc(function.__doc__).replace(
-            "{parameters}", _OBJECT + text
+            "{parameters}", (_GRID if verb == "regions" else _OBJECT) + text
         )
     return function
 
@@ -52,7 +56,9 @@ def documented_as(function: Callable[..., Any]) -> Callable[[F], F]:
     def decorate(method: F) -> F:
         first, *rest = inspect.signature(function).parameters.values()
         vars(method)["__signature__"] = inspect.Signature([first.replace(name="self"), *rest])
-        method.__doc__ = function.__doc__ and function.__doc__.replace(_OBJECT, "")
+        method.__doc__ = function.__doc__ and function.__doc__.replace(_OBJECT, "").replace(
+            _GRID, ""
+        )
         return method
 
     return decorate

@@ -1,7 +1,7 @@
 """Plots of series, of tables of them and of grids. matplotlib is needed here and nowhere else.
 
-``from_pandas`` and ``from_xarray`` read the object; ``series``, ``timeline`` and ``maps`` draw.
-May import ``adapters``, ``options`` and ``core``.
+``from_pandas`` and ``from_xarray`` read the object; ``series``, ``timeline``, ``maps`` and
+``regions`` draw. May import ``adapters``, ``options`` and ``core``.
 """
 
 from __future__ import annotations

@@ -16,7 +16,7 @@ from ..adapters.xarray import verbs as xarray_verbs
 from ..adapters.xarray.grid import VARIABLE, Grid, make_grid
 from ..core.contract import Status
 from ..options.declared import Options
-from . import maps, series, timeline
+from . import maps, regions, series, timeline
 from .geometry import find_geometry
 from .request import FEW_PANELS, Request
 from .scale import series_scale
@@ -24,6 +24,9 @@ from .scale import series_scale
 
 def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[Any]:
     """Draw an xarray object. A lazy result is computed once, for all the panels."""
+    for item in (result, obj):
+        if results.is_regions(item):
+            return regions.draw(item, request)
     grid = None
     if result is None and results.is_result(obj):
         result = obj

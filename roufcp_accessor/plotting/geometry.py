@@ -10,13 +10,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
 from ..adapters.xarray.grid import VARIABLE
+from ..adapters.xarray.places import earth_coordinate, unbroken
 from . import canvas
 
 _DOT_PER_CELL = 60  # finer meshes are stippled with a pattern
+_POLAR = 60  # degrees from the pole
 _SHAPES = (0.3, 1.6)  # the least and the greatest height of a map, over its width
 
 
@@ -80,6 +85,25 @@ class Geometry:
         style = {"edgecolors": "white", "linewidths": 0.25, **self._transform(ax)}
         ax.scatter(self.x[chosen], self.y[chosen], area, "black", **style)
 
+    def outline(self, ax: Axes, chosen: NDArray[np.bool_], color: Any) -> None:
+        """Draw the border of the chosen cells of a mesh."""
+        if not self.is_mesh:
+            return
+        corners, padded = np.stack(self._edges(), axis=-1), np.pad(chosen, 1)
+        across, along = np.diff(padded, axis=0)[:, 1:-1], np.diff(padded, axis=1)[1:-1]
+        sides = [
+            *np.stack([corners[:, :-1][across], corners[:, 1:][across]], axis=1),
+            *np.stack([corners[:-1][along], corners[1:][along]], axis=1),
+        ]
+        lines = LineCollection(sides, colors=color, linewidths=1, **self._transform(ax))
+        ax.add_collection(lines, autolim=False)
+
+    def label(self, ax: Axes, cell: Any, text: str) -> None:
+        """Write on a cell, legibly over any colour."""
+        halo = [withStroke(linewidth=2.5, foreground="white")]
+        style = {"ha": "center", "va": "center", "weight": "bold", **self._transform(ax)}
+        ax.text(self.x[cell], self.y[cell], text, path_effects=halo, fontsize="small", **style)
+
     def frame(self, ax: Axes, first: bool) -> None:
         """Set the ticks, labels and aspect. Only the ``first`` of a row names its y axis."""
         if self._transform(ax):
@@ -128,9 +152,42 @@ class Geometry:
         return {"transform": cartopy.crs.PlateCarree()}
 
 
+@dataclass(frozen=True)
+class _Polar(Geometry):
+    """Cells placed by their distance from a pole, in degrees, with the meridian of 0° downwards."""
+
+    letter: str = "N"
+
+    def shape(self) -> float:
+        return float(np.clip(np.ptp(self.y) / np.ptp(self.x), *_SHAPES))
+
+    def frame(self, ax: Axes, first: bool) -> None:
+        ax.set(aspect=1, xticks=[], yticks=[], xlim=ax.get_xlim(), ylim=ax.get_ylim())
+        style: dict[str, Any] = {"color": "0.35", "clip_on": True}
+        for distance in range(10, int(np.hypot(self.x, self.y).max()) + 1, 10):
+            ax.add_patch(Circle((0, 0), distance, fill=False, linewidth=0.4, **style))
+            text = f"{90 - distance}°{self.letter}" + ", 0°E" * (distance == 10)
+            ax.text(0, -distance, text, ha="center", va="top", fontsize="x-small", **style)
+
+
+def from_above_a_pole(geometry: Geometry) -> Geometry:
+    """A mesh that surrounds a pole and stays near it, seen from there. Any other is unchanged."""
+    if geometry.titles or not geometry.is_mesh or np.ptp(geometry.x) < 300:
+        return geometry
+    sign = np.sign(geometry.y.mean())
+    distance, turn = 90 - sign * geometry.y, sign * np.radians(geometry.x)
+    if distance.max() > _POLAR:
+        return geometry
+    x, y = distance * np.sin(turn), -distance * np.cos(turn)
+    return _Polar(geometry.dims, geometry.indexers, x, y, ("", ""), letter="NS"[int(sign < 0)])
+
+
 def find_geometry(cells: xr.DataArray) -> Geometry | None:
     """By longitude and latitude if they are known, or else by the last two dimensions."""
-    lon, lat = _coordinate(cells, "longitude", "east"), _coordinate(cells, "latitude", "north")
+    lon, lat = (
+        earth_coordinate(cells, "longitude", "east"),
+        earth_coordinate(cells, "latitude", "north"),
+    )
     if lon is not None and lat is not None:
         dims = tuple(dict.fromkeys((*lat.dims, *lon.dims)))
         if len(dims) <= 2 and any(cells.sizes[dim] > 1 for dim in dims):
@@ -157,7 +214,7 @@ def _on_earth(lon: xr.Variable, lat: xr.Variable, dims: tuple[Hashable, ...]) ->
     lon, lat = (xr.Variable(v.dims, v.values.astype(np.float64)) for v in (lon, lat))
     indexers: dict[Hashable, Any] = {}
     if lon.ndim == 1:
-        lon = lon.copy(data=_unbroken(lon.values))
+        lon = lon.copy(data=unbroken(lon.values))
     if len(dims) == 2 and lon.ndim == lat.ndim == 1:
         indexers = {v.dims[0]: np.argsort(v.values) for v in (lon, lat)}
     sizes = {dim: {**lon.sizes, **lat.sizes}[dim] for dim in dims}
@@ -172,27 +229,6 @@ def _on_earth(lon: xr.Variable, lat: xr.Variable, dims: tuple[Hashable, ...]) ->
             tuple(d for d in dims if sizes[d] > 1), indexers, x.ravel(), y.ravel(), None
         )
     return Geometry(dims, indexers, x, y, None)
-
-
-def _unbroken(lon: NDArray[Any]) -> NDArray[Any]:
-    """Longitudes shifted by whole turns, if the region lies across the end of their range."""
-    distinct = np.unique(lon[np.isfinite(lon)])
-    gaps = np.diff(distinct)
-    if len(gaps) == 0 or gaps.max() < max(2 * (360 - np.ptp(distinct)), 2 * np.median(gaps)):
-        return lon
-    return np.where(lon <= distinct[gaps.argmax()], lon + 360, lon)
-
-
-def _coordinate(cells: xr.DataArray, word: str, direction: str) -> xr.Variable | None:
-    for name, coordinate in cells.coords.items():
-        known = (
-            coordinate.attrs.get("standard_name") == word
-            or coordinate.attrs.get("units") == f"degrees_{direction}"
-            or str(name).lower() in (word, word[:3], f"nav_{word[:3]}")
-        )
-        if known and coordinate.ndim > 0 and coordinate.dtype.kind in "iuf":
-            return coordinate.variable
-    return None
 
 
 def _degrees(value: float, letters: str) -> str:

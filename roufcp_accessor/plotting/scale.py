@@ -27,10 +27,10 @@ class Scale:
     zone: Any = None
     names: pd.Index | None = None
 
-    def mark(self, axis: Axis) -> None:
+    def mark(self, axis: Axis, most: int = 9) -> None:
         """Set the ticks of the axis along which the places were drawn."""
         if self.places.dtype.kind == "M":
-            date_ticks(axis, self.zone)
+            date_ticks(axis, self.zone, most)
         elif self.names is not None:
             canvas.name_ticks(axis, self.names, 6)
         else:

@@ -23,10 +23,20 @@ def is_result(item: Any) -> bool:
     return isinstance(item, xr.Dataset) and {"center", "status", "n_changepoints"} <= set(item)
 
 
+def is_regions(item: Any) -> bool:
+    """Whether this is what ``regions`` returned, or some of it."""
+    return isinstance(item, xr.Dataset) and {"mask", "series", "fitted", "searched"} <= set(item)
+
+
 def check_result(result: Any) -> None:
     """Refuse what is no result, or one that this release cannot read."""
     if not is_result(result):
         raise TypeError("result must be the Dataset that detect() returned.")
+    check_version(result)
+
+
+def check_version(result: xr.Dataset) -> None:
+    """Refuse a result that this release cannot read."""
     if result.attrs.get("roufcp_format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise ValueError("This result was stored by a later roufcp-accessor. Upgrade to use it.")
 

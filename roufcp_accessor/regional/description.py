@@ -1,0 +1,174 @@
+"""Regions measured in the data themselves: their cells, their mean series and its change."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..adapters import workers
+from ..core.contract import Floats, Ints, Settings, Timeline
+from .cube import ratio
+from .lattice import Lattice, Mask, window_sums
+from .outline import CLEAR, LENIENT, Outline, needed_size
+from .search import Region
+from .slopes import Regression, Transition
+from .tiles import Coarsening, Place, Tiles, adjusted, centred
+
+SMALLEST_P = 1e-6  # below it, differences reflect the shape of the noise more than any doubt
+
+
+@dataclass(frozen=True)
+class Described:
+    """A region as it is reported."""
+
+    mask: Mask
+    series: Floats
+    fitted: Floats
+    change: Any  # a ``CHANGE`` record
+    wanders: bool
+
+
+def cells_of(
+    outlines: list[Outline], tiles: Tiles, lattice: Lattice, varies: Mask, detrend: bool
+) -> list[Mask]:
+    """Each region's cells. If blocks are larger, one pass sorts the cells along its edge."""
+    coarsening = tiles.coarsening
+    if coarsening.side == 1 or not outlines:
+        return [outline.mask for outline in outlines]
+    blocks = lattice.coarser(coarsening.side)
+    in_cells = partial(coarsening.in_cells, shape=lattice.shape)
+    regression = Regression(coarsening.binned_timeline().steps[0], detrend)
+    edges = [blocks.widened(o.mask, 1) & blocks.widened(~o.mask, 1) for o in outlines]
+    nears = [in_cells(blocks.widened(edge, 1)) & varies for edge in edges]
+
+    def task(at: Place) -> Any:
+        rows, columns = (
+            np.arange(n)[s] // coarsening.side for n, s in zip(lattice.shape, at, strict=True)
+        )
+        asked = [
+            (near[at], o.transition.curve(regression.times), o.others[np.ix_(rows, columns)])
+            for near, o in zip(nears, outlines, strict=True)
+        ]
+        return partial(_cell_slopes, coarsening, regression, asked)
+
+    parts, masks = tiles.map(task, np.any(nears, axis=0)), []
+    for number, (outline, edge, near) in enumerate(zip(outlines, edges, nears, strict=True)):
+        slopes, errors = np.full((2, *lattice.shape), np.nan)
+        for at, part in parts:
+            slopes[at][near[at]], errors[at][near[at]] = part[number]
+        needed, known = needed_size(outline.size, errors), np.isfinite(slopes)
+        if 2 * (CLEAR * errors <= outline.size / 2).sum() < known.sum():
+            bells = lattice.bells(coarsening.side * max(outline.sigma, 0.5))
+            slopes = ratio(
+                window_sums(bells, np.nan_to_num(slopes)), window_sums(bells, 1.0 * known)
+            )
+            needed = in_cells(outline.needed)
+        core = in_cells(outline.mask)
+        mask = np.where(in_cells(edge), slopes > needed, core)
+        masks.append(lattice.piece(mask, core & varies) & varies)
+    return masks
+
+
+def describe(
+    regions: list[Region], masks: list[Mask], tiles: Tiles, area: Floats, settings: Settings
+) -> list[Described]:
+    """One pass for the mean series. A region stands if its own series shows its change."""
+    if not np.any(masks):
+        return []
+    coarsening, timeline = tiles.coarsening, tiles.coarsening.timeline
+    parts = tiles.map(
+        lambda at: partial(_sums, timeline, area[at], [mask[at] for mask in masks]),
+        np.any(masks, axis=0),
+    )
+    raw, clean, weights, levels = np.sum([part for _, part in parts], axis=0)
+    totals = np.array([[area[mask].sum()] for mask in masks])
+    series, block = (ratio(sums, weights) + ratio(levels, totals) for sums in (raw, clean))
+
+    times, described = timeline.steps[0], []
+    assert settings.alpha is not None
+    smallest = min(SMALLEST_P, settings.alpha)
+    for number, (region, mask) in enumerate(zip(regions, masks, strict=True)):
+        transition, mean = (
+            _unbinned(region.outline.transition, coarsening),
+            block[number, None, None],
+        )
+        for alpha in (settings.alpha, LENIENT):
+            found = workers.call("detect", mean, timeline, replace(settings, alpha=alpha))
+            if (change := transition.best_match(found.changes, times)) is not None:
+                break
+        if change is None or (p_value := region.p_value(change["p_value"])) > settings.alpha:
+            continue
+        fitted = workers.call("fitted", mean, timeline, settings, found=found).values[0, 0]
+        change["p_value"] = max(p_value, smallest)
+        _unflatter(change, fitted, region.outline, times)
+        described.append(
+            Described(mask, series[number], fitted, change, found.summary["wanders"][0])
+        )
+    described.sort(
+        key=lambda r: (r.change["p_value"], -area[r.mask].sum() * abs(r.change["magnitude"]))
+    )
+    return _distinct(described, times)
+
+
+def _unflatter(change: Any, fitted: Floats, outline: Outline, times: Floats) -> None:
+    """Take from a change, and from the fit, what the choice of cells is expected to have added."""
+    excess = min(outline.flattery / outline.mask.sum(), abs(change["magnitude"]) / 2)
+    transition = Transition.of(change, times)
+    curve = transition.curve(times)
+    correction = excess * (curve.mean() - curve)
+    fitted += correction
+    change["before"] += correction[0]
+    change["after"] += correction[-1]
+    change["magnitude"] -= transition.sign * excess
+
+
+def _unbinned(transition: Transition, coarsening: Coarsening) -> Transition:
+    bins = coarsening.binned_timeline().steps[0]
+    names = ("onset", "end", "earliest", "latest")
+    return transition._replace(
+        **{name: np.interp(getattr(transition, name), bins, coarsening.times) for name in names}
+    )
+
+
+def _distinct(regions: list[Described], times: Floats) -> list[Described]:
+    """Without the regions that, now that they are fitted, mostly repeat a stronger one."""
+    kept: list[Described] = []
+    for region in regions:
+        ours, taken = Transition.of(region.change, times), np.zeros_like(region.mask)
+        for other in kept:
+            theirs = Transition.of(other.change, times)
+            taken |= other.mask & (ours.sign == theirs.sign and ours.overlaps(theirs))
+        if 2 * (taken & region.mask).sum() < region.mask.sum():
+            kept.append(region)
+    return kept
+
+
+def _cell_slopes(
+    coarsening: Coarsening,
+    regression: Regression,
+    asked: list[tuple[Mask, Floats, Ints]],
+    values: NDArray[Any],
+) -> list[tuple[Floats, Floats]]:
+    wanted = np.any([near for near, _, _ in asked], axis=0)
+    means, counts = coarsening.anomalies(values[wanted])
+    series = np.where(counts > 0, means, np.nan)
+    fits = [regression.slopes(series[near[wanted]], curve, own[near]) for near, curve, own in asked]
+    return [(fit.size, fit.error) for fit in fits]
+
+
+def _sums(timeline: Timeline, area: Floats, masks: list[Mask], values: NDArray[Any]) -> Floats:
+    """For each mask, weighted sums of: anomalies, the same without spikes, 1, and cells' means.
+
+    Anomalies are averaged, so that a mean does not jump when a warm or a cold cell goes missing.
+    """
+    wanted = np.any(masks, axis=0)
+    clean, levels = centred(adjusted(values[wanted], replace(timeline, cycles=())))
+    valid = np.isfinite(clean)
+    raw = values[wanted] - levels[:, None]
+    terms = np.where(valid, raw, 0), np.where(valid, clean, 0), valid, levels[:, None] + 0 * valid
+    weights = np.array([(area * mask)[wanted] for mask in masks])
+    return np.array([np.einsum("rs,st->rt", weights, term) for term in terms])

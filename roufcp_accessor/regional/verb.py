@@ -1,0 +1,163 @@
+"""``regions()`` from end to end: check the call, search, and label the result."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..adapters import cautions
+from ..adapters.xarray import cell_rows, output, references
+from ..adapters.xarray.grid import Grid, make_grid
+from ..core.contract import CHANGE, MIN_LENGTH, SUMMARY, Found
+from ..core.measures.binding import describe as describe_measure
+from ..errors import warn
+from ..options.declared import Options
+from .cube import read_cube
+from .description import Described, cells_of, describe
+from .search import find_regions
+from .space import Space, find_space
+from .tiles import Coarsening, Tiles
+
+REGION = "region"
+_SOUGHT = 25  # regions at least, so that a smaller ``max_regions`` gives the same first ones
+
+
+def regions(obj: Any, options: Options, max_regions: int) -> xr.Dataset:
+    """The regions of a DataArray."""
+    grid = _checked(obj, options)
+    (array,) = grid.arrays.values()
+    space = find_space(array, grid.dim)
+    array = array.squeeze([dim for dim in array.dims if dim not in (*space.dims, grid.dim)])
+    moved = {dim: order for dim, order in space.orders.items() if (np.diff(order) != 1).any()}
+    data = grid.data(array.isel(moved).transpose(*space.dims, grid.dim))[..., 0, :]
+    coarsening = Coarsening.of(space.lattice.shape, grid.axis.timeline(options.season))
+    tiles, settings = Tiles(data, grid.axis.order, coarsening), grid.axis.settings(options)
+
+    cube, valid, varies = read_cube(tiles, space.area, space.lattice)
+    if not valid.any():
+        raise ValueError(
+            f"No cell has the {MIN_LENGTH} valid observations that a search needs. Check the "
+            "selection, and any mask."
+        )
+    found, blind = find_regions(cube, settings, max(max_regions + 5, _SOUGHT), options.progress)
+    outlines = [region.outline for region in found]
+    masks = cells_of(outlines, tiles, space.lattice, varies, settings.detrend)
+    kept = describe(found, masks, tiles, space.area, settings)[:max_regions]
+
+    if blind and not kept:
+        warn(f"{cautions.inconclusive('the field')} {cautions.advice(options)}")
+    if wandering := [str(number) for number, region in enumerate(kept, 1) if region.wanders]:
+        warn(cautions.wandering(f"region {', '.join(wandering)}"))
+    result = _labelled(kept, grid, array, space, space.area * valid, options)
+    return result.assign_attrs(max_regions=max_regions)
+
+
+def _checked(obj: Any, options: Options) -> Grid:
+    if not isinstance(obj, xr.DataArray):
+        raise TypeError(
+            f"regions() works on a DataArray with time and two dimensions of space, not on a "
+            f"{type(obj).__name__}. Select a Dataset's variable, as in ds['tas'], or turn a table "
+            "into a grid with .to_xarray()."
+        )
+    if options.alpha is None:
+        raise ValueError("regions() needs a level to test at. Give alpha a number, such as 0.2.")
+    if describe_measure(options.measure).watches != "level":
+        raise ValueError(
+            f"regions() finds changes of level, which measure={options.measure!r} does not watch. "
+            "Leave out measure, or give it a field whose level is the quantity, such as each "
+            "year's standard deviation."
+        )
+    grid = make_grid(obj, options.dim, False)
+    if len(grid.axis.labels) < MIN_LENGTH:
+        raise ValueError(
+            f"The record is too short: {grid.dim!r} has length {len(grid.axis.labels)}, and the "
+            f"minimum is {MIN_LENGTH}. Use a longer record."
+        )
+    if obj.size == 0:
+        raise ValueError(
+            f"The grid has no cells: its sizes are {dict(obj.sizes)}. Check the selection."
+        )
+    return grid
+
+
+def _labelled(
+    kept: list[Described],
+    grid: Grid,
+    array: xr.DataArray,
+    space: Space,
+    area: Any,
+    options: Options,
+) -> xr.Dataset:
+    count, length = len(kept), len(grid.axis.labels)
+    masks = np.array([region.mask for region in kept], np.bool_).reshape(count, *area.shape)
+    changes = _change_fields(kept, grid, options)
+    units = {name: value for name, value in changes["before"].attrs.items() if name == "units"}
+
+    def field(dims: tuple[Hashable, ...], values: Any, name: str, **attrs: Any) -> xr.Variable:
+        return xr.Variable((REGION, *dims), values, {"long_name": name, **attrs})
+
+    # What the input already calls by one of the result's names gives up that name.
+    own = {
+        REGION,
+        "mask",
+        "series",
+        "fitted",
+        "n_cells",
+        "area_fraction",
+        "searched",
+        *changes.data_vars,
+    }
+    free = {name: f"input_{name}" for name in {*array.dims, *array.coords} & own}
+    cells = [free.get(dim, dim) for dim in array.dims if dim != grid.dim]
+    time, dims = free.get(grid.dim, grid.dim), tuple(free.get(dim, dim) for dim in space.dims)
+    back = {new: np.argsort(space.orders[old]) for new, old in zip(dims, space.dims, strict=True)}
+    series = np.reshape([region.series for region in kept], (count, length))
+    fitted = np.reshape([region.fitted for region in kept], (count, length))
+    quantity = "" if array.name is None else f" of {array.name}"
+    fields = {
+        "mask": field(dims, masks, "the region's cells", units="1")
+        .isel(back)
+        .transpose(REGION, *cells),
+        "series": field((time,), series, f"area-weighted mean{quantity}", **units),
+        "fitted": field((time,), fitted, "fitted levels and ramps of the mean", **units),
+        **changes.data_vars.variables,
+        "n_cells": field((), masks.sum(axis=(1, 2)), "number of cells", units="1"),
+        "area_fraction": field(
+            (),
+            (masks * area).sum(axis=(1, 2)) / area.sum(),
+            "share of the area that has data",
+            units="1",
+        ),
+    }
+    searched = {"long_name": "cells with enough data to be searched", "units": "1"}
+    fields["searched"] = xr.Variable(dims, area > 0, searched).isel(back).transpose(*cells)
+    in_order = array if grid.axis.order is None else array.isel({grid.dim: grid.axis.order})
+    coords = in_order.coords.to_dataset()
+    large = [name for name, c in coords.coords.items() if grid.dim in c.dims and c.ndim > 1]
+    coords = coords.drop_vars(large).rename(
+        {k: v for k, v in free.items() if k in coords.coords or k in coords.dims}
+    )
+    attrs = {**changes.attrs, "variable": "" if array.name is None else str(array.name)}
+    del attrs["max_changepoints"]
+    result = xr.Dataset(fields, coords.compute().coords, attrs)
+    numbers = xr.Variable(REGION, np.arange(1, count + 1), {"long_name": "region, strongest first"})
+    return references.settled(result.assign_coords({REGION: numbers}), grid.mappings.values())
+
+
+def _change_fields(kept: list[Described], grid: Grid, options: Options) -> xr.Dataset:
+    """The fields of a change, as ``detect`` would give them for a series in each region."""
+    changes = np.array([region.change for region in kept], CHANGE)
+    changes["series"], changes["rank"] = np.arange(len(kept)), 1
+    table = cell_rows.pack(Found(np.zeros(len(kept), SUMMARY), changes), 1)
+    (name,) = grid.arrays
+    means = replace(
+        grid, arrays={name: xr.DataArray(np.empty(len(kept)), dims=REGION)}, mappings={}
+    )
+    fields = output.changes(means, {name: table}, options, 1)
+    names = [name for name, field in fields.items() if "changepoint" in field.dims]
+    fields = fields[names].isel(changepoint=0, drop=True)
+    return fields.assign(rank=fields["rank"].copy(data=np.arange(1.0, len(kept) + 1)))
