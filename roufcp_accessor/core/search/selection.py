@@ -72,8 +72,12 @@ def _costs(series: Series, changes: Any, bar: float) -> float:
     alike = _ALIKE * max(1 - _FEW / max(len(changes), 1), 0.0)
     for j in range(len(changes)):
         total += changes[j].cost + bar - alike * (changes[j].end - changes[j].onset <= _ABRUPT)
-        if j and changes[j].sign == changes[j - 1].sign:
-            total += _SAME_WAY * (changes[j].onset - changes[j - 1].end < n / (len(changes) + 3))
+        last = j - 1
+        if j > 1 and 3 * changes[last].gain < min(changes[j].gain, changes[j - 2].gain):
+            last -= changes[last].sign != changes[j].sign  # a trifle between two does not part them
+        if j and changes[j].sign == changes[last].sign:
+            gap = changes[j].onset - changes[last].end
+            total += _SAME_WAY * (gap < n / max(len(changes), _FEW))
     return total
 
 
@@ -372,7 +376,9 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
         series.models[c] = best.models[c]
     # Their absence is a null hypothesis, and so gets the full weight of the slow models.
     without = appraise_under(series, others, series.bank.log_prior, 1)
-    return min(notes[SCORE] - without + _costs(series, others, bar) + bar, whole)
+    # A p-value owes nothing to how many other changes there are.
+    total = notes[SCORE] - without + _costs(series, others, bar) + bar - math.log(count)
+    return min(total, whole)
 
 
 @helper

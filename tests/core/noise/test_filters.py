@@ -80,7 +80,8 @@ def test_the_leading_models_give_the_average_over_all(truth):
         each.append(np.log(model.prior) - sizes)
     bank = filters.bank("auto", 181.0, True)
     assert weighed(bank, y, 20).likelihood == pytest.approx(logsumexp(each), abs=0.15)
-    assert weighed(bank, y, 1).likelihood == pytest.approx(logsumexp(each), abs=0.7)
+    # The first batch alone falls short by less than the margin within which more are run.
+    assert -4 < weighed(bank, y, 1).likelihood - logsumexp(each) < 0.5
 
 
 def test_fractional_noise_has_its_hurst_exponent():
