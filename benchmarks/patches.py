@@ -22,8 +22,8 @@ def field(rng, patches=(), smooth=1.0, phi=0.3, n=80, shape=(30, 60)):
         ramp = np.clip((np.arange(n) - position + 0.5 + half) / (2 * half), 0, 1)
         values[:, inside] += size * ramp[:, None]
         truth[inside] = k
-    coords = {
-        "time": (np.datetime64("1940") + np.arange(n)).astype("datetime64[s]"),
+    coords = {  # older xarray holds no date past 2262, so a long record is on plain years
+        "time": pd.date_range("1940", periods=n, freq="YS") if n <= 300 else 1940 + np.arange(n),
         "lat": ("lat", np.linspace(-58, 58, shape[0]), {"units": "degrees_north"}),
         "lon": ("lon", np.arange(shape[1]) * 360 / shape[1], {"units": "degrees_east"}),
         "patch": (("lat", "lon"), truth),

@@ -175,6 +175,8 @@ def _as_dates(field: xr.DataArray, name: str) -> xr.DataArray:
         return field
     dates = np.full(field.shape, "NaT", dtype=scale.places.dtype)
     dates[known] = scale.places
+    if ((scale.places > np.datetime64("1678")) & (scale.places < np.datetime64("2262"))).all():
+        dates = dates.astype("datetime64[ns]")  # older xarray warns of any other unit
     return field.copy(data=dates)
 
 
