@@ -24,7 +24,7 @@ def quick_start(**environment):
     )
     assert done.returncode == 0, done.stderr
     assert "1899" in done.stdout, done.stdout
-    assert "100.0% of 1,813 cells" in done.stdout, done.stdout
+    assert "Changes in 1,813 of 1,813 cells" in done.stdout, done.stdout
     return done.stderr
 
 
