@@ -11,17 +11,28 @@ from ..jit.decorators import helper
 #: A curve's mean square distance from its ramp, over its size squared. An exponential has 0.016.
 _CURVED = 0.02
 _MOST_PIECES = 200
+_SAME_WAY = 0.7  # the least cosine between two pieces' moves in several channels
 _SUDDEN = 5.0  # times shorter and steeper than its neighbour: a jump, and no part of a curve
 
 
 @helper
-def run_length(steps: Floats, changes: Any, levels: Floats) -> int:
-    """How many of the first changes make up one transition. ``levels`` lie between the changes."""
-    count = 1
-    while count < min(len(changes), _MOST_PIECES) and not (changes[count].jump or changes[0].jump):
-        if (levels[count + 1] - levels[count]) * (levels[1] - levels[0]) <= 0:
+def run_length(steps: Floats, changes: Any, states: Floats, sizes: Floats, levels: Floats) -> int:
+    """How many of the first changes make up one transition.
+
+    ``states`` lie between the changes, in channels whose noise has the variances ``sizes``.
+    ``levels`` become the distance covered, for as long as the changes go the same way.
+    """
+    count, levels[0] = 0, 0.0
+    while count < min(len(changes), _MOST_PIECES):
+        along = first = own = 0.0
+        for c in range(len(sizes)):
+            one, other = states[c, 1] - states[c, 0], states[c, count + 1] - states[c, count]
+            along, first = along + one * other / sizes[c], first + one * one / sizes[c]
+            own += other * other / sizes[c]
+        jumps = changes[count].jump or changes[0].jump
+        if count and (jumps or along <= _SAME_WAY * math.sqrt(first * own)):
             break
-        count += 1
+        levels[count + 1], count = levels[count] + math.sqrt(own), count + 1
     while count > 1:
         pause = _first_pause(changes[:count], levels)
         if pause == count and _one_curve(steps, changes[:count], levels):

@@ -229,20 +229,15 @@ def _join_curves(series: Series, bar: float, best: Best, changes: Any, out: Any)
     """Report each run of ramps that make up one curved transition as one. Returns the count."""
     if len(changes) < 2:
         return len(changes)
-    channel, most = 0, 0.0
-    for c in range(len(series.values)):  # the channel that changes most speaks for all
-        moved = 0.0
-        for j in range(len(changes)):
-            moved += (series.states[c, j + 1] - series.states[c, j]) ** 2 / series.variances[c]
-        channel, most = (c, moved) if moved > most else (channel, most)
-    levels, pieces = series.states[channel, : len(changes) + 1].copy(), changes.copy()
+    states, sizes = series.states[:, : len(changes) + 1].copy(), series.variances.copy()
+    levels, pieces = np.empty(len(changes) + 1), changes.copy()
     count = first = 0
     while first < len(pieces):
-        last = first + run_length(series.steps, pieces[first:], levels[first:])
+        last = first + run_length(series.steps, pieces[first:], states[:, first:], sizes, levels)
         changes[count], out[count] = pieces[first], out[first]
         if last > first + 1:
             joined, bounds, final = out[count], out[count].intervals, out[last - 1].intervals
-            onset, end = straightened(series.steps, pieces[first:last], levels[first:])
+            onset, end = straightened(series.steps, pieces[first:last], levels)
             center = joined.minimum = center_of(series.steps, onset, end)
             joined.onset, joined.end = changes[count].onset, changes[count].end = onset, end
             # The curve begins and ends outside its ramp, and the intervals allow for that.
