@@ -23,6 +23,7 @@ TRANSITION = record_type(
         ("sign", np.int64),  # of its size in the last channel
         ("gain", np.float64),  # the χ² by which it improves the fit
         ("cost", np.float64),  # -ln of the prior chance of such a transition
+        ("sharp", np.int64),  # 1 if, more likely than not, it takes no more than two steps
         ("limit", np.float64),  # the most evidence that the noise's tails allow it
     ]
 )

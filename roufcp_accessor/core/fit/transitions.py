@@ -86,12 +86,12 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
             priors[count] = share * (last - first + 1) / places
             priors[count] *= _placed(surface.start + place, width, record)
             count = _add(room, place, place + width, trials, count)
-    change.gain, change.cost, change.jump = -1.0, 0.0, 0
+    change.gain, change.cost, change.jump, change.sharp = -1.0, 0.0, 0, 0
     if count == 0:
         return
     evaluate(surface, trials, gains[:count])
     step = ramp = (0, 0, 0, -1.0, 0)
-    mass, coarse = 0.0, 0.0
+    mass = sudden = coarse = 0.0
     for i in range(count):
         here, abrupt = (
             (trials[0, i], trials[1, i], trials[2, i], gains[i], trials[3, i]),
@@ -103,7 +103,8 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
             ramp = here
         coarse = max(coarse, gains[i])
     for i in range(count):
-        mass += priors[i] * math.exp((gains[i] - coarse) / 2)
+        weight = priors[i] * math.exp((gains[i] - coarse) / 2)
+        mass, sudden = mass + weight, sudden + weight * (trials[1, i] <= trials[0, i] + 2)
 
     spacing = (min(late, room.last_end) - max(early, room.first_onset)) // (_PLACES - 1) + 1
     while spacing > 1 and step[3] >= 0:
@@ -125,7 +126,9 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
     width = best[1] - best[0]
     peak_share = _wider(width - 0.5, record) - _wider(width + 0.5, record)
     peak_share *= _placed(change.onset, width, record) * max(min(breadth, width**2 / 9), 1)
-    mass *= math.exp(min((coarse - best[3]) / 2, _GRADUAL_COST))
+    lower = math.exp(min((coarse - best[3]) / 2, _GRADUAL_COST))
+    mass, sudden = mass * lower, max(sudden * lower, peak_share * (width <= 2))
+    change.sharp = 2 * sudden > max(mass, peak_share)
     change.cost = -math.log(max(mass, peak_share, 1e-30))
 
 

@@ -374,8 +374,10 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
     notes[CURRENT] = 0
     for c in range(len(best.models)):
         series.models[c] = best.models[c]
-    # Their absence is a null hypothesis, and so gets the full weight of the slow models.
-    without = appraise_under(series, others, series.bank.log_prior, 1)
+    if last == first + 1 and changes[first].sharp:
+        without = appraise(series, others, 1)
+    else:  # slow noise could stand in for them, and so gets its full weight
+        without = appraise_under(series, others, series.bank.log_prior, 1)
     # A p-value owes nothing to how many other changes there are.
     total = notes[SCORE] - without + _costs(series, others, bar) + bar - math.log(count)
     return min(total, whole)

@@ -111,8 +111,14 @@ def noise_in(series: Series, channel: int, prior: Floats, batches: int) -> Choic
 
 @helper
 def appraise(series: Series, changes: Any, batches: int) -> float:
-    """``appraise_under`` the prior that goes with a set of changes, or with none."""
-    prior = series.bank.log_beside if len(changes) else series.bank.log_prior
+    """``appraise_under`` the prior that goes with a set of changes, or with none.
+
+    A swing of slow noise may pass for one step or for vague changes, but not for several steps.
+    """
+    suspect = len(changes) == 1
+    for j in range(len(changes)):
+        suspect |= not changes[j].sharp
+    prior = series.bank.log_beside if suspect else series.bank.log_prior
     return appraise_under(series, changes, prior, batches)
 
 

@@ -1,6 +1,7 @@
 """Changes that anyone can see in a plot."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -72,3 +73,12 @@ def test_the_onsets_interval_allows_for_a_curved_start():
     found = detect(60 * np.clip((T - 100) / 200, 0, 1) ** 2).isel(changepoint=0)
     assert float(found.onset.median()) > 140  # where the straight ramp leaves the old level
     assert float(found.onset_low.median()) < 125
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_steps_in_one_column_are_not_lost_in_the_trend_of_another(seed):
+    frame = pd.DataFrame(np.random.default_rng(seed).standard_normal((300, 2)))
+    frame[0] += 8 * ((T >= 90) & (T < 200))
+    frame[1] += 0.5 * T
+    found = rf.detect(frame, joint=True)
+    assert {90, 200} <= set(found.position[found.end - found.onset <= 3])
