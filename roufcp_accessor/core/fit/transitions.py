@@ -15,6 +15,7 @@ from .trials import Surface, evaluate
 _STEP_PRIOR = 0.22  # the prior chance that a transition is abrupt
 _GRADUAL_COST = 3.0  # a transition is abrupt unless a gradual one gains this much more χ²
 _ABRUPT_SHARE = 0.06  # and a step must hold this much of the posterior
+_PAUSE_COST = 4.0  # the χ² that shows a brief level stretch at an edge of the record
 _NEGLIGIBLE = 16.0  # a loss of χ² past which an onset and end carry no weight
 _FLAT = 0.02  # a difference of χ² that is not worth climbing
 _WIDTHS = np.array([0.0, 0.006, 0.025, 0.07, 0.16, 0.32, 0.6, 1.0])  # of the room, tried first
@@ -242,6 +243,7 @@ def posterior(surface: Surface, room: Room, change: Any, caution: float, out: An
         if end - onset == 1 or 4 * abs(mean - onset) < width:
             onset = min(max(mean, room.first_onset), room.last_end - width)
             end = onset + width
+    onset, end = _to_the_edges(surface, room, (onset, end), top, trials, gains)
     change.onset, change.end = surface.start + onset, surface.start + end
     for field, best in enumerate((center_of(surface.steps, onset, end), onset, end)):
         low, high, passed = best, best, 0.0
@@ -252,6 +254,30 @@ def posterior(surface: Surface, room: Room, change: Any, caution: float, out: An
             passed += weight
         out[field, 0] = surface.start + max(low, room.first_onset + (field != 1))
         out[field, 1] = surface.start + min(high, room.last_end - (field == 1))
+
+
+@helper
+def _to_the_edges(
+    surface: Surface, room: Room, span: tuple[int, int], best: float, trials: Ints, gains: Floats
+) -> tuple[int, int]:
+    """A ramp that nearly reaches an edge of the record runs on to it, unless the data show that it
+    stops. ``best`` is the most χ² that any ramp gains.
+    """
+    (onset, end), count = span, 0
+    first, last = -surface.start, surface.scales.shape[1] - 1 - surface.start
+    near, move = (end - onset) // 4, (end - onset) // 30 + 1
+    early = room.first_onset == first and onset - first <= near
+    late = room.last_end == last and last - end <= near
+    for k in range(-5, 6):
+        count = _add(room, first, end + k * move, trials, count) if early else count
+        count = _add(room, onset + k * move, last, trials, count) if late else count
+    count = _add(room, first, last, trials, count) if early and late else count
+    evaluate(surface, trials, gains[:count])
+    for i in range(count):
+        gain = gains[i] + _PAUSE_COST * (int(trials[0, i] == first) + int(trials[1, i] == last))
+        if gain > best:
+            best, onset, end = gain, trials[0, i], trials[1, i]
+    return onset, end
 
 
 @helper
