@@ -29,11 +29,11 @@ _SLIP = 0.12  # of a turn, over the record
 _SHORT_RECORD = 0.75, 1.99  # years
 
 
-def unremoved(seasonal: Seasonal, shape: int, changes: Any) -> Ints:
-    """The period, in whole steps, of a strong cycle in each series; 0 where there is none."""
-    values, lengths = seasonal.values, seasonal.lengths
+def unremoved(seasonal: Seasonal, shape: int, changes: Any, suspect: Any) -> Ints:
+    """The period, in whole steps, of a strong cycle in each ``suspect`` series, or else 0."""
+    values, lengths = seasonal.values, seasonal.lengths * suspect
     out, frequencies = np.zeros_like(lengths), _lines(values, seasonal.steps, lengths)
-    masked = (frequencies == 0) & (np.bincount(changes["series"], minlength=len(out)) > 0)
+    masked = suspect & (frequencies == 0) & (np.bincount(changes["series"], minlength=len(out)) > 0)
     if masked.any():  # a large change drowns the line
         large = seasonal.largest(shape, changes, masked)
         rest = fit_states(shape, values, seasonal.steps, lengths * masked, large)[2]

@@ -104,6 +104,8 @@ def likeliest(surface: Surface, room: Room, record: int, change: Any) -> None:
             ramp = here
         coarse = max(coarse, gains[i])
     for i in range(count):
+        if gains[i] < coarse - 2 * _NEGLIGIBLE:
+            continue
         weight = priors[i] * math.exp((gains[i] - coarse) / 2)
         mass, sudden = mass + weight, sudden + weight * (trials[1, i] <= trials[0, i] + 2)
 
@@ -226,6 +228,8 @@ def posterior(surface: Surface, room: Room, change: Any, caution: float, out: An
     weights = np.zeros((3, min((high_sum + wide) // 2 + 3, len(surface.steps)) - first))
     total = abrupt = centers = widths = 0.0
     for i in range(count):
+        if gains[i] < top - 2 * _NEGLIGIBLE * caution:
+            continue
         a, b = trials[0, i], trials[1, i]
         weight = priors[i] * math.exp(min((gains[i] - top) / caution / 2, 50.0))
         weights[0, center_of(surface.steps, a, b) - first] += weight

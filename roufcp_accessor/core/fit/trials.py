@@ -23,7 +23,8 @@ JUMP_COST = 9.0  # the χ² that a jump must add to an abrupt bend
 _NARROW = 300  # widths in a stretch
 _RAMP, _BEND, _BOTH = range(3)
 _ONSET, _WIDTH, _LINEAR, _SQUARE, _ONWARD, _STATE, _NORM, _PRODUCTS = 0, 1, 2, 3, 4, 5, 8, 9
-WORK, PAIRS = (_PRODUCTS + WHITE_ROWS) * LANES, (4, 2, LANES)
+_BATCH = 128  # trials that are read from sums at once
+WORK, PAIRS = (_PRODUCTS + WHITE_ROWS) * LANES, (4, 2, _BATCH)
 
 
 class Surface(NamedTuple):
@@ -106,17 +107,24 @@ def _add_up(surface: Surface, channel: int) -> None:
         _whitener(surface, channel),
     )
     n, size = len(steps), _size_of_constant(surface, channel)
-    one = white[1]
-    for k in range(surface.fitted + 1):
-        column, of_one, of_time, squares = white[k], 0.0, 0.0, 0.0
-        sums[n, 0] = sums[n, 1 + 2 * k] = sums[n, 2 + 2 * k] = 0.0
+    data, one, origin = white[0], white[1], steps[-1]
+    sums[n].fill(0.0)
+    squares = one_data = time_data = one_one = time_one = 0.0
+    for back in range(1, n):
+        t, time = np.uintp(n - back), _whitened_ramp(whitener, steps, n - back, origin)
+        unit, value = one[t], data[t]
+        squares += time * time
+        one_data, time_data = one_data + size * unit * value, time_data + time * value
+        one_one, time_one = one_one + size * unit * unit, time_one + time * unit
+        sums[t, 0], sums[t, 1], sums[t, 2] = squares, one_data, time_data
+        sums[t, 3], sums[t, 4] = one_one, time_one
+    for k in range(2, surface.fitted + 1):
+        column, of_one, of_time = white[k], 0.0, 0.0
         for back in range(1, n):
             t = np.uintp(n - back)
-            time = _whitened_ramp(whitener, steps, n - back, steps[-1])
-            of_one += one[t] * column[t]
-            of_time += time * column[t]
-            squares += time * time
-            sums[t, 0], sums[t, 1 + 2 * k], sums[t, 2 + 2 * k] = squares, of_one * size, of_time
+            of_one += size * one[t] * column[t]
+            of_time += _whitened_ramp(whitener, steps, n - back, origin) * column[t]
+            sums[t, 1 + 2 * k], sums[t, 2 + 2 * k] = of_one, of_time
 
 
 @inlined
@@ -146,25 +154,30 @@ def _read_products(surface: Surface, channel: int, onsets: Ints, ends: Ints, out
         _whitener(surface, channel),
     )
     size, narrow = _size_of_constant(surface, channel), len(steps) // _NARROW
+    origin = steps[-1]
     for i in range(len(onsets)):
         onset, end = np.uintp(onsets[i]), np.uintp(ends[i])
-        early, late = sums[np.uintp(onsets[i] + 1)], sums[np.uintp(ends[i] + 1)]
-        rate, start = 1 / (steps[end] - steps[onset]), steps[onset] - steps[-1]
-        norm = explained = 0.0
-        for k in range(surface.fitted + 1):
-            of_one = early[1 + 2 * k] - late[1 + 2 * k]
-            along = early[2 + 2 * k] - late[2 + 2 * k] - start * of_one
-            if k == 1:
-                norm = early[0] - late[0] - start * size * (2 * along + start * of_one)
-            if ends[i] - onsets[i] <= narrow:  # the sums' rounding would swamp it
-                along = norm = 0.0
-                for t in range(onsets[i] + 1, ends[i] + 1):
-                    x = _whitened_ramp(whitener, steps, t, steps[onset])
-                    along, norm = along + x * white[k, t], norm + x * x
-            product = along * rate + late[1 + 2 * k]
-            out[0, i] = product if k == 0 else out[0, i]
-            explained += product * product if k else 0.0
-        norm = norm * rate * rate + size * late[3]
+        early, late = np.uintp(onsets[i] + 1), np.uintp(ends[i] + 1)
+        rate, start = 1 / (steps[end] - steps[onset]), steps[onset] - origin
+        ones = sums[early, 3] - sums[late, 3]
+        data = sums[early, 2] - sums[late, 2] - start * (sums[early, 1] - sums[late, 1])
+        one = sums[early, 4] - sums[late, 4] - start * ones
+        norm = sums[early, 0] - sums[late, 0] - start * size * (2 * one + start * ones)
+        swamped = ends[i] - onsets[i] <= narrow  # by the sums' rounding
+        if swamped:
+            data = one = norm = 0.0
+            for t in range(onsets[i] + 1, ends[i] + 1):
+                x, at = _whitened_ramp(whitener, steps, t, steps[onset]), np.uintp(t)
+                data, one, norm = data + x * white[0, at], one + x * white[1, at], norm + x * x
+        out[0, i], explained = data * rate + sums[late, 1], (one * rate + sums[late, 3]) ** 2
+        for k in range(2, surface.fitted + 1):
+            along = sums[early, 2 + 2 * k] - sums[late, 2 + 2 * k]
+            along -= start * (sums[early, 1 + 2 * k] - sums[late, 1 + 2 * k])
+            along = 0.0 if swamped else along
+            for t in range(onsets[i] + 1, ends[i] + 1 if swamped else 0):
+                along += _whitened_ramp(whitener, steps, t, steps[onset]) * white[k, t]
+            explained += (along * rate + sums[late, 1 + 2 * k]) ** 2
+        norm = norm * rate * rate + size * sums[late, 3]
         out[1, i] = norm - explained if norm - explained > 1e-7 * norm else math.inf
 
 
@@ -193,15 +206,18 @@ def evaluate(surface: Surface, trials: Ints, gains: Floats) -> None:
     An abrupt bend gets a jump where that pays.
     """
     work, sums, extra = surface.work, surface.pairs, surface.pairs[-1, 0]
-    for done in range(0, len(gains), LANES):
+    batch = _BATCH if surface.sums.shape[1] else LANES
+    for model in surface.models:
+        batch = batch if surface.reach[model] <= 1 else LANES
+    for done in range(0, len(gains), batch):
         onsets, ends = trials[0, done:], trials[1, done:]
-        out, kinds = gains[done : done + LANES], (_RAMP, _RAMP)
+        out, kinds = gains[done : done + batch], (_RAMP, _RAMP)
         if surface.shape == BENDS:
             kinds = (_BEND, _BEND)
             for i in range(len(out)):
                 kinds = (_RAMP, _BOTH) if ends[i] == onsets[i] + 1 else kinds
         out.fill(0.0)
-        extra.fill(0.0)
+        extra[: len(out)].fill(0.0)
         for c in range(len(surface.models)):
             for kind in range(kinds[0], kinds[1] + 1):
                 if surface.sums.shape[1] and surface.reach[surface.models[c]] <= 1:
@@ -211,17 +227,20 @@ def evaluate(surface: Surface, trials: Ints, gains: Floats) -> None:
             own, weight = sums[_BEND if surface.shape == BENDS else _RAMP], 1 / surface.variances[c]
             for i in range(len(out)):
                 out[i] += own[0, i] ** 2 / own[1, i] * weight
-                if kinds[1] == _BOTH and own[1, i] < math.inf:  # the step, less the bend
+            for i in range(len(out) if kinds[1] == _BOTH else 0):
+                if own[1, i] < math.inf:  # the step, less the bend
                     cross = (sums[_BOTH, 1, i] - sums[_RAMP, 1, i] - own[1, i]) / 2
                     left = sums[_RAMP, 1, i] - cross * cross / own[1, i]
                     if left > 1e-6 * sums[_RAMP, 1, i]:
                         product = sums[_RAMP, 0, i] - cross / own[1, i] * own[0, i]
                         extra[i] += product**2 / left * weight
+        jumps, signs = trials[2, done:], trials[3, done:]
         for i in range(len(out)):
+            jumps[i], signs[i] = 0, 1 if own[0, i] > 0 else -1
+        for i in range(len(out) if kinds[1] == _BOTH else 0):
             surplus = extra[i] - JUMP_COST - 2 * len(surface.models)
-            jump = ends[i] == onsets[i] + 1 and surplus > 0
-            trials[2, done + i], trials[3, done + i] = jump, 1 if own[0, i] > 0 else -1
-            out[i] += surplus * jump
+            jumps[i] = ends[i] == onsets[i] + 1 and surplus > 0
+            out[i] += surplus * jumps[i]
 
 
 @helper

@@ -51,8 +51,12 @@ class Choice(NamedTuple):
 def count_rows(gaps: Any, counts: Floats) -> None:
     """Fill ``counts`` as a ``Record`` needs them."""
     counts.fill(0.0)
+    row, since = row_at(gaps, 0), 0
     for t in range(len(gaps)):
-        counts[row_at(gaps, t)] += 1
+        if row_at(gaps, t) != row:
+            counts[row] += t - since
+            row, since = row_at(gaps, t), t
+    counts[row] += len(gaps) - since
 
 
 @allocating

@@ -15,6 +15,7 @@ from ..background.demodulation import swing_of
 from ..contract import Floats, Ints, Settings, Status, Timeline
 from ..findings import Outcome, p_value
 from ..fit.regimes import Signal, curve_shape, fit_states, watches_cycle, watches_size
+from ..noise.models import WHITE
 from .cycle_changes import search_cycles
 from .significance import USUAL_ALPHA, in_order, search_block
 
@@ -83,10 +84,12 @@ def _with_doubts(
     found = seasonal, curve_shape(settings), levels.results
     if settings.alpha is None:  # a weak candidate explains nothing
         found = *found[:2], levels.results[p_value(levels.results["log_count"]) <= USUAL_ALPHA]
-    doubtful = np.bincount(found[2]["series"], minlength=len(levels.noise)) > 0
-    doubtful |= levels.noise["phi"] > _SMOOTH
+    counts = np.bincount(found[2]["series"], minlength=len(levels.noise))
+    doubtful = (counts > 0) | (levels.noise["phi"] > _SMOOTH)
+    # A cycle that is left in shows as coloured noise, or as a train of changes.
+    suspect = (levels.noise["kind"] != WHITE) | (counts > 1) | (settings.noise in ("iid", "ar1"))
     return signal._replace(
-        period=leftover_cycles.unremoved(*found),
+        period=leftover_cycles.unremoved(*found, suspect),
         confounded=leftover_cycles.confounded(*found, timeline.year, doubtful),
     )
 

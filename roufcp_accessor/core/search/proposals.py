@@ -20,6 +20,7 @@ _STRONG = math.log(2e-3)  # minima this rare enter together, narrowest window fi
 _JUMP_WINDOW = 2
 _PULSE = 12  # observations; the entropy sees anything longer
 _PULSE_GAIN = 8.0  # the χ² that a pulse must have, on top of 2 ln(a regime's length)
+_PLAINLY = 1.4  # times the least leap; a smaller one must also show in the means beside it
 _ASKEW = 11.0  # the χ² of the innovations' means in eight parts of a ramp that calls it in doubt
 _SPLIT = 8.0  # the χ² that a further transition within a ramp must gain
 
@@ -125,6 +126,8 @@ def _mark_jumps(series: Series, channel: int, windows: Any) -> None:
     for t in range(side, n - side + 1):
         leap = abs(leaps[t])
         if leap > rare * size and leap > abs(leaps[t - 1]) and leap >= abs(leaps[t + 1]):
+            if leap < _PLAINLY * rare * size and _contrast(series, channel, t) < rare + 0.4:
+                continue
             other = t  # the far edge of a pulse may be the lesser
             for u in range(max(t - _PULSE, side), min(t + _PULSE, n - side + 1)):
                 other = u if leaps[u] * leaps[t] < leaps[other] * leaps[t] else other
@@ -135,6 +138,25 @@ def _mark_jumps(series: Series, channel: int, windows: Any) -> None:
     for t in range(side, n - side + 1 if series.bank.memory[series.models[channel]] > 4 else 0):
         if abs(white[t]) > rare and abs(white[t]) > abs(white[t - 1]):
             _mark_jump(windows, t)
+
+
+@helper
+def _contrast(series: Series, channel: int, position: int) -> float:
+    """How many standard errors the values on one side stand out from a dozen on the other, at the
+    best length for a pulse. Were the noise white, most leaps would fail this.
+    """
+    residual, scales, best = series.residual[channel], series.scales[channel], 0.0
+    for way in (-1, 1):
+        level = weight = total = own = 0.0
+        for k in range(2 * _PULSE):
+            t = position + way * (k - _PULSE) - (way < 0)
+            if 0 <= t < len(residual) and k < _PULSE:
+                level, weight = level + residual[t] * scales[t] ** 2, weight + scales[t] ** 2
+            elif 0 <= t < len(residual):
+                total, own = total + residual[t] * scales[t] ** 2, own + scales[t] ** 2
+                if k >= _PULSE + SHORTEST_REGIME - 1:
+                    best = max(best, (total / own - level / weight) ** 2 / (1 / own + 1 / weight))
+    return math.sqrt(best / series.variances[channel])
 
 
 @helper
