@@ -9,7 +9,7 @@ import numpy as np
 from ..contract import Floats
 from ..jit.decorators import allocating, helper, record_type
 from ..noise.filters import ROOT
-from ..noise.whitening import Whitener, advance, dot, row_at, whiten
+from ..noise.whitening import Whitener, advance, dot, mean_of, row_at, whiten
 
 #: Levels joined by straight ramps; the same on one straight trend; lines joined by parabolas.
 RAMPS, RAMPS_ON_TREND, BENDS = range(3)
@@ -51,7 +51,7 @@ def fit_curve(
     """
     n, unknowns = len(y), len(changes) + 1
     if unknowns == 1 and shape == RAMPS:
-        offset = states[0] = _mean(y)
+        offset = states[0] = mean_of(y)
         for t in range(n):
             residual[t] = y[t] - offset
         return 0.0
@@ -91,7 +91,7 @@ def fit_curve(
         for t in range(len(data)):
             out[t] = data[t] - here - rise * second[t] - further * third[t]
             out[t] -= trend * (times[t] - steps[0])
-    offset = _mean(residual)
+    offset = mean_of(residual)
     for t in range(n):
         residual[t] -= offset
     k = 0
@@ -102,14 +102,6 @@ def fit_curve(
         else:
             states[j] = heights[j] + offset
     return trend
-
-
-@helper
-def _mean(y: Floats) -> float:
-    total = 0.0
-    for t in range(len(y)):
-        total += y[t]
-    return total / len(y)
 
 
 @helper

@@ -22,7 +22,7 @@ WHITE_ROWS = 5
 JUMP_COST = 9.0  # the χ² that a jump must add to an abrupt bend
 _NARROW = 300  # widths in a stretch
 _RAMP, _BEND, _BOTH = range(3)
-_ONSET, _WIDTH, _LINEAR, _SQUARE, _ONWARD, _STATE, _NORM, _PRODUCTS = 0, 1, 2, 3, 4, 5, 8, 9
+_ONSET, _WIDTH, _LINEAR, _SQUARE, _STATE, _NORM, _PRODUCTS = 0, 1, 2, 3, 4, 7, 8
 _BATCH = 128  # trials that are read from sums at once
 WORK, PAIRS = (_PRODUCTS + WHITE_ROWS) * LANES, (4, 2, _BATCH)
 
@@ -260,8 +260,7 @@ def _products(
         work[_ONSET * LANES + i], work[_WIDTH * LANES + i] = steps[onset], width
         work[_LINEAR * LANES + i] = 0.0 if kind == _BEND else 1 / width + unit * (kind == _BOTH)
         work[_SQUARE * LANES + i] = unit / (2 * width) if kind == _BEND and width else 0.0
-        work[_ONWARD * LANES + i] = unit
-    last = min(last, n) if kind == _RAMP else n
+    last, onward = (min(last, n), 0.0) if kind == _RAMP else (n, unit)
     data, one, two, three, four = (
         white[0],
         white[1],
@@ -269,34 +268,27 @@ def _products(
         white[min(3, fitted)],
         white[fitted],
     )
-    for t in range(first, last):
-        row = rows[row_at(gaps, t)]
+    for moment in range(first, last):
+        t, row = np.uintp(moment), rows[row_at(gaps, moment)]
         coefficients = row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7]
-        time, root, values = (
-            steps[t],
-            row[ROOT] * scales[t],
-            (data[t], one[t], two[t], three[t], four[t]),
-        )
-        for i in range(LANES):
+        time, root = steps[t], row[ROOT] * scales[t]
+        values = data[t], one[t], two[t], three[t], four[t]
+        for i in range(LANES):  # with no branch, since a masked store is slow
             passed = max(time - work[_ONSET * LANES + i], 0.0)
             along = min(passed, work[_WIDTH * LANES + i])
-            x = along * work[_LINEAR * LANES + i]
-            if kind != _RAMP:
-                x += along * along * work[_SQUARE * LANES + i]
-                x += (passed - along) * work[_ONWARD * LANES + i]
-            if reach:
-                at = _STATE * LANES + i
-                x, work[at], work[at + LANES], work[at + 2 * LANES] = advance(
-                    coefficients, work[at], work[at + LANES], work[at + 2 * LANES], x
-                )
+            x = along * (work[_LINEAR * LANES + i] + along * work[_SQUARE * LANES + i])
+            x += (passed - along) * onward
+            at = _STATE * LANES + i
+            x, work[at], work[at + LANES], work[at + 2 * LANES] = advance(
+                coefficients, work[at], work[at + LANES], work[at + 2 * LANES], x
+            )
             x *= root
             work[_NORM * LANES + i] += x * x
             work[_PRODUCTS * LANES + i] += x * values[0]
             work[(_PRODUCTS + 1) * LANES + i] += x * values[1]
-            if fitted > 1:
-                work[(_PRODUCTS + 2) * LANES + i] += x * values[2]
-                work[(_PRODUCTS + 3) * LANES + i] += x * values[3]
-                work[(_PRODUCTS + 4) * LANES + i] += x * values[4]
+            work[(_PRODUCTS + 2) * LANES + i] += x * values[2]
+            work[(_PRODUCTS + 3) * LANES + i] += x * values[3]
+            work[(_PRODUCTS + 4) * LANES + i] += x * values[4]
     # From there on, every whitened ramp is the whitened constant.
     size = _size_of_constant(surface, channel)
     rest = one[last:n]

@@ -26,7 +26,7 @@ def ttest(words: Any) -> None:
     x = values[0, start:stop]
     sums, squares = np.empty(len(x) + 1), np.empty(len(x) + 1)
     running_sums(x, x, sums, squares)
-    totals, sizes = np.empty(_BATCH), np.empty(_BATCH)
+    totals, sizes, pairs = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH)
     for done in range(0, len(scores), _BATCH):
         out, at, widths = scores[done : done + _BATCH], splits[done:], windows[done:]
         for i in range(len(out)):
@@ -35,11 +35,11 @@ def ttest(words: Any) -> None:
             left, right = sums[middle] - sums[first], sums[last] - sums[middle]
             contrast = left * (b - p) - right * (p - a)
             # The sums of squares between the windows and in all, both times the size.
-            out[i] = contrast * contrast / ((p - a) * (b - p))
+            out[i], pairs[i] = contrast * contrast, (p - a) * (b - p)
             totals[i] = (squares[last] - squares[first]) * (b - a) - (left + right) ** 2
             sizes[i] = b - a
         for i in range(len(out)):  # a loop of its own, which vectorises
-            between, total, size = out[i], totals[i], sizes[i]
+            between, total, size = out[i] / pairs[i], totals[i], sizes[i]
             if testing:
                 within = max(total - between, VARIANCE_FLOOR * size * (size - 2))
                 out[i] = (size - 2.5) * _log1p(between / within)

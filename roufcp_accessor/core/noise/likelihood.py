@@ -107,10 +107,10 @@ def weigh(bank: Bank, prior: Floats, record: Record, y: Floats, held: int, batch
 
 @helper
 def _beside_white(ranks: Floats) -> float:
-    """The other models' posterior weight, over that of white noise."""
+    """The other models' posterior weight, over that of white noise, until it passes 1."""
     total = 0.0
     for m in range(1, len(ranks)):
-        if ranks[m] > ranks[0] - _OUT_OF_REACH:
+        if ranks[m] > ranks[0] - _OUT_OF_REACH and total < 1:
             total += math.exp(min(ranks[m] - ranks[0], 9.0))
     return total
 

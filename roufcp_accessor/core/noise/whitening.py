@@ -91,3 +91,12 @@ def dot(x: Floats, y: Floats) -> float:
     for t in range(len(x)):
         total += x[t] * y[t]
     return total
+
+
+@helper
+def mean_of(y: Floats) -> float:
+    """The mean."""
+    total = 0.0
+    for t in range(len(y)):
+        total += y[t]
+    return total / len(y)

@@ -16,7 +16,7 @@ from ..jit.decorators import allocating, helper, kernel
 from ..noise.filters import Bank
 from ..noise.loudness import find_scales
 from ..noise.models import SHORT
-from ..noise.whitening import dot
+from ..noise.whitening import dot, mean_of
 from .curvature import run_length, straightened
 from .scan import MINIMUM, Plan, scan, sharpen
 from .selection import (
@@ -199,9 +199,7 @@ def _describe_noise(series: Series, verdict: Any, empty: bool) -> None:
     """The first channel's noise; and with no change, how large a one could have been missed."""
     n, verdict.phi = len(series.steps), 0.0
     for c in range(len(series.values) - 1, -1, -1):
-        residual, mean = series.residual[c], 0.0
-        for t in range(n):
-            mean += residual[t] / n
+        residual, mean = series.residual[c], mean_of(series.residual[c])
         for t in range(n):
             residual[t] -= mean
         squares = dot(residual, residual)

@@ -13,6 +13,7 @@ from ..fit.least_squares import BENDS
 from ..fit.transitions import Room, likeliest
 from ..jit.decorators import allocating, helper
 from ..noise.loudness import core_size
+from ..noise.whitening import mean_of
 from .scan import MINIMUM, Plan, scan
 from .working_fit import SHORTEST_REGIME, Series, between, surface_of
 
@@ -56,7 +57,7 @@ def propose(
     known, filled, t = changes[:count].copy(), 0, 1
     for j in range(count + 1):
         while t <= (known[j].onset if j < count else n - 1):
-            if windows[t] and filled + count - j < len(changes):
+            if windows[np.uintp(t)] and filled + count - j < len(changes):
                 changes[filled].onset, changes[filled].end = t - 1, t
                 changes[filled].window, changes[filled].jump = windows[t], 0
                 filled += 1
@@ -88,9 +89,8 @@ def _mark_return(
     reach = min(4 * window, (stop - start) // 4)
     if reach < window:
         return
-    low, high, mean = max(position - 4 * reach, start), min(position + 4 * reach, stop), 0.0
-    for t in range(low, high):
-        mean += white[t] / (high - low)
+    low, high = max(position - 4 * reach, start), min(position + 4 * reach, stop)
+    mean = mean_of(white[low:high])
     best, most = 0, least
     for way in (-1, 1):
         total, room = 0.0, min(reach, position - start - 1 if way < 0 else stop - position - 1)
@@ -123,7 +123,10 @@ def _mark_jumps(series: Series, channel: int, windows: Any) -> None:
     for t in range(len(later)):
         at[t] = (later[t] - medians[t]) * min(scale[t], scales[t])
     size = max(core_size(at[: len(later)]), 0.6 * math.sqrt(series.variances[channel]))
-    for t in range(side, n - side + 1):
+    many = 0
+    for t in range(len(later)):
+        many += abs(at[t]) > rare * size
+    for t in range(side, n - side + 1 if many else 0):
         leap = abs(leaps[t])
         if leap > rare * size and leap > abs(leaps[t - 1]) and leap >= abs(leaps[t + 1]):
             if leap < _PLAINLY * rare * size and _contrast(series, channel, t) < rare + 0.4:

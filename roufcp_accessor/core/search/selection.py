@@ -136,8 +136,13 @@ def _careful_round(
     if plain and useful <= count and grown <= count + 1:  # choosing the noise anew cannot save it
         notes[CLAIM] = notes[CLAIM] if count else max(notes[CLAIM], notes[NOTHING] + most)
     elif grown:
-        appraise(series, trial[:grown], 1)
-        _thin_out(series, bar, best.models[:0], trial, grown, best)
+        held = series.models[0]
+        score = appraise(series, trial[:grown], 1) - _costs(series, trial[:grown], bar)
+        same = series.models[0] == held and series.tails[0] == math.inf
+        if grown == len(series.models) == 1 and same and trial[0].gain < len(series.steps) / 20:
+            _keep(series, trial[:grown], score, best)  # placing it again would alter nothing
+        else:
+            _thin_out(series, bar, best.models[:0], trial, grown, best)
 
 
 @helper
