@@ -230,7 +230,8 @@ def _search(
         outcome, signal = _analyse(piece, settings)
         records[piece.rows] = _summary(piece, outcome, signal, settings)
         if test_residuals and signal.innovations is not None:
-            records["residual_p"][piece.rows] = ljung_box(signal.innovations, piece.lengths(False))
+            lengths = np.minimum(piece.lengths(False), signal.innovations.shape[2])
+            records["residual_p"][piece.rows] = ljung_box(signal.innovations, lengths)
         changes = _changes(piece, outcome.results, signal, settings)
         parts.append(changes[changes["rank"] <= (settings.max_changepoints or len(changes))])
     return Found(records, np.concatenate(parts))

@@ -77,7 +77,11 @@ def lay_out(table: Table, options: Options) -> Layout:
     if filled is None:
         layout = _lay_out(table.keys, table.times, len(table.labels), options)
         if table.times is None and not table.keys and _counts_up(table.labels):
-            return replace(layout, ruler=Ruler(read_clock(table.labels, "The index")))
+            if table.labels.equals(pd.RangeIndex(len(table.labels))) and table.labels.dtype == "i8":
+                clock: Clock | None = Clock("number", layout.batches[0].places[0])  # saves a copy
+            else:
+                clock = read_clock(table.labels, "The index")
+            return replace(layout, ruler=Ruler(clock))
         return layout
     assert table.times is not None
     keys = tuple(key.take(filled) for key in table.keys)
@@ -109,10 +113,9 @@ def _lay_out(
     if keys:
         return _lay_out_groups(keys, times, options)
     axis = make_axis(pd.RangeIndex(length) if times is None else times, is_axis=times is not None)
-    rows = np.arange(length) if axis.order is None else axis.order
     settings, timeline = axis.settings(options), axis.timeline(options.season)
-    only = np.zeros(1, dtype=np.int64)
-    places, whole = np.arange(length)[None], axis.order is None
+    only, places = np.zeros(1, dtype=np.int64), np.arange(length, dtype=np.int64)[None]
+    rows, whole = places[0] if axis.order is None else axis.order, axis.order is None
     batch = Batch(only, rows[None], only + length, places, timeline, settings, whole)
     return Layout((), 1, [batch], axis.ruler)
 

@@ -65,7 +65,7 @@ class Axis:
 
     def timeline(self, season: Season) -> Timeline:
         """The times in sampling steps, with the cycles that ``season`` asks for."""
-        times, sampling = self._times(), self._sampling
+        sampling, times = self._sampling, self._times()
         periods = cycle_periods(self.timing, times, sampling, season)[0]
         return make_timeline(self.timing, times, sampling, season, periods)
 

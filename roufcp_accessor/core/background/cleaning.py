@@ -117,7 +117,7 @@ def despike(y: Floats, threshold: float, share: float) -> int:
     or at most this ``share`` of it. Returns their number.
     """
     n = len(y)
-    median, excess = np.empty(n), np.empty(n)
+    median = np.empty(n)
     inner, y1, y2, y3, y4 = median[2:], y[1:], y[2:], y[3:], y[4:]
     for t in range(n - 4):
         low = max(min(y[t], y1[t]), min(y3[t], y4[t]))
@@ -126,8 +126,6 @@ def despike(y: Floats, threshold: float, share: float) -> int:
     for t, edge, inside in ((0, 2, 3), (1, 2, 3), (n - 2, n - 3, n - 4), (n - 1, n - 3, n - 4)):
         onward = median[edge] + 2 * abs(t - edge) * (median[edge] - median[inside])
         median[t] = median3(y[t], median[edge], onward)
-    for t in range(n):
-        excess[t] = abs(y[t] - median[t])
 
     typical, noise_free = typical_step(y)
     limit = threshold * typical * math.sqrt(math.pi) / 2
@@ -135,22 +133,24 @@ def despike(y: Floats, threshold: float, share: float) -> int:
     while True:
         count = 0
         for t in range(n):
-            count += excess[t] > limit
+            count += abs(y[t] - median[t]) > limit
         if count == 0 or limit == 0:
             return 0
         if count <= rare or (limit > 50 * typical and not noise_free):
             break
         limit *= 1.5
-    count = 0
+    spikes, count = np.empty(count, np.int64), 0
     for t in range(n):
-        if excess[t] > limit:
+        excess = abs(y[t] - median[t])
+        if excess > limit and count < len(spikes):
             peers = -1
             for other in range(max(t - 10, 0), min(t + 11, n)):
-                peers += excess[other] > excess[t] / 2
-            if peers <= 2 or (excess[t] > 50 * typical and peers <= 5):
-                kept = 0.0 if noise_free else (limit / excess[t]) ** 4
-                y[t] = median[t] + (y[t] - median[t]) * kept
-                count += 1
+                peers += abs(y[other] - median[other]) > excess / 2
+            spikes[count] = t
+            count += peers <= 2 or (excess > 50 * typical and peers <= 5)
+    for t in spikes[:count]:
+        kept = 0.0 if noise_free else (limit / abs(y[t] - median[t])) ** 4
+        y[t] = median[t] + (y[t] - median[t]) * kept
     return count
 
 

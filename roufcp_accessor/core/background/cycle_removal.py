@@ -70,7 +70,7 @@ class Seasonal:
         moved = np.zeros(len(self.values), np.bool_)
         rows = self._open & (np.bincount(changes["series"], minlength=len(moved)) > 0)
         if largest_only and rows.any():
-            changes = self.largest(shape, changes, rows)
+            changes = largest(shape, self.values, self.steps, self.lengths * rows, changes)
         for _ in range(_PASSES):
             if not rows.any():
                 break
@@ -84,13 +84,6 @@ class Seasonal:
             self._adopt(rows, better)
             moved |= rows
         return moved
-
-    def largest(self, shape: int, changes: NDArray[Any], rows: NDArray[np.bool_]) -> NDArray[Any]:
-        """The changes that are comparable with the largest, in each of these series."""
-        before, after, _ = fit_states(shape, self.values, self.steps, self.lengths * rows, changes)
-        sizes, largest = np.nan_to_num(np.abs(after - before).max(axis=1)), np.zeros(len(rows))
-        np.maximum.at(largest, changes["series"], sizes)
-        return changes[sizes >= _COMPARABLE * largest[changes["series"]]]
 
     def settle(self, rows: NDArray[np.bool_]) -> None:
         """Leave these series' cycles as they are from now on."""
@@ -173,6 +166,14 @@ class Seasonal:
         values *= np.where(unit < 1e-9, 0.0, unit)[:, :, None]  # a pure cycle leaves only rounding
         values += origin[:, :, None]
         self.values[rows] = values
+
+
+def largest(shape: int, values: Floats, steps: Floats, lengths: Ints, changes: Any) -> NDArray[Any]:
+    """The changes that are comparable with the largest, in each series with a length."""
+    before, after, _ = fit_states(shape, values, steps, lengths, changes)
+    sizes, top = np.nan_to_num(np.abs(after - before).max(axis=1)), np.zeros(len(lengths))
+    np.maximum.at(top, changes["series"], sizes)
+    return changes[sizes >= _COMPARABLE * top[changes["series"]]]
 
 
 def _squares(x: Floats) -> Floats:

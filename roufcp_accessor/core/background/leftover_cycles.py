@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from ..contract import Floats, Ints
 from ..fit.joint_fit import CHANGE_COST, fit_jointly, harmonics, misfit
 from ..fit.regimes import first_changes, fit_states
 from ..jit.decorators import kernel
-from .cycle_removal import Seasonal
+from .cycle_removal import Seasonal, largest
+from .overview import overview
 
 _FEWEST_TURNS = 3
+_MOST = 2**14  # values that are looked at together
 _NEAR, _FAR = 2, 10  # the frequencies, either side of a line, that give its background
 _PEAK = 28.0  # times that background, in the periodogram
 _LINE = 40.0  # the same, once the period is exact and the line is out of the background
@@ -29,24 +31,59 @@ _SLIP = 0.12  # of a turn, over the record
 _SHORT_RECORD = 0.75, 1.99  # years
 
 
+class _View(NamedTuple):
+    """Packed series and their changes, with a value for each ``block`` of steps."""
+
+    values: Floats
+    steps: Floats
+    lengths: Ints
+    changes: Any
+    block: int = 1
+
+
 def unremoved(seasonal: Seasonal, shape: int, changes: Any, suspect: Any) -> Ints:
-    """The period, in whole steps, of a strong cycle in each ``suspect`` series, or else 0."""
-    values, lengths = seasonal.values, seasonal.lengths * suspect
-    out, frequencies = np.zeros_like(lengths), _lines(values, seasonal.steps, lengths)
-    masked = suspect & (frequencies == 0) & (np.bincount(changes["series"], minlength=len(out)) > 0)
+    """The period, in whole steps, of a strong cycle in each ``suspect`` series, or else 0.
+
+    A long series shows a short cycle at its start, and a long one in its overview.
+    """
+    values, steps, lengths = seasonal.values, seasonal.steps, seasonal.lengths * suspect
+    rows = np.arange(len(lengths)) % len(steps)
+    spacings = (steps[rows, seasonal.lengths - 1] - steps[rows, 0]) / seasonal.lengths.clip(1)
+    removed = seasonal.spans * spacings[:, None]
+    start = (np.ascontiguousarray(whole[..., :_MOST]) for whole in (values, steps))
+    early = changes[changes["end"] < _MOST]
+    out = _periods(_View(*start, np.minimum(lengths, _MOST), early), shape, removed)
+    for s in np.flatnonzero((lengths > _MOST) & (out == 0)).tolist():
+        n, own = lengths[s], changes[changes["series"] == s]
+        far = overview(values[s, :, :n], steps[rows[s], :n], _MOST)
+        own["series"], own["onset"] = 0, own["onset"] // far.block
+        own["end"] = np.maximum(own["end"] // far.block, own["onset"] + 1)
+        own = own[(own["onset"] > np.r_[-1, own["end"][:-1]]) & (own["end"] < far.lengths[0])]
+        view = _View(far.values, far.steps, far.lengths, own, far.block)
+        out[s] = _periods(view, shape, removed[s, None] / far.block)[0]
+    return out
+
+
+def _periods(view: _View, shape: int, removed: Floats) -> Ints:
+    """``removed`` holds the periods of each series' known cycles."""
+    values, times, lengths, changes, block = view
+    out, frequencies = np.zeros_like(lengths), _lines(values, times, lengths)
+    masked = (frequencies == 0) & (np.bincount(changes["series"], minlength=len(out)) * lengths > 0)
     if masked.any():  # a large change drowns the line
-        large = seasonal.largest(shape, changes, masked)
-        rest = fit_states(shape, values, seasonal.steps, lengths * masked, large)[2]
-        frequencies += _lines(rest, seasonal.steps, lengths * masked)
-    for s, y, steps, residual, own in _each(seasonal, frequencies > 0, shape, changes):
+        large = largest(shape, values, times, lengths * masked, changes)
+        rest = fit_states(shape, values, times, lengths * masked, large)[2]
+        frequencies += _lines(rest, times, lengths * masked)
+    for s, y, steps, residual, own in _each(view, frequencies > 0, shape):
         span = steps[-1] - steps[0]
         if masked[s] and frequencies[s] * span < 2 * _FEWEST_TURNS:
             continue  # taking changes from a random walk leaves a slow wave
-        if (np.abs(frequencies[s] * seasonal.spans[s] * span / len(steps) - 1) < _SAME).any():
+        if (np.abs(frequencies[s] * removed[s] - 1) < _SAME).any():
             continue  # the remains of a cycle that was removed
+        if block > 1 and frequencies[s] * _MOST > 2 * _FEWEST_TURNS * block:
+            continue  # the start would have shown it, so this is an alias
         for channel in zip(rest[s, :, : len(steps)] if masked[s] else y, residual, strict=True):
             if not out[s] and (period := _period(*channel, steps, frequencies[s], own)):
-                out[s] = _whole_steps(period, span)
+                out[s] = _whole_steps(period * block, span * block)
     return out
 
 
@@ -72,17 +109,18 @@ def confounded(seasonal: Seasonal, shape: int, changes: Any, year: Floats, doubt
         & (years > _SHORT_RECORD[0])
         & (years < _SHORT_RECORD[1])
     )
-    for s, y, steps, residual, own in _each(seasonal, out.copy(), shape, changes):
+    view = _View(seasonal.values, seasonal.steps, lengths, changes)
+    for s, y, steps, residual, own in _each(view, out.copy(), shape):
         times = steps / year[s % len(year)]
         out[s] = any(_annual(*both, times, len(own)) for both in zip(y, residual, strict=True))
     return out
 
 
-def _each(seasonal: Seasonal, chosen: Any, shape: int, changes: Any) -> Iterator[Any]:
+def _each(view: _View, chosen: Any, shape: int) -> Iterator[Any]:
     """The number, values, times, residuals and changes of each chosen series."""
     if not chosen.any():
         return
-    values, steps, lengths = seasonal.values, seasonal.steps, seasonal.lengths
+    values, steps, lengths, changes, _ = view
     residual = fit_states(shape, values, steps, lengths * chosen, changes)[2]
     firsts = first_changes(changes, len(lengths))
     for s in np.flatnonzero(chosen).tolist():

@@ -60,8 +60,10 @@ def fit_curve(
         for j in range(len(changes)):
             unknowns += changes[j].jump
     # An observation is a weighted mean of three neighbouring unknowns: levels, or lines' heights.
-    firsts, weights = np.empty(unknowns + 1, np.int64), np.empty((2 if shape == BENDS else 1, n))
+    # The weights on the second of them are kept where the residuals will be.
+    firsts, weights = np.empty(unknowns + 1, np.int64), (residual, residual)
     if shape == BENDS:
+        weights = residual, np.empty(n)
         _bend_weights(steps, start, changes, firsts, weights, states)
     else:
         _ramp_weights(steps, start, changes, firsts, weights[0])
@@ -79,18 +81,13 @@ def fit_curve(
         heights[k] -= trend * system[k, _TIME]
     for k in range(unknowns):
         part = slice(firsts[k], firsts[k + 1])
-        data, times, out, second, third = (
-            y[part],
-            steps[part],
-            residual[part],
-            weights[0, part],
-            weights[-1, part],
-        )
+        data, times, out, third = y[part], steps[part], residual[part], weights[1][part]
         here, rise = heights[k], heights[k + 1] - heights[k]
         further = heights[k + 2] - heights[k] if shape == BENDS else 0.0
         for t in range(len(data)):
-            out[t] = data[t] - here - rise * second[t] - further * third[t]
-            out[t] -= trend * (times[t] - steps[0])
+            out[t] = data[t] - here - rise * out[t] - trend * (times[t] - steps[0])
+        for t in range(len(data) if shape == BENDS else 0):
+            out[t] -= further * third[t]
     offset = mean_of(residual)
     for t in range(n):
         residual[t] -= offset
@@ -119,7 +116,7 @@ def _ramp_weights(steps: Floats, start: int, changes: Any, firsts: Any, second: 
 
 @helper
 def _bend_weights(
-    steps: Floats, start: int, changes: Any, firsts: Any, weights: Floats, lengths: Floats
+    steps: Floats, start: int, changes: Any, firsts: Any, weights: Any, lengths: Floats
 ) -> None:
     """Likewise for the heights at which lines meet; a jump has two. A parabola joins the lines
     from the onset to the observation before the end.
@@ -140,8 +137,8 @@ def _bend_weights(
             bend = 0.0
             if inner and t > onset:
                 bend = (steps[t] - steps[onset]) ** 2 / (2 * (steps[end - 1] - steps[onset]))
-            weights[1, t] = bend / lengths[j + inner]
-            weights[0, t] = (steps[t] - knot - bend) / lengths[j] - weights[1, t]
+            weights[1][t] = bend / lengths[j + inner]
+            weights[0][t] = (steps[t] - knot - bend) / lengths[j] - weights[1][t]
         firsts[k], firsts[k + 1], firsts[-1] = first, end, end
         knot, k, first = knot + lengths[j], k + 1 + (changes[j].jump if inner else 0), end
 
@@ -150,13 +147,13 @@ def _bend_weights(
 def _plain_equations(
     scales: Floats, y: Floats, firsts: Any, second: Floats, system: Floats
 ) -> None:
-    """``_equations`` for levels in white noise, in loops that vectorise."""
+    """``_equations`` for levels in white noise, in loops that vectorise. No ``scales`` are 1."""
     for k in range(len(firsts) - 1):
         part = slice(firsts[k], firsts[k + 1])
         data, share, scale = y[part], second[part], scales[part]
         ones = shares = squares = total = onward = 0.0
         for t in range(len(data)):
-            weight = scale[t] ** 2
+            weight = scale[t] ** 2 if len(scales) else 1.0
             ones += weight
             shares += weight * share[t]
             squares += weight * share[t] ** 2
@@ -176,7 +173,7 @@ def _equations(
     steps: Floats,
     shape: int,
     firsts: Any,
-    weights: Floats,
+    weights: Any,
     system: Floats,
 ) -> tuple[float, float]:
     """Fill the normal equations. Returns whitened time's products with the data and itself."""
@@ -195,7 +192,7 @@ def _equations(
                     states[oldest + 1, i] += states[oldest, i]
                 oldest += 1
             last = min(first + _PIECE, firsts[k + 1])
-            second, third = weights[0, first:last], weights[-1, first:last]
+            second, third = weights[0][first:last], weights[1][first:last]
             for u in range(oldest, newest + 1):
                 column, own = columns[u - oldest, : last - first], 1.0 * (u == k)
                 of_second, of_third = (u == k + 1) - own, ((u == k + 2) - own) * (shape == BENDS)

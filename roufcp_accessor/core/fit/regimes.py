@@ -140,8 +140,9 @@ def fit_states(
     residual, firsts = np.zeros_like(values), first_changes(changes, len(values))
     outputs = spans, firsts, before, after, residual
     persistent = _fit_states(shape, bank("iid", 8.0, True), values, steps, lengths, *outputs)
-    for models, these in banks(noise, steps, lengths * persistent) if noise != "iid" else ():
-        _fit_states(shape, models, values, steps, these, *outputs)
+    if noise != "iid" and persistent.any():
+        for models, these in banks(noise, steps, lengths * persistent):
+            _fit_states(shape, models, values, steps, these, *outputs)
     return before, after, residual
 
 
@@ -163,7 +164,7 @@ def _fit_states(
     for s in range(len(values)):
         n, own = lengths[s], spans[firsts[s] : firsts[s + 1]]
         states, times = np.empty(len(own) + 1), steps[s % len(steps), :n]
-        gaps, scales = np.zeros(n, np.uint8), np.empty(n)
+        gaps, scales = np.zeros(n, np.uint8), np.empty(n if turns > 1 or shape != RAMPS else 0)
         scales.fill(1.0)
         if n and turns > 1:
             read_gaps(times, gaps)

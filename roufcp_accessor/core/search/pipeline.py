@@ -16,6 +16,7 @@ from ..contract import Floats, Ints, Settings, Status, Timeline
 from ..findings import Outcome, p_value
 from ..fit.regimes import Signal, curve_shape, fit_states, watches_cycle, watches_size
 from ..noise.models import WHITE
+from . import long_series
 from .cycle_changes import search_cycles
 from .significance import USUAL_ALPHA, in_order, search_block
 
@@ -117,15 +118,14 @@ def _without_cycles(
     Also returns the innovations.
     """
     steps, lengths, shape = seasonal.steps, seasonal.lengths, curve_shape(settings)
-    innovations = seasonal.values.copy()
-    outcome = search_block(innovations, steps, lengths, settings, despike)
+    outcome, innovations = _searched(seasonal.values, steps, lengths, settings, despike)
     # A distorted cycle brings false changes that fit it, so at first only the large ones count.
     for largest_only in (True, False):
         redo = seasonal.mend(shape, outcome.results, largest_only)
         if not redo.any():
             break
-        innovations[redo] = seasonal.values[redo]
-        again = search_block(innovations, steps, np.where(redo, lengths, 0), settings, despike)
+        again, newer = _searched(seasonal.values, steps, lengths * redo, settings, despike)
+        innovations[redo] = newer[redo]
         outcome = Outcome(
             in_order([outcome.results[~redo[outcome.results["series"]]], again.results]),
             np.where(redo, again.p_any, outcome.p_any),
@@ -133,3 +133,13 @@ def _without_cycles(
         )
         seasonal.settle(~redo)
     return outcome, innovations
+
+
+def _searched(
+    values: Floats, steps: Floats, lengths: Ints, settings: Settings, despike: bool
+) -> tuple[Outcome, Floats]:
+    """The changes and the innovations. Without ``despike``, those of every observation."""
+    if despike and long_series.suits(lengths, settings):
+        return long_series.search_long(values[0, :, : lengths[0]], steps[0, : lengths[0]], settings)
+    innovations = values.copy()
+    return search_block(innovations, steps, lengths, settings, despike), innovations
