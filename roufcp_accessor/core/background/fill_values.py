@@ -48,10 +48,8 @@ def _screen(values: Floats, suspect: Any) -> None:
         for c in range(values.shape[1]):
             y, low, high = values[s, c], math.inf, -math.inf
             for t in range(len(y)):
-                if y[t] < low and y[t] > -math.inf:
-                    low = y[t]
-                if y[t] > high and y[t] < math.inf:
-                    high = y[t]
+                if not low <= y[t] <= high and abs(y[t]) < math.inf:  # which is seldom
+                    low, high = min(low, y[t]), max(high, y[t])
             if not low < high:
                 continue
             scale, taken, negatives = (_BINS - 0.5) / (high / 2 - low / 2), 0, 0

@@ -137,7 +137,7 @@ def fit_states(
     spans = np.zeros(len(changes), TRANSITION)
     spans["onset"], spans["end"] = changes["onset"], changes["end"]
     before, after = np.full((2, len(changes), values.shape[1]), np.nan)
-    residual, firsts = np.zeros_like(values), first_changes(changes, len(values))
+    residual, firsts = np.zeros(values.shape), first_changes(changes, len(values))
     outputs = spans, firsts, before, after, residual
     persistent = _fit_states(shape, bank("iid", 8.0, True), values, steps, lengths, *outputs)
     if noise != "iid" and persistent.any():

@@ -72,7 +72,7 @@ def fill_surface(surface: Surface, values: Floats, given: Any) -> None:
     for c in range(len(values)):
         whitener, white = _whitener(surface, c), surface.white[c]
         for k in range(1, surface.fitted + 1):
-            column = white[k, :n]
+            column = white[0, :n]  # whitening in place would not vectorise
             if k == 1:
                 column.fill(1.0)
             elif k == 2 and trend:
@@ -80,7 +80,8 @@ def fill_surface(surface: Surface, values: Floats, given: Any) -> None:
             else:
                 change = given[k - 2 - trend]
                 draw(surface.shape, surface.steps, change.onset - start, change.end - start, column)
-            whiten(whitener, column, column)
+            whiten(whitener, column, white[k])
+            column = white[k, :n]
             before = dot(column, column)
             _take_out(white[1:k], column)
             left = dot(column, column)

@@ -38,13 +38,13 @@ def ttest(words: Any) -> None:
             out[i], pairs[i] = contrast * contrast, (p - a) * (b - p)
             totals[i] = (squares[last] - squares[first]) * (b - a) - (left + right) ** 2
             sizes[i] = b - a
-        for i in range(len(out)):  # a loop of its own, which vectorises
-            between, total, size = out[i] / pairs[i], totals[i], sizes[i]
-            if testing:
-                within = max(total - between, VARIANCE_FLOOR * size * (size - 2))
-                out[i] = (size - 2.5) * _log1p(between / within)
-            else:
-                out[i] = (size - 1) * min(between / total, 1.0) if total > 0 else 0.0
+        for i in range(len(out) if testing else 0):  # a loop of its own, which vectorises
+            size, floor = sizes[i], VARIANCE_FLOOR * sizes[i] * (sizes[i] - 2)
+            within = max(totals[i] * pairs[i] - out[i], floor * pairs[i])
+            out[i] = (size - 2.5) * _log1p(out[i] / within)
+        for i in range(0 if testing else len(out)):
+            share = min(out[i] / pairs[i] / totals[i], 1.0) if totals[i] > 0 else 0.0
+            out[i] = (sizes[i] - 1) * share
 
 
 @helper

@@ -25,10 +25,11 @@ LANES = 16  # filters that run side by side
 #: deviation, and the innovation of a constant 1.
 T00, T01, T10, T11, T22, K0, K1, K2, ROOT, CONSTANT, COLUMNS = range(11)
 
-_AGES = np.unique(np.rint(2 ** np.r_[0:3:0.25, 3:10.1:0.5]).astype(int)) - 1
+#: The steps after the first observation at which each row begins to apply.
+AGES = np.unique(np.rint(2 ** np.r_[0:3:0.25, 3:10.1:0.5]).astype(int)) - 1
 #: The row for an observation so many steps after the first.
-AGE_ROWS = (np.searchsorted(_AGES, np.arange(_AGES[-1] + 1), side="right") - 1).astype(np.uint8)
-FIRST_GAP_ROW = len(_AGES)
+AGE_ROWS = (np.searchsorted(AGES, np.arange(AGES[-1] + 1), side="right") - 1).astype(np.uint8)
+FIRST_GAP_ROW = len(AGES)
 GAPS = np.r_[
     2 ** np.arange(-6, -1, 0.5), 2 ** np.arange(-1, 1.3, 0.25), 3:8, 2 ** np.arange(3, 15, 0.5)
 ]
@@ -81,11 +82,11 @@ def tabulate(models: list[Model], span: float, even: bool) -> Bank:
     decay = _decay(rates, angles, 1.0)
     # The states' axes go first here, so that numpy's loops run over the models.
     explained, level = np.zeros((3, 3, 1, len(models))), np.zeros((3, 1, len(models)))
-    rows, shares = np.empty((len(_AGES), len(models), COLUMNS)), loadings.T[:, None].copy()
+    rows, shares = np.empty((len(AGES), len(models), COLUMNS)), loadings.T[:, None].copy()
     step = np.moveaxis(decay[None], (2, 3), (0, 1)).copy()
     for age, row in enumerate(AGE_ROWS[: int(2 * span) + 2]):
         latest, explained, level = _advance(step, shares, explained, level)
-        if age == _AGES[row]:
+        if age == AGES[row]:
             rows[row:] = _row(step, latest)
     steady = rows[-1].copy()
     if not even:

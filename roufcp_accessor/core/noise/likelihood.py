@@ -14,6 +14,8 @@ import numpy as np
 from ..contract import Floats, Ints
 from ..jit.decorators import allocating, helper, inlined
 from .filters import (
+    AGE_ROWS,
+    AGES,
     COLUMNS,
     CONSTANT,
     FIRST_GAP_ROW,
@@ -51,12 +53,16 @@ class Choice(NamedTuple):
 def count_rows(gaps: Any, counts: Floats) -> None:
     """Fill ``counts`` as a ``Record`` needs them."""
     counts.fill(0.0)
-    row, since = row_at(gaps, 0), 0
+    for row in range(FIRST_GAP_ROW):
+        last = AGES[row + 1] if row + 1 < FIRST_GAP_ROW else len(gaps)
+        counts[row] = max(min(last, len(gaps)) - AGES[row], 0)
+    uneven = 0
     for t in range(len(gaps)):
-        if row_at(gaps, t) != row:
-            counts[row] += t - since
-            row, since = row_at(gaps, t), t
-    counts[row] += len(gaps) - since
+        uneven |= gaps[t]
+    for t in range(1, len(gaps) if uneven else 0):
+        if gaps[t]:
+            counts[AGE_ROWS[min(t, AGES[-1])]] -= 1
+            counts[gaps[t]] += 1
 
 
 @allocating

@@ -23,9 +23,11 @@ from ..noise.models import LONG, TWO_SCALES, WALK
 from .significance import USUAL_ALPHA, in_order, search_block
 
 LONGEST = 2**18  # observations that are searched whole
-_PIECE = 2**17  # and values in a piece, or at most in the overview
+_PIECE = 2**17  # the most values in a piece, and in the overview
 _BRIEF = 32  # blocks that a change and its intervals may span, if a piece is to report it
-_SLOW = 0.9  # lag-1 autocorrelation of an overview whose noise may outlast a piece's models
+#: Past this lag-1 autocorrelation, the overview's noise may outlast a piece's models: if it has
+#: one scale, and if it has more.
+_SLOW = 0.9, 0.3
 
 
 def suits(lengths: Ints, settings: Settings) -> bool:
@@ -42,7 +44,7 @@ def search_long(values: Floats, steps: Floats, settings: Settings) -> tuple[Outc
     n, far = len(steps), overview(values, steps, _PIECE)
     broad = search_block(far.values, far.steps, far.lengths, settings)
     noise, reach = broad.noise, _BRIEF * far.block
-    slow = noise["kind"][0] in (TWO_SCALES, LONG, WALK) or noise["phi"][0] > _SLOW
+    slow = noise["phi"][0] > _SLOW[noise["kind"].item() in (TWO_SCALES, LONG, WALK)]
     count = math.ceil(n / max(_PIECE, 16 * reach))
     local = replace(
         settings,
@@ -90,7 +92,7 @@ def _scaled(found: NDArray[Any], block: int, n: int) -> NDArray[Any]:
     found["onset"], found["end"] = np.where(step, edges - 1, onsets), np.where(step, edges, ends)
     bounds = found["intervals"] * block + np.array([[-1, 1], [0, 2], [-1, 1]]) * block
     found["intervals"] = bounds.clip([[1], [0], [1]], [[n - 1], [n - 2], [n - 1]])
-    found["intervals"][:, 2, 1] = np.maximum(found["intervals"][:, 2, 1], found["end"])
+    found["intervals"][found["end"] == n - 1, 2, 1] = n - 1
     found["window"] *= block
     return found
 
@@ -102,8 +104,8 @@ def _around(broad: NDArray[Any], brief: NDArray[Any], block: int) -> NDArray[Any
         if change["end"] - change["onset"] > 2 * _BRIEF * block:
             left += _cut(change, brief, _BRIEF * block)
             continue
-        low = min(change["intervals"][1, 0], change["onset"]) - block
-        high = max(change["intervals"][2, 1], change["end"]) + block
+        low = max(change["intervals"][1, 0], change["onset"] - _BRIEF * block) - block
+        high = min(change["intervals"][2, 1], change["end"] + _BRIEF * block) + block
         if np.searchsorted(brief["end"], low) == np.searchsorted(brief["onset"], high, "right"):
             left.append(change)
     return np.array(left, RESULT)

@@ -104,9 +104,10 @@ def search(
             results[filled + j].series = s
         filled += count
         for c in range(channels):
-            y, white, size = values[s, c], series.innovations[c], math.sqrt(series.variances[c])
+            y, white, scales = values[s, c], series.innovations[c], series.scales[c]
+            size = math.sqrt(series.variances[c])
             for t in range(n):
-                y[t] = white[t] * size / series.scales[c, t]
+                y[t] = white[t] * size / scales[t]
     return filled
 
 

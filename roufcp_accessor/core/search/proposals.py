@@ -56,12 +56,12 @@ def propose(
 
     known, filled, t = changes[:count].copy(), 0, 1
     for j in range(count + 1):
-        while t <= (known[j].onset if j < count else n - 1):
-            if windows[np.uintp(t)] and filled + count - j < len(changes):
-                changes[filled].onset, changes[filled].end = t - 1, t
-                changes[filled].window, changes[filled].jump = windows[t], 0
+        level = windows[t : known[j].onset + 1 if j < count else n]
+        for k in range(len(level)):
+            if level[k] and filled + count - j < len(changes):
+                changes[filled].onset, changes[filled].end = t + k - 1, t + k
+                changes[filled].window, changes[filled].jump = level[k], 0
                 filled += 1
-            t += 1
         if j < count:
             changes[filled], t = known[j], known[j].end + 1
             spare = filled + count - j + 2 <= len(changes)
@@ -73,11 +73,12 @@ def propose(
 def _mark(windows: Any, position: int, window: int, start: int, stop: int) -> bool:
     """Note a minimum, unless it is a wider view of one that is noted already."""
     reach = window + window // 4
-    for t in range(max(position - reach, start + 1), min(position + reach + 1, stop)):
-        if windows[t]:
-            return False
-    windows[position] = window
-    return True
+    near, taken = windows[max(position - reach, start + 1) : min(position + reach + 1, stop)], 0
+    for t in range(len(near)):
+        taken |= near[t]
+    if not taken:
+        windows[position] = window
+    return not taken
 
 
 @helper

@@ -86,8 +86,8 @@ def depths(evidence: Floats, lower: Floats, boundary: Floats, gain: Gain, out: F
         lowest = min(lowest, inside[j])
     shallow = max(flat_inside - 0.9 * (flat_inside - lowest), flat_inside * (1 - 4 / SOFTNESS))
     passed, deepest = pad, 0.0
+    out.fill(0.0)
     for j in range(count):
-        out[j] = 0.0
         here = inside[j]
         if here < shallow and here <= min(inside[max(j - 1, 0)], inside[min(j + 1, count - 1)]):
             below = passed
@@ -193,7 +193,7 @@ def scan(
         first, width = layout[k, 2], int(STRIDES * stride[k] + 0.5)
         these, widths, spacing = splits[size:], windows[size:], stride[k]
         for j in range(layout[k, 3] - first):
-            these[j], widths[j] = start + int((first + j) * spacing + 0.5), width
+            these[j], widths[j] = start + np.int32(np.int32(first + j) * spacing + 0.5), width
         size += layout[k, 3] - first
         shares += (_OVERLAP if k else 1.0) * (k + 1.0) ** -_PRIORITY
     _evidence(plan, Request(white, steps, start, stop, splits, windows, scores, True))

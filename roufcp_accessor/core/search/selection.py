@@ -17,6 +17,7 @@ from ..contract import Floats, Ints
 from ..fit.least_squares import TRANSITION
 from ..fit.trials import evaluate
 from ..jit.decorators import allocating, helper
+from ..noise.models import WHITE
 from .proposals import pilot, propose
 from .scan import Plan
 from .working_fit import Series, appraise, appraise_under, assume, locate, place_of, settle
@@ -129,10 +130,10 @@ def _careful_round(
     grown, lowest = propose(series, plan, scanned, max(entry, -bar - 1), trial, count)
     notes[LOWEST] = min(notes[LOWEST], lowest)
     grown = settle(series, trial[:grown], False) if grown > count else 0
-    useful, most = 0, -math.inf
+    useful, most, near = 0, -math.inf, _near(series, series.models)
     for j in range(grown):
         worth = trial[j].gain / 2 - trial[j].cost - bar
-        useful, most = useful + (worth + math.log(grown) > -_NEAR), max(most, worth)
+        useful, most = useful + (worth + math.log(grown) > -near), max(most, worth)
     if plain and useful <= count and grown <= count + 1:  # choosing the noise anew cannot save it
         notes[CLAIM] = notes[CLAIM] if count else max(notes[CLAIM], notes[NOTHING] + most)
     elif grown:
@@ -143,6 +144,15 @@ def _careful_round(
             _keep(series, trial[:grown], score, best)  # placing it again would alter nothing
         else:
             _thin_out(series, bar, best.models[:0], trial, grown, best)
+
+
+@helper
+def _near(series: Series, models: Ints) -> float:
+    """How far a score may fall short and still be in doubt. Long white noise leaves little."""
+    for model in models:
+        if series.bank.kinds[model] != WHITE:
+            return _NEAR
+    return min(0.4 + 100 / len(series.steps), _NEAR)
 
 
 @helper
@@ -392,7 +402,7 @@ def evidence_for(series: Series, bar: float, best: Best, first: int, last: int) 
 def confirm(series: Series, bar: float, best: Best, evidence: Floats) -> int:
     """Fill in each change's evidence, and drop those that lack it. Returns the count."""
     notes, changes = best.notes, best.changes[: int(best.notes[COUNT])]
-    if len(changes) and -_NEAR < notes[CLAIM] - notes[NOTHING] < _IN_DOUBT:
+    if len(changes) and -_near(series, best.models) < notes[CLAIM] - notes[NOTHING] < _IN_DOUBT:
         notes[NOTHING] = appraise(series, changes[:0], _THOROUGH)
         score = _recall(series, best, len(changes), _THOROUGH) - _costs(series, changes, bar)
         notes[SCORE], notes[CLAIM] = score, notes[CLAIM] + score - notes[SCORE]

@@ -257,7 +257,10 @@ def locate(series: Series, surface: Surface, room: Room, change: Any) -> None:
     g = max(_USUAL_GAIN / channels, change.gain / channels)
     change.cost += (channels * math.log1p(g) + change.gain / (1 + g)) / 2
     if not change.jump:
-        lost = _due_to_tails(series, surface, change) / 2
+        heavy = False
+        for dof in series.tails:
+            heavy |= dof < math.inf
+        lost = _due_to_tails(series, surface, change) / 2 if heavy else 0.0
         # Where the noise forgets them, a few odd values are a pulse, which must pay for both edges.
         edges = 2 if 8 * lost > change.gain and series.bank.memory[series.models[0]] < 10 else 1
         change.limit = change.gain / 2 - lost - edges * change.cost if lost else math.inf
