@@ -41,18 +41,19 @@ class _View(NamedTuple):
     block: int = 1
 
 
-def unremoved(seasonal: Seasonal, shape: int, changes: Any, suspect: Any) -> Ints:
-    """The period, in whole steps, of a strong cycle in each ``suspect`` series, or else 0.
+def unremoved(seasonal: Seasonal, shape: int, changes: Any, plain: Any) -> Ints:
+    """The period, in whole steps, of a strong cycle in each series; 0 where there is none.
 
-    A long series shows a short cycle at its start, and a long one in its overview.
+    In a ``plain`` series no cycle hides behind the changes. A long series shows a short cycle at
+    its start, and a long one in its overview.
     """
-    values, steps, lengths = seasonal.values, seasonal.steps, seasonal.lengths * suspect
+    values, steps, lengths = seasonal.values, seasonal.steps, seasonal.lengths
     rows = np.arange(len(lengths)) % len(steps)
-    spacings = (steps[rows, seasonal.lengths - 1] - steps[rows, 0]) / seasonal.lengths.clip(1)
+    spacings = (steps[rows, lengths - 1] - steps[rows, 0]) / lengths.clip(1)
     removed = seasonal.spans * spacings[:, None]
     start = (np.ascontiguousarray(whole[..., :_MOST]) for whole in (values, steps))
     early = changes[changes["end"] < _MOST]
-    out = _periods(_View(*start, np.minimum(lengths, _MOST), early), shape, removed)
+    out = _periods(_View(*start, np.minimum(lengths, _MOST), early), shape, removed, plain)
     for s in np.flatnonzero((lengths > _MOST) & (out == 0)).tolist():
         n, own = lengths[s], changes[changes["series"] == s]
         far = overview(values[s, :, :n], steps[rows[s], :n], _MOST)
@@ -60,15 +61,15 @@ def unremoved(seasonal: Seasonal, shape: int, changes: Any, suspect: Any) -> Int
         own["end"] = np.maximum(own["end"] // far.block, own["onset"] + 1)
         own = own[(own["onset"] > np.r_[-1, own["end"][:-1]]) & (own["end"] < far.lengths[0])]
         view = _View(far.values, far.steps, far.lengths, own, far.block)
-        out[s] = _periods(view, shape, removed[s, None] / far.block)[0]
+        out[s] = _periods(view, shape, removed[s, None] / far.block, plain[s, None])[0]
     return out
 
 
-def _periods(view: _View, shape: int, removed: Floats) -> Ints:
+def _periods(view: _View, shape: int, removed: Floats, plain: Any) -> Ints:
     """``removed`` holds the periods of each series' known cycles."""
     values, times, lengths, changes, block = view
     out, frequencies = np.zeros_like(lengths), _lines(values, times, lengths)
-    masked = (frequencies == 0) & (np.bincount(changes["series"], minlength=len(out)) * lengths > 0)
+    masked = ~plain & (frequencies == 0) & (np.bincount(changes["series"], minlength=len(out)) > 0)
     if masked.any():  # a large change drowns the line
         large = largest(shape, values, times, lengths * masked, changes)
         rest = fit_states(shape, values, times, lengths * masked, large)[2]

@@ -87,10 +87,10 @@ def _with_doubts(
         found = *found[:2], levels.results[p_value(levels.results["log_count"]) <= USUAL_ALPHA]
     counts = np.bincount(found[2]["series"], minlength=len(levels.noise))
     doubtful = (counts > 0) | (levels.noise["phi"] > _SMOOTH)
-    # A cycle that is left in shows as coloured noise, or as a train of changes.
-    suspect = (levels.noise["kind"] != WHITE) | (counts > 1) | (settings.noise in ("iid", "ar1"))
+    # A cycle slow enough for a change to drown shows as coloured noise, or as more changes.
+    plain = (levels.noise["kind"] == WHITE) & (counts < 2) & (settings.noise != "iid")
     return signal._replace(
-        period=leftover_cycles.unremoved(*found, suspect),
+        period=leftover_cycles.unremoved(*found, plain),
         confounded=leftover_cycles.confounded(*found, timeline.year, doubtful),
     )
 
