@@ -51,9 +51,9 @@ def unremoved(seasonal: Seasonal, shape: int, changes: Any, plain: Any) -> Ints:
     rows = np.arange(len(lengths)) % len(steps)
     spacings = (steps[rows, lengths - 1] - steps[rows, 0]) / lengths.clip(1)
     removed = seasonal.spans * spacings[:, None]
-    start = (np.ascontiguousarray(whole[..., :_MOST]) for whole in (values, steps))
+    start, times = (np.ascontiguousarray(whole[..., :_MOST]) for whole in (values, steps))
     early = changes[changes["end"] < _MOST]
-    out = _periods(_View(*start, np.minimum(lengths, _MOST), early), shape, removed, plain)
+    out = _periods(_View(start, times, np.minimum(lengths, _MOST), early), shape, removed, plain)
     for s in np.flatnonzero((lengths > _MOST) & (out == 0)).tolist():
         n, own = lengths[s], changes[changes["series"] == s]
         far = overview(values[s, :, :n], steps[rows[s], :n], _MOST)

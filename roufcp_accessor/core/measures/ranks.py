@@ -11,7 +11,7 @@ from ..contract import Floats, Ints
 from ..jit.decorators import allocating, helper
 from .request import Request, edges, read
 
-_KOLMOGOROV, _MANN_WHITNEY, _ANDERSON_DARLING, _BROWN_FORSYTHE = range(4)
+_KOLMOGOROV, _MANN_WHITNEY, _ANDERSON_DARLING, _UNTIED, _BROWN_FORSYTHE = range(5)
 _COUNTED = 320  # values that are sorted by counting
 
 
@@ -26,8 +26,13 @@ def mannwhitney(words: Any) -> None:
 
 
 def anderson_darling(words: Any) -> None:
-    """Scholz and Stephens' two-sample Anderson–Darling statistic on midranks, A²akN."""
-    _sweep(read(words), _ANDERSON_DARLING)
+    """Scholz and Stephens' two-sample Anderson–Darling statistic on midranks, A²akN.
+
+    When testing, tied values are spread evenly over their ranks. On one midrank, a large tie would
+    give the statistic a heavier tail than it has for continuous noise.
+    """
+    request = read(words)
+    _sweep(request, _UNTIED if request.testing else _ANDERSON_DARLING)
 
 
 def variance(words: Any) -> None:
@@ -56,7 +61,7 @@ def _sweep(request: Request, statistic: int) -> None:
             elif statistic == _BROWN_FORSYTHE:
                 scores[i] += _brown_forsythe(both, times, p, p - a, spare)
             else:
-                scores[i] += _midranks(both, times, p, p - a, statistic == _MANN_WHITNEY)
+                scores[i] += _midranks(both, times, p, p - a, statistic)
 
 
 @helper
@@ -111,7 +116,7 @@ def _kolmogorov(pooled: Floats, times: Ints, split: int, n_left: int) -> float:
 
 
 @helper
-def _midranks(pooled: Floats, times: Ints, split: int, n_left: int, mann_whitney: bool) -> float:
+def _midranks(pooled: Floats, times: Ints, split: int, n_left: int, statistic: int) -> float:
     size, following = len(pooled), pooled[1:]
     pairs = float(n_left) * (size - n_left)
     first = left_below = left_tied = 0
@@ -122,14 +127,19 @@ def _midranks(pooled: Floats, times: Ints, split: int, n_left: int, mann_whitney
             continue
         tied = k + 1 - first
         rank = first + tied / 2
-        if mann_whitney:
+        if statistic == _MANN_WHITNEY:
             rank_sum += left_tied * (rank - size / 2)
             rank_squares += tied * (rank - size / 2) ** 2
+        elif statistic == _UNTIED:
+            for j in range(tied):
+                rank = first + j + 0.5
+                excess = size * (left_below + left_tied * (j + 0.5) / tied) - rank * n_left
+                darling += excess * excess / (rank * (size - rank) - size / 4)
         elif tied < size:
             excess = size * (left_below + left_tied / 2) - rank * n_left
             darling += tied * excess * excess / (rank * (size - rank) - size * tied / 4)
         first, left_below, left_tied = k + 1, left_below + left_tied, 0
-    if not mann_whitney:
+    if statistic != _MANN_WHITNEY:
         return darling * (size - 1) / (size * pairs)
     return rank_sum**2 * size * (size - 1) / (pairs * rank_squares) if rank_squares > 0 else 0.0
 

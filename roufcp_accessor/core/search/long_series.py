@@ -51,7 +51,8 @@ def search_long(values: Floats, steps: Floats, settings: Settings) -> tuple[Outc
         alpha=(settings.alpha or USUAL_ALPHA) / count,
         noise="walk" if slow and settings.noise == "auto" else settings.noise,
     )
-    parts, noises = [], []
+    parts: list[NDArray[Any]] = []
+    noises = []
     for first, last in pairwise(n * k // count for k in range(count + 1)):
         start, stop = max(first - reach, 0), min(last + reach, n)
         piece = values[None, :, start:stop].copy()

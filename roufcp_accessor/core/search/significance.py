@@ -15,7 +15,8 @@ from ..fit.regimes import curve_shape
 from ..measures.binding import bound, describe
 from ..noise.filters import banks
 from .null_law import make_plan
-from .one_series import DISTRIBUTION, LEVEL, SPREAD, UNKNOWN, Task, search
+from .one_series import search
+from .working_fit import DISTRIBUTION, LEVEL, SPREAD, UNKNOWN, Task
 
 USUAL_ALPHA = 0.05  # shapes the model when ``alpha`` is None
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..background.cleaning import typical_step
 from ..contract import Floats, Ints
 from ..fit.least_squares import BENDS, RAMPS, fit_curve
-from ..fit.transitions import Room, likeliest
+from ..fit.transitions import Room, center_of, likeliest, posterior
 from ..fit.trials import PAIRS, WHITE_ROWS, WORK, Surface, fill_surface, whitened
 from ..jit.decorators import allocating, helper, inlined
 from ..noise.filters import Bank
@@ -28,10 +28,26 @@ from ..noise.whitening import (
     whiten,
 )
 
+#: What the measure watches: the level or slope alone; the spread; those and more; who knows.
+LEVEL, SPREAD, DISTRIBUTION, UNKNOWN = range(4)
+
 SHORTEST_REGIME = 3  # observations; anything shorter is a spike
 _USUAL_GAIN = 30.0  # the g of Zellner's prior on a change's size: its variance in standard errors
 _SPIKY = 1.05  # spikes that add this much to the variance show the heaviest tails
 _MOVED_NOISE = 3.0  # a gain of ln likelihood at which the curve is fitted again under the new model
+
+
+class Task(NamedTuple):
+    """What to look for."""
+
+    watches: int
+    shape: int
+    bar: float  # the evidence that a change needs
+    threshold: float  # the ``log_count`` that an entropy's minimum needs, if that is its test
+    keep_all: bool
+    refine: bool
+    despike: bool
+    warns: bool  # of a record that wanders
 
 
 class Series(NamedTuple):
@@ -312,3 +328,12 @@ def settle(series: Series, changes: Any, only_stale: bool) -> int:
             locate(series, surface, room, changes[count])
         count += changes[count].gain >= 0
     return count
+
+
+@allocating
+def report(series: Series, changes: Any, j: int, caution: float, out: Any) -> None:
+    """Fill in a ``RESULT`` with the place and the intervals of the change ``j``."""
+    surface, room = place_of(series, changes, j, j + 1)
+    posterior(surface, room, changes[j], caution, out.intervals)
+    out.onset, out.end, out.window = changes[j].onset, changes[j].end, changes[j].window
+    out.minimum = center_of(series.steps, out.onset, out.end)

@@ -14,7 +14,7 @@ from roufcp_accessor.core.search import long_series
 T = np.arange(300_000)  # cut at 100,000 and 200,000
 SIGNALS = {
     "steps at the cuts": 0.5 * (T >= 100_000) + (T >= 200_001),
-    "a pulse, and the last few": 7.0 * ((T >= 99_998) & (T < 100_004)) + 6 * (T >= len(T) - 8),
+    "a pulse, and the last few": 7.0 * ((T >= 99_998) & (T < 100_004)) + 6 * (len(T) - 8 <= T),
     "a faint step beside a pulse": 0.05 * (T >= 170_000) + 7.0 * ((T >= 150_000) & (T < 150_006)),
     "ramps of every width": np.interp(
         T, [3e4, 30_100, 8e4, 80_700, 13e4, 132_000, 18e4, 26e4], [0, 2, 2, 0, 0, 2, 2, 0]

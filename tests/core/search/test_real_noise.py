@@ -83,8 +83,8 @@ def test_a_loud_regime_invents_no_change():
     assert alarms(detect(np.random.default_rng(2).binomial(items, 0.06, (400, N)) / items)) <= 0.09
 
 
-@pytest.mark.parametrize("measure", ["meandiff", "adf"])
-def test_every_measure_of_level_holds_on_rain(measure):
+@pytest.mark.parametrize("measure", ["meandiff", "adf", "anderson-darling"])
+def test_a_measure_holds_its_level_on_rain(measure):
     random = np.random.default_rng(3)
     rain = random.gamma(0.8, 8, (500, 200)) * (random.random((500, 200)) < 0.3)
     assert alarms(detect(rain, measure)) <= 0.07
