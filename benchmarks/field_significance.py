@@ -8,6 +8,7 @@ cells. The table sets the false discovery rate under ``fdr=`` beside that of tak
 """
 
 import argparse
+import warnings
 
 import numpy as np
 import xarray as xr
@@ -46,6 +47,7 @@ def main():
     parser.add_argument("--length", type=int, default=120, help="time steps")
     parser.add_argument("--write", action="store_true", help="update docs/grids.md")
     args = parser.parse_args()
+    warnings.simplefilter("ignore", roufcp_accessor.RoufcpWarning)
 
     rng, rows = np.random.default_rng(0), []
     for phi in (0.0, 0.5):
