@@ -126,9 +126,6 @@ def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, layer: map_fields.Lay
         geometry.hatch(ax, cut, _CUT_HATCH, _CUT_COLOR)
         look: dict[str, Any] = {"facecolor": "0.4", "edgecolor": _CUT_COLOR, "linewidth": 0}
         keys.append(Patch(hatch=3 * _CUT_HATCH, label=canvas.TRUNCATED, **look))
-    low, high = layer.limits
-    painted = geometry.paint(ax, values, cmap=layer.colors, vmin=low, vmax=high)
-    painted.set_label(layer.label)
     if doubtful.any():
         geometry.hatch(ax, doubtful, _HATCH, _HATCH_COLOR)
         style: dict[str, Any] = {
@@ -137,6 +134,10 @@ def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, layer: map_fields.Lay
             "linewidth": 0.5,
         }
         keys.append(Patch(hatch=_HATCH, label="inconclusive", **style))
+    # The colours come after the hatches, where a user would look for them, and lie below.
+    low, high = layer.limits
+    painted = geometry.paint(ax, values, cmap=layer.colors, vmin=low, vmax=high)
+    painted.set_label(layer.label)
     if "significant" in result:
         geometry.stipple(ax, _flags(geometry, result["significant"]))
         rate = f" of {100 * result.attrs['fdr']:g}%" if "fdr" in result.attrs else ""

@@ -178,6 +178,9 @@ def test_truncated_changes_are_hatched(grid):
     assert [path.get_extents().bounds for path in hatched.get_paths()] == [(365, 5, 10, 10)]
     assert hatched.zorder > colored(ax).zorder
     assert "truncated by the record" in keys(ax)
+    found["inconclusive"][2, 3] = True
+    ax = found.roufcp.plot(field="duration")
+    assert ax.collections[-1] is colored(ax)
 
 
 def test_size_limits_and_colours(grid):
