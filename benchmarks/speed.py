@@ -86,7 +86,7 @@ class Row(NamedTuple):
 
 def duration(seconds):
     unit, scale = ("s", 1) if seconds >= 0.9995 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{seconds * scale:.3g} {unit}"
+    return f"{float(f'{seconds * scale:.3g}'):,g} {unit}"
 
 
 def best(*calls, rounds=3):
@@ -129,7 +129,7 @@ def grid_rows():
         lambda: [fpop.predict(y) for y in columns],
         partial(on_threads, 2, detect, grid),
         partial(detect, holed),
-        rounds=2,
+        rounds=6,
     )
     pelt, beast = best(
         lambda: [kernel.fit_predict(y, pen=penalty) for y in columns[:120]],

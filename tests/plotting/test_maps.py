@@ -62,7 +62,7 @@ def test_masked_unchanged_and_inconclusive_cells_differ(grid):
     found = grid.roufcp.detect(**STRICT)
     found["inconclusive"][2, 3] = True
     ax = grid.roufcp.plot(found, field="center")
-    unchanged, masked, _, hatched = ax.collections
+    unchanged, masked, hatched, _ = ax.collections
     assert (~unchanged.get_array().mask[2]).tolist() == [False, True, True, True]
     assert (~masked.get_array().mask[2]).tolist() == [True, False, False, False]
     assert unchanged.cmap(0) != masked.cmap(0)

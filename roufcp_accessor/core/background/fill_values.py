@@ -48,14 +48,16 @@ def _screen(values: Floats, suspect: Any) -> None:
         for c in range(values.shape[1]):
             y, low, high = values[s, c], math.inf, -math.inf
             for t in range(len(y)):
-                if not low <= y[t] <= high and abs(y[t]) < math.inf:  # which is seldom
-                    low, high = min(low, y[t]), max(high, y[t])
+                if y[t] < low and y[t] > -math.inf:
+                    low = y[t]
+                if y[t] > high and y[t] < math.inf:
+                    high = y[t]
             if not low < high:
                 continue
             scale, taken, negatives = (_BINS - 0.5) / (high / 2 - low / 2), 0, 0
             for t in range(len(y)):
                 place = (y[t] / 2 - low / 2) * scale
-                taken |= 1 << int(place if 0 <= place < _BINS else 0.0)
+                taken |= 1 << np.int32(place if 0 <= place < _BINS else 0.0)
                 negatives += (y[t] > low) & (y[t] < 0)
             suspect[s, c] = low <= -9 and negatives == 0
             for first in range(_BINS - 4):

@@ -24,9 +24,9 @@ def ttest(words: Any) -> None:
     """
     values, _, start, stop, splits, windows, scores, testing = read(words)
     x = values[0, start:stop]
-    sums, squares = np.empty(len(x) + 1), np.empty(len(x) + 1)
+    running, room = np.empty((2, len(x) + 1)), np.empty((3, _BATCH))
+    sums, squares, totals, sizes, pairs = running[0], running[1], room[0], room[1], room[2]
     running_sums(x, x, sums, squares)
-    totals, sizes, pairs = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH)
     for done in range(0, len(scores), _BATCH):
         out, at, widths = scores[done : done + _BATCH], splits[done:], windows[done:]
         for i in range(len(out)):

@@ -66,7 +66,8 @@ def depths(evidence: Floats, lower: Floats, boundary: Floats, gain: Gain, out: F
     whatever the position and the gain function.
     """
     count, reach = len(evidence), len(lower) // 2
-    padded, inside = np.empty(count + 2 * reach), np.empty(count)
+    room = np.empty(2 * count + 2 * reach)
+    padded, inside = room[count:], room[:count]
     for k in range(reach):
         padded[k] = padded[-1 - k] = 1.0
     regularity, total = padded[reach:], 2.0 * reach
@@ -85,11 +86,14 @@ def depths(evidence: Floats, lower: Floats, boundary: Floats, gain: Gain, out: F
     for j in range(count):
         lowest = min(lowest, inside[j])
     shallow = max(flat_inside - 0.9 * (flat_inside - lowest), flat_inside * (1 - 4 / SOFTNESS))
-    passed, deepest = pad, 0.0
+    passed, added, deepest = pad, 0, 0.0
     out.fill(0.0)
     for j in range(count):
         here = inside[j]
         if here < shallow and here <= min(inside[max(j - 1, 0)], inside[min(j + 1, count - 1)]):
+            skipped, added = padded[added:j], j
+            for k in range(len(skipped)):
+                passed += skipped[k]
             below = passed
             for k in range(len(lower)):
                 below += lower[k] * padded[j + k]
@@ -100,7 +104,6 @@ def depths(evidence: Floats, lower: Floats, boundary: Floats, gain: Gain, out: F
             excess = expected / entropy_at(below, here, total + 2 * pad, gain) - 1
             out[j] = max(1 + SOFTNESS * excess * expected / response, 0.0)
             deepest = max(deepest, out[j])
-        passed += padded[j]
     return deepest
 
 
