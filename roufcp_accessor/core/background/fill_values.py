@@ -57,7 +57,7 @@ def _screen(values: Floats, suspect: Any) -> None:
             scale, taken, negatives = (_BINS - 0.5) / (high / 2 - low / 2), 0, 0
             for t in range(len(y)):
                 place = (y[t] / 2 - low / 2) * scale
-                taken |= 1 << np.int32(place if 0 <= place < _BINS else 0.0)
+                taken |= 1 << int(np.int32(place if 0 <= place < _BINS else 0.0))
                 negatives += (y[t] > low) & (y[t] < 0)
             suspect[s, c] = low <= -9 and negatives == 0
             for first in range(_BINS - 4):
