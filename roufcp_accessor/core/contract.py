@@ -63,6 +63,12 @@ class Settings:
         """Does the search fit transitions as it goes?"""
         return self.method == "calibrated" and self.measure != "precomputed"
 
+    @property
+    def sets_entropy(self) -> bool:
+        """Has the user set any parameter of the entropy? Its minima are then the only candidates."""
+        scales = self.windows or self.fuzziness or self.roughness or self.tolerance
+        return bool(scales) or self.gain != "exponential" or self.base != math.e
+
 
 @dataclass(frozen=True)
 class Cycle:

@@ -26,10 +26,10 @@ RESULT = np.dtype(
 )
 
 #: A series' noise, as the engine reports it. A ``crowded`` one must be searched in pieces.
-#: ``missable`` takes the noise as known; times ``leeway`` it is safe to say.
+#: ``missable`` takes the noise as known; times ``margin`` it is safe to say.
 NOISE = np.dtype(
     [("kind", np.int8), ("wanders", np.bool_), ("crowded", np.bool_), ("spikes", np.int64)]
-    + [(name, np.float64) for name in ("phi", "size", "missable", "leeway")]
+    + [(name, np.float64) for name in ("phi", "size", "missable", "margin")]
 )
 
 
@@ -82,6 +82,22 @@ def in_order(parts: list[NDArray[Any]]) -> NDArray[Any]:
     """The results of all the parts, by series and time."""
     results = np.concatenate(parts)
     return results[np.lexsort((results["onset"], results["series"]))]
+
+
+def room_at(results: NDArray[Any], series: Ints, times: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+    """The end of the last result that begins by each time, and the onset of the next."""
+    stride = lengths.max() + 1
+    after = np.searchsorted(
+        results["series"] * stride + results["onset"], series * stride + times, "right"
+    )
+    owners, onsets, ends = (np.r_[results[name], -1] for name in ("series", "onset", "end"))
+    low = np.where(owners[after - 1] == series, ends[after - 1], 0)
+    return low, np.where(owners[after] == series, onsets[after], lengths[series] - 1)
+
+
+def first_changes(changes: NDArray[Any], series: int) -> Ints:
+    """Where each series' changes begin, and finally their number."""
+    return np.searchsorted(changes["series"], np.arange(series + 1))
 
 
 def extremes(results: NDArray[Any], lengths: Ints) -> Ints:

@@ -1,8 +1,4 @@
-"""The best steps in white noise, exactly.
-
-Many steps look like noise with memory, and then no single one pays for itself. This finds them all
-at once, as a start for the search.
-"""
+"""The best steps in white noise, by dynamic programming."""
 
 from __future__ import annotations
 
@@ -12,89 +8,83 @@ from typing import Any
 import numpy as np
 
 from .contract import Floats, Ints
-from .kernels import kernel, record
+from .kernels import compiled, kernel
 
-_LIVING = 256  # room for the cuts that may yet prove best; a few dozen ever are
-#: A cut's time; the cost up to it; the weight, the weighted sum and the mean since; the range of
-#: levels at which it beats all later cuts; and a range at which earlier ones beat it.
-_CUT = record("time", "cost mass total mean first last low high")
+_MOST_CANDIDATES = 256  # Pruning seldom leaves more than a few dozen.
+
+#: A candidate for the start of the last regime. ``cost`` is that of all before it, and ``weight``
+#: and ``total`` are the sums of the weights and of the weighted values since. It beats all later
+#: candidates if the regime's level is between ``low`` and ``high``; and an earlier one beats it
+#: between ``beaten_low`` and ``beaten_high``.
+_CANDIDATE = np.dtype(
+    [("start", np.int64)]
+    + [(name, np.float64) for name in ("cost", "weight", "total", "mean", "low", "high")]
+    + [("beaten_low", np.float64), ("beaten_high", np.float64)]
+)
 
 
-def partition(
-    values: Floats, weights: Floats, lengths: Ints, penalties: Floats, edges: Any = True
-) -> tuple[Floats, Ints, Ints]:
-    """The levels that minimise each row's weighted sum of squares plus a penalty for each step.
+@compiled
+def partition(values: Floats, weights: Floats, penalty: float, may_start: Any) -> Floats:
+    """The levels that minimise the weighted sum of squares plus a penalty for each step.
 
-    A new level may begin only where ``edges`` is set. Also returns the row and the first
-    observation of every new level.
+    A new level may begin only where ``may_start`` is set. A candidate for that is dropped once it is
+    beaten at every level, which is the functional pruning of Maidstone et al. (2017).
     """
-    levels, starts = np.zeros(values.shape), np.ones(values.shape, np.int32)
-    starts *= edges
-    _partition(values, weights, lengths, penalties, np.empty(_LIVING, _CUT), starts, levels)
-    rows, times = np.divmod(np.flatnonzero(starts < 0), values.shape[1])
-    return levels, rows[times > 0], times[times > 0]
+    n, candidates = len(values), np.empty(_MOST_CANDIDATES, _CANDIDATE)
+    # The start and the level of the last regime, in the best partition up to each time.
+    starts, levels = np.empty(n, np.int64), np.empty(n)
+    count = start = 0
+    least_cost = weight = total = 0.0
+    beaten_low, beaten_high = math.inf, -math.inf
+    for t in range(n):
+        weight, total = weight + weights[t], total + weights[t] * values[t]
+        if t + 1 < n and not may_start[t + 1]:
+            continue
+        count = min(count + 1, len(candidates))
+        new = candidates[count - 1]
+        new["start"], new["cost"], new["weight"], new["total"] = start, least_cost + penalty, 0, 0
+        new["low"], new["high"] = -math.inf, math.inf
+        new["beaten_low"], new["beaten_high"] = beaten_low, beaten_high
 
+        least_cost, level = math.inf, 0.0
+        for k in range(count):
+            one = candidates[k]
+            one["weight"], one["total"] = one["weight"] + weight, one["total"] + total
+            one["mean"] = one["total"] / one["weight"]
+            cost = one["cost"] - one["total"] * one["mean"]
+            if cost < least_cost:
+                least_cost, start, level = cost, one["start"], one["mean"]
+        starts[t], levels[t] = start, level
 
-def likely_edges(values: Floats) -> Any:
-    """Flag the observations, about a quarter, at which the level moves more than at any nearby."""
-    padded = np.pad(values, ((0, 0), (5, 4)))  # as a shorter row is
-    sums = padded[:, :-2] + padded[:, 1:-1]
-    sums += padded[:, 2:]
-    moves = np.abs(sums[:, 3:] - sums[:, :-3])
-    middle = moves[:, 2:-2]
-    return (middle >= moves[:, 1:-3]) & (middle >= moves[:, 3:-1])
+        kept, beaten_low, beaten_high = 0, level, level
+        for k in range(count):
+            one = candidates[k]
+            slack = (least_cost + penalty - one["cost"]) / one["weight"] + one["mean"] ** 2
+            if slack < 0:
+                continue
+            # At these levels it does better than a regime that starts at the next observation.
+            low, high = one["mean"] - math.sqrt(slack), one["mean"] + math.sqrt(slack)
+            if (low <= beaten_high) & (high >= beaten_low):
+                beaten_low, beaten_high = min(low, beaten_low), max(high, beaten_high)
+            low, high = one["low"], one["high"] = max(low, one["low"]), min(high, one["high"])
+            candidates[kept] = one
+            kept += (low <= high) & ((low < one["beaten_low"]) | (high > one["beaten_high"]))
+        count, start, weight, total = kept, t + 1, 0.0, 0.0
+
+    while n > 0:
+        for t in range(starts[n - 1], n):
+            levels[t] = levels[n - 1]
+        n = starts[n - 1]
+    return levels
 
 
 @kernel
-def _partition(
-    values: Floats,
-    weights: Floats,
-    lengths: Ints,
-    penalties: Floats,
-    cuts: Any,
-    starts: Any,
-    levels: Floats,
-) -> None:
-    """Dynamic programming with functional pruning (Maidstone et al. 2017).
-
-    A cut dies once it is beaten at every level. ``starts`` is not 0 where a level may begin, and is
-    left negative where one does.
-    """
-    for s in range(len(values)):
-        n, penalty, start, level = lengths[s], penalties[s], starts[s], levels[s]
-        living, since, least, mass, total, low, high = 0, 0, 0.0, 0.0, 0.0, math.inf, -math.inf
-        for t in range(n):
-            weight = weights[s, t]
-            mass, total = mass + weight, total + weight * values[s, t]
-            if t + 1 < n and not start[t + 1]:
-                continue
-            count = living + (living < len(cuts))
-            cut = cuts[count - 1]
-            cut["time"], cut["cost"], cut["mass"], cut["total"] = since, least + penalty, 0.0, 0.0
-            cut["first"], cut["last"], cut["low"], cut["high"] = -math.inf, math.inf, low, high
-            least, living = math.inf, 0
-            for i in range(count):
-                cut = cuts[i]
-                cut["mass"], cut["total"] = cut["mass"] + mass, cut["total"] + total
-                mean = cut["mean"] = cut["total"] / cut["mass"]
-                if cut["cost"] - cut["total"] * mean < least:
-                    least, since, low = cut["cost"] - cut["total"] * mean, cut["time"], mean
-            start[t], level[t], high, since, mass, total = since, low, low, t + 1, 0.0, 0.0
-            for i in range(count):
-                cut = cuts[i]
-                mean = cut["mean"]
-                slack = (least + penalty - cut["cost"]) / cut["mass"] + mean * mean
-                if slack < 0:
-                    continue
-                first, last = mean - math.sqrt(slack), mean + math.sqrt(slack)
-                if (first <= high) & (last >= low):
-                    low, high = first if first < low else low, last if last > high else high
-                first = cut["first"] = cut["first"] if first < cut["first"] else first
-                last = cut["last"] = cut["last"] if last > cut["last"] else last
-                cuts[living] = cut
-                living += (first <= last) & ((first < cut["low"]) | (last > cut["high"]))
-        while n > 0:
-            since, low = start[n - 1], level[n - 1]
-            for t in range(since, n):
-                level[t] = low
-            start[since], n = -1, since
+def partition_rows(values: Floats, lengths: Ints, penalties: Floats, levels: Floats) -> None:
+    """Fill in the ``levels`` of each row up to its length, with equal weights."""
+    weights, anywhere = np.empty(values.shape[1]), np.empty(values.shape[1], np.bool_)
+    for t in range(len(weights)):
+        weights[t], anywhere[t] = 1.0, True
+    for row in range(len(values)):
+        best = partition(values[row, : lengths[row]], weights, penalties[row], anywhere)
+        for t in range(len(best)):
+            levels[row, t] = best[t]

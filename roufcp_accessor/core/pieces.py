@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .background.cleaning import Packed, pack
 from .contract import Floats, Ints, Status, Timeline
-from .model.records import Beside
+from .model.records import SideInputs
 
 _PIECE = 2**19  # values worked on at once
 _MOST_UNEQUAL = 1e4  # an error over the usual one, or under; beyond it the weights lose all digits
@@ -24,7 +24,7 @@ class Piece(NamedTuple):
     packed: Packed
     timeline: Timeline
     steps: Floats  # of the packed values
-    beside: Beside  # likewise
+    side: SideInputs  # likewise
     unknown: Ints  # the values that lack a covariate or an error
 
     def lengths(self, constant_too: bool) -> Ints:
@@ -77,10 +77,10 @@ def pieces_of(
         steps = np.require(own.steps, np.float64, ["C", "W"])
         if (packed.lengths < length).any():
             steps = np.take_along_axis(steps, packed.times, axis=1)
-        beside = Beside(
+        side = SideInputs(
             None, _relative(_packed(errors, packed), packed), _packed(covariates, packed)
         )
-        yield Piece(rows, block[rows], packed, own, steps, beside, unknown)
+        yield Piece(rows, block[rows], packed, own, steps, side, unknown)
 
 
 def _packed(known: NDArray[Any] | None, packed: Packed) -> Floats | None:

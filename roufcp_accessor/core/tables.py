@@ -23,11 +23,11 @@ from .contract import (
 from .fit import regimes
 from .measures.binding import describe
 from .model.priors import USUAL_ALPHA
-from .model.records import BENDS
+from .model.series import BENDS
 from .noise.models import WALK, WHITE
 from .pieces import Piece
 
-_BEYOND_DOUBT = findings.log_count(1e-6)  # no model of the noise holds further into the tail
+_CERTAIN = findings.log_count(1e-6)  # no model of the noise holds further into the tail
 _GAP = 2.5  # usual spacings
 _SIZEABLE = 3.5  # standard deviations of the record; if such a change could be missed, it says so
 
@@ -46,7 +46,7 @@ def summary_of(
     unit = signal.unit[:, 0] if signal.unit.shape[1] == 1 else np.nan  # joint series have none
     with np.errstate(over="ignore"):
         out["noise_sd"] = unit * noise["size"]
-        out["missable"] = unit * noise["missable"] * noise["leeway"]
+        out["missable"] = unit * noise["missable"] * noise["margin"]
     empty, of_level = out["n_changepoints"] == 0, not regimes.watches_size(settings)
     blind = (noise["missable"] > _SIZEABLE * noise["size"]) & (noise["kind"] > WHITE)
     blind |= noise["kind"] == WALK
@@ -121,7 +121,7 @@ def changes_of(
     for name, observations in zip(BOUND_FIELDS, findings.extremes(found, lengths), strict=True):
         out[name] = time(observations)
     if settings.fits:  # where the evidence is beyond telling apart, the larger change ranks first
-        evidence = np.maximum(found["log_count"], _BEYOND_DOUBT).round(4)
+        evidence = np.maximum(found["log_count"], _CERTAIN).round(4)
         larger = findings.ranks(found, -np.nan_to_num(np.abs(out["magnitude"])))
         tied = np.where(
             np.isnan(out["magnitude"]) | (out["p_value"] > USUAL_ALPHA), out["rank"], larger

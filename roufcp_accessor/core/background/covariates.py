@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..contract import Cycle, Floats, Ints
 from ..fit.states import coefficients
-from ..model.records import Beside
+from ..model.records import SideInputs
 from .cleaning import clear_padding
 from .cycle_removal import Seasonal
 from .cycles import estimate
@@ -51,11 +51,11 @@ class Causes:
         values -= self.effect
 
     def settle(
-        self, seasonal: Seasonal, shape: int, changes: NDArray[Any], noise: str, beside: Beside
+        self, seasonal: Seasonal, shape: int, changes: NDArray[Any], noise: str, side: SideInputs
     ) -> None:
         """Fit the rest of the effect together with the changes, and take that out too."""
         data = seasonal.values, seasonal.steps, seasonal.lengths, changes
-        sizes = coefficients(shape, *data, noise, beside._replace(covariates=self.columns))
+        sizes = coefficients(shape, *data, noise, side._replace(covariates=self.columns))
         seasonal.values -= np.einsum("sck,skt->sct", sizes, self.columns)
         self.effect += np.einsum("sck,skt->sct", sizes, self._x) * seasonal.unit[..., None]
         self.coefficients += sizes * seasonal.unit[..., None] / self._units

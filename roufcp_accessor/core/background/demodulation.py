@@ -9,7 +9,7 @@ import numpy as np
 
 from ..contract import MIN_LENGTH, Floats, Ints, Timeline
 from ..fit.amplitudes import Swing, abrupt_at, sides
-from ..model.ramps import harmonics
+from ..model.records import harmonics
 from .cleaning import Packed
 from .cycle_removal import Seasonal
 from .cycles import angles, estimate

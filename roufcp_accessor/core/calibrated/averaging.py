@@ -9,10 +9,10 @@ import numpy as np
 from ..background.cleaning import normalise
 from ..contract import Floats, Ints, Settings
 from ..fit.regimes import curve_shape
-from ..model.records import Beside, records_of
-from ..model.score import score
+from ..model.fitted import fit_models
+from ..model.records import SideInputs, records_of
 from ..report.averaged import band, sample
-from .block import by_class, proposed
+from .block import by_class
 from .long_series import LONGEST
 from .preparation import prepared
 from .searching import searched
@@ -21,7 +21,7 @@ _OVERLAP = 1 / 16  # of a series that is taken in halves
 
 
 def averaged(
-    values: Floats, steps: Floats, lengths: Ints, settings: Settings, beside: Beside
+    values: Floats, steps: Floats, lengths: Ints, settings: Settings, side: SideInputs
 ) -> Floats:
     """The parts that ``POSTERIOR`` names, shaped ``(series, channel, part, time)``.
 
@@ -31,19 +31,12 @@ def averaged(
     out[:, :, :3] = values[:, :, None]  # as it stays, if they are constant
     halved = lengths > LONGEST
     origins, units, _ = normalise(data, lengths, 0.0)
-    beside = beside.in_units(units)
-    for rows, _, records, known in by_class(
-        data.copy(), steps, lengths * ~halved, settings, beside
-    ):
-        ready, minima = proposed(records, settings, True, known)[:2]
-        records, best, crowded = searched(ready, minima)[:3]
-        halved[rows[crowded]], n = True, records.values.shape[2]
-        own = np.flatnonzero(~halved[rows])
-        if not len(own):
-            continue
-        drawn, nothing = sample(records, minima, best, own), best.nothing.sets.take(own)
-        records = replace(records, values=ready.spiked)
-        if values.shape[1] > 1:  # the channels were mixed for the search
+    side = side.in_units(units)
+    for rows, _, records, known in by_class(data.copy(), steps, lengths * ~halved, settings, side):
+        ready = prepared(records, True, known)
+        records, found = searched(ready)
+        unmixed = replace(records, values=ready.spiked)
+        if values.shape[1] > 1:  # The channels were mixed for the search.
             plain = (
                 data[rows],
                 records.steps,
@@ -51,17 +44,17 @@ def averaged(
                 settings.noise,
                 curve_shape(settings),
             )
-            records = prepared(next(records_of(*plain))[1], False, known).records
-            nothing, found = (
-                score(records, sets._replace(models=records.no_change().models[own])).sets
-                for sets in (nothing, best.found.sets.take(own))
-            )
-            models = found.models.repeat(len(drawn.sets.series) // len(own), axis=0)
-            drawn = drawn._replace(sets=drawn.sets._replace(models=models))
-        those = rows[own]
-        level = band(records, drawn, nothing)
-        out[those, :, :3, :n] = origins[those, :, None, None] + units[those, :, None, None] * level
-        out[those, :, 3, :n] = drawn.changing[:, None]
+            unmixed = prepared(next(records_of(*plain))[1], False, known).records
+        for row, (s, one) in enumerate(zip(rows.tolist(), found, strict=True)):
+            halved[s], models = one.crowded, [one.no_change, one.changed]
+            if one.crowded:
+                continue
+            if values.shape[1] > 1:
+                models = fit_models(unmixed, [row, row], [model.changes for model in models])
+            drawn, n = sample(records, row, one), lengths[s]
+            level = band(unmixed, row, drawn, [model.noise for model in models])
+            out[s, :, :3, :n] = origins[s, :, None, None] + units[s, :, None, None] * level
+            out[s, :, 3, :n] = drawn.changing
     for s in np.flatnonzero(halved).tolist():
         size = int(lengths[s])
         middle, extra = size // 2, int(_OVERLAP * size)
@@ -70,7 +63,7 @@ def averaged(
             (middle, size, middle - extra, size),
         ):
             part = values[s : s + 1, :, start:stop], steps[None, s % len(steps), start:stop]
-            known = beside.in_units(1 / units).part(slice(s, s + 1), slice(start, stop))
+            known = side.in_units(1 / units).part(slice(s, s + 1), slice(start, stop))
             varies = np.ptp(part[0], axis=2).any(axis=1)
             half = averaged(*part, (stop - start) * varies, settings, known)
             out[s, ..., first:last] = half[0, ..., first - start : last - start]

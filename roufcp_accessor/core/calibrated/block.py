@@ -12,30 +12,31 @@ from numpy.typing import NDArray
 
 from ..background.cleaning import decorrelate, normalise
 from ..contract import Floats, Ints, Settings
-from ..findings import RESULT, Outcome, in_order, log_count, p_value, unknown_noise
+from ..findings import RESULT, Outcome, in_order, log_count, p_value, room_at, unknown_noise
 from ..fit.regimes import curve_shape
 from ..measures.binding import describe as describe_measure
+from ..model.changes import JUMP, KIND
+from ..model.fitted import FittedModel, fit_models, padded
 from ..model.priors import USUAL_ALPHA
-from ..model.ramps import JUMP, pick
-from ..model.records import Beside, Records, records_of
-from ..model.score import describe, leftovers
-from ..report import evidence, measured
+from ..model.records import Records, SideInputs, records_of
+from ..report import measured
 from ..report.curves import in_a_row
-from ..report.evidence import AT_PAR
+from ..report.evidence import AT_NO_GAIN, contributions, within_their_sets
 from ..report.noise import described
 from ..report.places import placed
-from ..search.climb import Best
-from ..search.proposals import Minima, entropy_minima
+from ..report.weak import with_weak
+from ..search.best_set import Searched
+from ..search.minima import candidates_at, clearest_windows, entropy_minima
 from .preparation import Prepared, prepared
 from .searching import searched
 
-_SEEN = AT_PAR + 2.0  # the ``log_count`` up to which a user's measure is taken to see a change
+_SEEN = AT_NO_GAIN + 2.0  # the ``log_count`` up to which a user's measure is taken to see a change
 _TWO_TESTS = math.log(1.6)  # what the score leaves of alpha for the entropy's own test
 _QUIETEST = 1e-4  # of the data's size: the least noise that the entropy's sums can tell
 
 
 def search_block(
-    values: Floats, steps: Floats, lengths: Ints, settings: Settings, spikes: bool, beside: Beside
+    values: Floats, steps: Floats, lengths: Ints, settings: Settings, spikes: bool, side: SideInputs
 ) -> Outcome:
     """Search packed series, and leave their innovations in ``values``.
 
@@ -47,7 +48,7 @@ def search_block(
         units = normalise(values, lengths, 0.0)[1]
     parts, p_any, noise = [np.empty(0, RESULT)], np.ones(len(values)), unknown_noise(len(values))
     for rows, count, records, known in by_class(
-        values, steps, lengths, settings, beside.in_units(units)
+        values, steps, lengths, settings, side.in_units(units)
     ):
         own, innovations = _analyse(records, settings, spikes, known)
         values[rows, :count, : innovations.shape[2]] = innovations
@@ -60,96 +61,141 @@ def search_block(
 
 
 def by_class(
-    values: Floats, steps: Floats, lengths: Ints, settings: Settings, beside: Beside
-) -> Iterator[tuple[Ints, int, Records, Beside]]:
+    values: Floats, steps: Floats, lengths: Ints, settings: Settings, side: SideInputs
+) -> Iterator[tuple[Ints, int, Records, SideInputs]]:
     """The series that can be scored together, their channels, their records and what is known.
 
     Several channels are mixed in place, so that their noises are unrelated.
     """
     channels = np.minimum(lengths, 1)
     if values.shape[1] > 1:
-        channels, beside = decorrelate(values, lengths), beside._replace(season=None)
+        channels, side = decorrelate(values, lengths), side._replace(season=None)
         normalise(values, lengths, 0.0)
     for count in sorted(set(channels.tolist()) - {0}):
-        for alike, known in beside.classes(lengths * (channels == count)):
+        for alike, known in side.classes(lengths * (channels == count)):
             data = values[:, :count], steps, alike, settings.noise, curve_shape(settings)
             for rows, records in records_of(*data):
                 yield rows, count, records, known.take(rows)
 
 
-def proposed(
-    records: Records, settings: Settings, spikes: bool, beside: Beside
-) -> tuple[Prepared, Minima, Floats]:
-    """The records, ready to be searched; the entropy's minima; and the values that it was given."""
-    measure = describe_measure(settings.measure)
-    spread = measure.watches == "spread"
-    watched = replace(records, values=measured.roots(records.values)) if spread else records
-    ready = prepared(watched, spikes, beside)
-    noise_size = 1.0 if spread else np.sqrt(ready.pilots.variance)[..., None].clip(_QUIETEST)
-    white, broad = records.values / noise_size, settings.refine and bool(measure.watches)
-    return ready, entropy_minima(white, records.steps, records.lengths, settings, broad), white
-
-
 def _analyse(
-    records: Records, settings: Settings, spikes: bool, beside: Beside
+    records: Records, settings: Settings, spikes: bool, side: SideInputs
 ) -> tuple[Outcome, Floats]:
     """The outcome, and the innovations. Evidence is kept as a ``log_count``; see ``evidence``."""
     measure, steps, lengths = describe_measure(settings.measure), records.steps, records.lengths
-    ready, minima, white = proposed(records, settings, spikes, beside)
-    records, best, crowded, residuals, innovations = searched(ready, minima)
+    ready, white, minima = _prepared_for_measure(records, settings, spikes, side)
+    records, found = searched(ready)
 
     two_tests = measure.robust or measure.watches in ("distribution", None)
-    at_par = AT_PAR + _TWO_TESTS * two_tests
-    bar = log_count(settings.alpha or 1.0)
-    lowest = at_par - (best.found.scores - best.nothing.scores)
-    lowest[crowded] = np.inf
-    rows = np.flatnonzero((lowest <= max(bar, at_par)) & np.isfinite(lowest))
-    results = _changes(records, best, rows)
-    results["log_count"] += at_par
-    if measure.watches is None:  # a user's measure keeps only the changes that it sees
-        seen = measured.behind(results, minima, lengths).log_count <= _SEEN
-        results = results[seen | (results["log_count"] > at_par)]
-        lowest[lowest <= at_par] = 0.0
+    at_no_gain, bar = AT_NO_GAIN + _TWO_TESTS * two_tests, log_count(settings.alpha or 1.0)
+    crowded = np.array([one.crowded for one in found])
+    lowest = np.where(crowded, np.inf, at_no_gain - np.array([one.gain for one in found]))
+    rows = np.flatnonzero((lowest <= max(bar, at_no_gain)) & np.isfinite(lowest))
+    results = _changes(records, rows, [found[s] for s in rows])
+    results["log_count"] += at_no_gain
+    if measure.watches is None:  # A user's measure keeps only the changes that it sees.
+        seen = measured.behind(results, minima, lengths)["log_count"] <= _SEEN
+        results = results[seen | (results["log_count"] > at_no_gain)]
+        lowest[lowest <= at_no_gain] = 0.0
         np.minimum.at(lowest, results["series"], results["log_count"])
-    if bar > at_par:
-        floors = np.maximum(lowest, at_par) + 1e-6
-        results = evidence.with_weak(records, minima, best.found.sets.take(rows), results, floors)
-    behind = measured.behind(results, minima, lengths)
-    results["window"] = behind.window
-    if not settings.refine:
-        measured.sharpen(results, behind, white, steps, lengths, settings)
-    innovations /= records.scales
+    if bar > at_no_gain:
+        floors = np.maximum(lowest, at_no_gain) + 1e-6
+        results = with_weak(records, rows, [found[s].changed for s in rows], results, floors)
+    _note_windows(results, minima, white, steps, lengths, settings)
+
     if two_tests:
+        models = _as_prepared(ready.records, records, [one.winner for one in found])
+        innovations = padded(records, [model.innovations for model in models]) / records.scales
         results = _with_own_test(records, results, innovations, lowest, settings)
     results["window"] = np.maximum(results["window"], min(settings.windows or (0,)))
 
-    # The noise is told beside the best set, unless that is not shown.
-    hidden = np.flatnonzero(best.changed & (lowest > bar))
-    shown = best.nothing.updated(best.found.where(best.changed & (lowest <= bar)))
-    if len(hidden):
-        residuals[hidden], innovations[hidden] = leftovers(ready.records, shown.sets.take(hidden))
-    noise = described(
-        ready.records, records, shown, residuals, settings.noise == "auto" and not records.known
-    )
-    noise["spikes"], noise["crowded"][crowded] = ready.spikes, True
+    # The noise is described beside the best set, unless that is not shown.
+    shown = [
+        one.winner if low <= bar else one.no_change
+        for one, low in zip(found, lowest.tolist(), strict=True)
+    ]
+    models = _as_prepared(ready.records, records, shown)
+    warn = settings.noise == "auto" and not records.known_noise
+    noise = described(ready.records, records, models, warn)
+    noise["spikes"], noise["crowded"] = ready.spikes, crowded
+    innovations = padded(records, [model.innovations for model in models]) / records.scales
     return Outcome(results[results["log_count"] <= bar], p_value(lowest), noise), innovations
 
 
-def _changes(records: Records, best: Best, rows: Ints) -> NDArray[Any]:
+def _prepared_for_measure(
+    records: Records, settings: Settings, spikes: bool, side: SideInputs
+) -> tuple[Prepared, Floats, Any]:
+    """The records, ready to be searched; the values as the measure takes them; and the entropy's
+    minima, or None if nothing needs them.
+    """
+    watches = describe_measure(settings.measure).watches
+    spread = watches == "spread"
+    ready = prepared(
+        replace(records, values=measured.roots(records.values)) if spread else records, spikes, side
+    )
+    white = records.values / (
+        1.0 if spread else np.sqrt(ready.pilot.variance)[..., None].clip(_QUIETEST)
+    )
+    if settings.refine and watches and not settings.sets_entropy:
+        return ready, white, None
+    minima = entropy_minima(white, records.steps, records.lengths, settings)
+    if settings.sets_entropy:
+        candidates = candidates_at(minima, white[:, 0].shape)
+        ready = ready._replace(records=replace(ready.records, candidates=candidates))
+    return ready, white, minima
+
+
+def _changes(records: Records, rows: Ints, found: list[Searched]) -> NDArray[Any]:
     """The best sets of these series, in a row. Each ``log_count`` is minus a gain of score."""
     if not len(rows):
         return np.empty(0, RESULT)
-    found = best.found.take(rows)
-    results, whole = placed(records, found.sets), found.scores - best.nothing.scores[rows]
-    results["log_count"] = -evidence.of_each(records, found, whole)
-    several = np.flatnonzero(found.sets.counts > 1)
-    if not len(several):
-        return results
-    sizes = np.zeros((len(results), records.values.shape[1]))
-    sizes[found.sets.members(several)[1]] = describe(records, found.sets.take(several))[1]
-    return in_a_row(
-        results, sizes * (found.sets.ramps.kind != JUMP)[:, None], records.steps, records.lengths
+    models = [one.changed for one in found]
+    sets = [model.changes for model in models]
+    results = placed(records, rows, sets, [model.noise for model in models])
+    gains = contributions(records, rows, models, -results["log_count"])
+    of_sets = np.repeat([one.gain for one in found], list(map(len, sets)))
+    results["log_count"] = -within_their_sets(gains, of_sets)
+    sizes = np.hstack([model.sizes for model in models]).T
+    sizes /= np.sqrt([model.noise_variance for model in models]).repeat(
+        list(map(len, sets)), axis=0
     )
+    sizes[np.concatenate(sets)[:, KIND] == JUMP] = 0.0
+    return in_a_row(results, sizes, records.steps, records.lengths)
+
+
+def _note_windows(
+    results: NDArray[Any],
+    minima: Any,
+    white: Floats,
+    steps: Floats,
+    lengths: Ints,
+    settings: Settings,
+) -> None:
+    """Fill in each change's window; and where no change is to be fitted, the entropy's minimum."""
+    if minima is not None:
+        behind = measured.behind(results, minima, lengths)
+        results["window"] = behind["window"]
+        if not settings.refine:
+            measured.sharpen(results, behind, white, steps, lengths, settings)
+    elif len(results):
+        where = results["series"], (results["onset"] + results["end"]) // 2 + 1
+        results["window"] = clearest_windows(white, steps, lengths, settings, *where)
+
+
+def _as_prepared(
+    records: Records, as_scored: Records, models: list[FittedModel]
+) -> list[FittedModel]:
+    """The models, each fitted again if it was found in values whose tails had been drawn in."""
+    if as_scored is records:
+        return models
+    rows, models = (
+        np.flatnonzero((records.values != as_scored.values).any(axis=(1, 2))),
+        list(models),
+    )
+    sets, noise = [models[s].changes for s in rows], [models[s].noise for s in rows]
+    for s, model in zip(rows, fit_models(records, rows, sets, noise, False), strict=True):
+        models[s] = model._replace(score=models[s].score)
+    return models
 
 
 def _with_own_test(
@@ -160,9 +206,9 @@ def _with_own_test(
     white = (innovations / np.sqrt(squares + 1e-12)[..., None]).round(9)  # so that ties stay ties
     data = white, records.steps, records.lengths
     minima = entropy_minima(*data, settings)
-    np.minimum.at(lowest, minima.series, minima.log_count)
+    np.minimum.at(lowest, minima["series"], minima["log_count"])
     bar = log_count(settings.alpha or USUAL_ALPHA)
     strong, weak = results[results["log_count"] <= bar], results[results["log_count"] > bar]
-    strong = measured.with_minima(strong, pick(minima, minima.log_count <= bar), *data)
-    low, high = evidence.room_at(strong, weak["series"], weak["onset"], records.lengths)
+    strong = measured.with_minima(strong, minima[minima["log_count"] <= bar], *data)
+    low, high = room_at(strong, weak["series"], weak["onset"], records.lengths)
     return in_order([strong, weak[(low <= weak["onset"]) & (weak["end"] <= high)]])

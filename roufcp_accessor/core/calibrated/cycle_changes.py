@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from ..background.demodulation import Readings, read, turns_of
 from ..contract import MIN_LENGTH, Floats, Ints, Settings
-from ..findings import Outcome
+from ..findings import Outcome, first_changes
 from ..fit.amplitudes import Swing, abrupt_at, progress
-from ..fit.states import first_changes
 from .long_series import search_whole
 
 _NARROW = 3  # readings. So short a transition may be abrupt

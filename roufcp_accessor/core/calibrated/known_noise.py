@@ -1,6 +1,6 @@
 """Noise that is known from elsewhere: from control records, or from the other series of a field.
 
-Either gives a ``belief``, which is added to ln of the prior of each series' noise models.
+Either gives a term that is added to ln of the prior of each series' noise models.
 """
 
 from __future__ import annotations
@@ -13,12 +13,17 @@ from numpy.typing import NDArray
 from ..background.cleaning import pack
 from ..background.cycle_removal import Seasonal
 from ..contract import MIN_LENGTH, Floats, Ints, Pool, Settings, Timeline
-from ..model.likelihood import under_each
-from ..model.records import NOTHING, RAMPS, Beside, Records
-from ..model.score import leftovers, score
-from ..noise.filters import Bank, banks
-from ..search.rounds import best_single
-from .block import by_class, proposed
+from ..kernels import kernel
+from ..kernels.vectors import copy
+from ..model.fitted import fit_no_change, padded, scores_of
+from ..model.likelihood import group_likelihoods
+from ..model.records import Records, SideInputs
+from ..model.series import RAMPS, Block, series_at
+from ..noise.filters import NoiseModels, noise_models
+from ..noise.groups import LANES
+from ..search.additions import best_single
+from .block import by_class
+from .preparation import prepared
 from .searching import searched
 
 _MOST_MODELS = 1024
@@ -36,7 +41,7 @@ _ROUNDS = 100
 def from_control(
     control: Floats, timeline: Timeline, steps: Floats, lengths: Ints, settings: Settings
 ) -> tuple[Floats, NDArray[np.bool_]]:
-    """Each series' belief; and whether its control is of no use, being too short or changed.
+    """Each series' term; and whether its control is of no use, being too short or changed.
 
     A control is cut into pieces as long as the block, each with its own mean, size and cycles.
     """
@@ -44,76 +49,93 @@ def from_control(
     padding = (0, 0), (0, 0), (0, -control.shape[2] % n)
     pieces = np.pad(control, padding, constant_values=np.nan).reshape(len(control), -1, n)
     pieces = np.broadcast_to(pieces, (count, *pieces.shape[1:]))
-    belief, seen = np.zeros((count, 1, _MOST_MODELS)), np.zeros(count)
+    log_prior, seen = np.zeros((count, 1, _MOST_MODELS)), np.zeros(count)
     changed, aligned = np.zeros(count, np.bool_), timeline.known.members is not None
     for k in range(pieces.shape[1]):
         packed = pack(pieces[:, k, None], MIN_LENGTH)
         sizes = packed.lengths * (packed.status == 0) * (lengths > 0)
         even = np.arange(float(n))[None]
         Seasonal(packed.values, packed.times, even, sizes, timeline.cycles)
-        for bank, rows in banks(settings.noise, steps, lengths):
+        for models, rows in noise_models(settings.noise, steps, lengths):
             if not len(rows := rows[sizes[rows] > 0]):
                 continue
             times = even
-            if aligned and bank.has_gaps:
+            if aligned and models.have_gaps:
                 own = timeline.steps[rows % len(timeline.steps)]
                 times = np.take_along_axis(own, packed.times[rows], axis=1)
-            records = Records.plain(packed.values[rows], times, sizes[rows], bank, RAMPS)
-            belief[rows, 0, : len(bank.kinds)] += under_each(records, records.values)
+            records = Records.plain(packed.values[rows], times, sizes[rows], models, RAMPS)
+            log_prior[rows, 0, : len(models.kinds)] += under_each(records, records.values)
             if not aligned:
-                changed[rows] |= _plainly_changed(records, settings)
+                changed[rows] |= _plainly_changed(records)
         seen += sizes
     share = 1 - aligned / pieces.shape[1]  # the members' own mean was taken from them
-    belief *= np.minimum(share, _WORTH * lengths / seen.clip(1))[:, None, None]
-    return belief, (changed | (seen == 0)) & (lengths > 0)
+    log_prior *= np.minimum(share, _WORTH * lengths / seen.clip(1))[:, None, None]
+    return log_prior, (changed | (seen == 0)) & (lengths > 0)
 
 
-def _plainly_changed(records: Records, settings: Settings) -> NDArray[np.bool_]:
-    ready, minima = proposed(records, Settings(noise=settings.noise), True, NOTHING)[:2]
-    nothing = score(ready.records, ready.records.no_change())
-    one, out = best_single(ready.records, minima, nothing), np.zeros(len(nothing.scores), np.bool_)
-    out[one.sets.series] = one.scores > nothing.scores[one.sets.series] + _PLAIN
+def _plainly_changed(records: Records) -> NDArray[np.bool_]:
+    records = prepared(records, True).records
+    no_change = fit_no_change(records, range(len(records.lengths)))
+    return scores_of(best_single(records, no_change)) > scores_of(no_change) + _PLAIN
+
+
+def under_each(records: Records, residuals: Floats) -> Floats:
+    """(series, model): ln of the likelihood of each series' residuals, which have one channel."""
+    out = np.empty((len(residuals), len(records.models.kinds)))
+    _under_each(records.block, np.ascontiguousarray(residuals[:, 0]), out)
     return out
 
 
+@kernel
+def _under_each(block: Block, residuals: Floats, out: Floats) -> None:
+    for s in range(len(out)):
+        series = series_at(block, s)
+        for group in range(out.shape[1] // LANES):
+            logs = group_likelihoods(series, 0, residuals[s, : block.lengths[s]], group)[0]
+            copy(logs, out[s, group * LANES : (group + 1) * LANES])
+
+
 def from_pool(pool: Pool, steps: Floats, lengths: Ints, settings: Settings) -> Floats:
-    """Each series' belief. A model of the pool lends its weight to the nearest in their bank."""
-    belief, strangers = np.zeros((len(lengths), 1, _MOST_MODELS)), _STRANGERS
-    for bank, rows in banks(settings.noise, steps, lengths):
-        usual = np.exp(bank.log_prior[0] - np.logaddexp.reduce(bank.log_prior[0]))
-        apart = ((pool.marks[:, None] - _marks(bank)) ** 2).sum(axis=2)
+    """Each series' term. A model of the pool lends its weight to the nearest in their bank."""
+    log_prior, strangers = np.zeros((len(lengths), 1, _MOST_MODELS)), _STRANGERS
+    for models, rows in noise_models(settings.noise, steps, lengths):
+        usual = np.exp(models.log_prior[0] - np.logaddexp.reduce(models.log_prior[0]))
+        apart = ((pool.marks[:, None] - _marks(models)) ** 2).sum(axis=2)
         nearest = np.where(usual > 0, apart, np.inf).argmin(axis=1)
         learnt = np.bincount(nearest, pool.counts, len(usual))
-        belief[rows, 0, : len(usual)] = np.log(strangers + learnt / np.maximum(usual, 1e-300))
-    return belief
+        log_prior[rows, 0, : len(usual)] = np.log(strangers + learnt / np.maximum(usual, 1e-300))
+    return log_prior
 
 
 def evidence_of(
-    values: Floats, steps: Floats, lengths: Ints, settings: Settings, beside: Beside
-) -> Iterator[tuple[Bank, Floats]]:
+    values: Floats, steps: Floats, lengths: Ints, settings: Settings, side: SideInputs
+) -> Iterator[tuple[NoiseModels, Floats]]:
     """For each class of series, ln of the likelihood of each (series, no change or the best set,
     model). The set's is less its costs.
     """
-    for _, _, records, known in by_class(values, steps, lengths, settings, beside):
-        records, best = searched(*proposed(records, settings, True, known)[:2])[:2]
+    for _, _, records, known in by_class(values, steps, lengths, settings, side):
+        records, found = searched(prepared(records, True, known))
         tables = []
-        for changed, (sets, scores) in enumerate(best):
-            table = under_each(records, leftovers(records, sets)[0])
-            prior = records.bank.log_prior[changed] - _OTHERS * changed
-            tables.append(table + (scores - np.logaddexp.reduce(table + prior, axis=1))[:, None])
-        yield records.bank, np.stack(tables, axis=1)
+        for changed, fits in enumerate(
+            ([one.no_change for one in found], [one.changed for one in found])
+        ):
+            table = under_each(records, padded(records, [fit.residuals for fit in fits]))
+            prior = records.models.log_prior[changed] - _OTHERS * changed
+            rest = scores_of(fits) - np.logaddexp.reduce(table + prior, axis=1)
+            tables.append(table + rest[:, None])
+        yield records.models, np.stack(tables, axis=1)
 
 
-def learn(classes: list[tuple[Bank, Floats]]) -> Pool:
+def learn(classes: list[tuple[NoiseModels, Floats]]) -> Pool:
     """How many of the series have each noise, by expectation and maximisation (Efron 2010).
 
     The share of them that change is learnt too, or their changes would be taken for slow noise.
     """
     marks, counts = [np.empty((0, _OCTAVES))], [np.empty(0)]
-    for bank in {id(bank): bank for bank, _ in classes}.values():
-        table = np.concatenate([table for own, table in classes if own is bank])
+    for models in {id(models): models for models, _ in classes}.values():
+        table = np.concatenate([table for own, table in classes if own is models])
         table = np.exp(table - table.max(axis=(1, 2), keepdims=True))
-        usual = np.exp(bank.log_prior[0] - np.logaddexp.reduce(bank.log_prior[0]))
+        usual = np.exp(models.log_prior[0] - np.logaddexp.reduce(models.log_prior[0]))
         prior, changes, found = usual, np.array([0.5, 0.5]), usual
         for _ in range(_ROUNDS):
             chances = np.einsum("skm,m->sk", table, prior) * changes
@@ -122,12 +144,13 @@ def learn(classes: list[tuple[Bank, Floats]]) -> Pool:
             prior = (found + _STRANGERS * usual) / (len(table) + _STRANGERS)
             changes = (chances / totals).sum(axis=0) + 1 + _UNDECIDED * len(table) / 2
             changes /= changes.sum()
-        marks.append(_marks(bank))
+        marks.append(_marks(models))
         counts.append(found)
     return Pool(np.concatenate(marks), np.concatenate(counts))
 
 
-def _marks(bank: Bank) -> Floats:
+def _marks(models: NoiseModels) -> Floats:
     """ln of each model's wavelet variances, about their mean; the last fills in for any more."""
-    logs = np.log(bank.octaves[np.arange(_OCTAVES).clip(max=len(bank.octaves) - 1)]).T
+    precisions = models.bank.wavelet_log_precision
+    logs = -precisions[np.arange(_OCTAVES).clip(max=len(precisions) - 1)].T
     return logs - logs.mean(axis=1, keepdims=True)

@@ -17,7 +17,7 @@ from ..background.overview import overview
 from ..contract import Floats, Ints, Settings
 from ..findings import RESULT, Outcome, in_order, p_value
 from ..measures.binding import describe
-from ..model.records import NOTHING, Beside
+from ..model.records import NO_SIDE_INPUTS, SideInputs
 from ..noise.models import LONG, TWO_SCALES, WALK
 from ..report.curves import parts_of
 from .block import search_block
@@ -32,12 +32,11 @@ _BLURRED = 4  # blocks over which the overview may spread a brief change
 _SLOW = 0.9, 0.3
 
 
-def suits(lengths: Ints, settings: Settings, beside: Beside) -> bool:
+def suits(lengths: Ints, settings: Settings, side: SideInputs) -> bool:
     """Is this one long series, and a search for what the means of blocks can show?"""
     measure = describe(settings.measure)
-    chosen = settings.windows or settings.fuzziness or settings.roughness or settings.tolerance
-    usual = settings.refine and settings.alpha is not None and not chosen
-    usual &= all(known is None for known in beside._replace(season=None, angles=None))
+    usual = settings.refine and settings.alpha is not None and not settings.sets_entropy
+    usual &= all(known is None for known in side._replace(season=None, angles=None))
     long = len(lengths) == 1 and bool(lengths[0] > LONGEST)
     return long and usual and measure.watches == "level" and not measure.robust
 
@@ -48,14 +47,14 @@ def search_whole(
     lengths: Ints,
     settings: Settings,
     spikes: bool = True,
-    beside: Beside = NOTHING,
+    side: SideInputs = NO_SIDE_INPUTS,
 ) -> Outcome:
     """``search_block``; but a series with more changes than a set may hold is taken in halves."""
-    data, outcome = values.copy(), search_block(values, steps, lengths, settings, spikes, beside)
+    data, outcome = values.copy(), search_block(values, steps, lengths, settings, spikes, side)
     parts = [outcome.results]
     for s in np.flatnonzero(outcome.noise["crowded"]).tolist():
         n = lengths[s]
-        own = data[s, :, :n], steps[s % len(steps), :n], beside.take(s)
+        own = data[s, :, :n], steps[s % len(steps), :n], side.take(s)
         found, noises, _ = _in_pieces(*own, 2, n // 16, settings, spikes, values[s])
         found["series"], outcome.p_any[s] = s, p_value(found["log_count"]).min(initial=1.0)
         outcome.noise["size"][s], outcome.noise["wanders"][s] = 0.0, noises["wanders"].any()
@@ -65,21 +64,21 @@ def search_whole(
 
 
 def search_long(
-    values: Floats, steps: Floats, beside: Beside, settings: Settings
+    values: Floats, steps: Floats, side: SideInputs, settings: Settings
 ) -> tuple[Outcome, Floats]:
     """Search one series, shaped ``(channel, time)``. Also returns one piece's innovations."""
     n, far = len(steps), overview(values, steps, len(steps))
     middles = slice(far.block // 2, far.lengths[0] * far.block, far.block)
-    turning = Beside(angles=None if beside.angles is None else beside.angles[None, :, middles])
+    turning = SideInputs(angles=None if side.angles is None else side.angles[None, :, middles])
     if far.lengths[0] > _PIECE:
         broad = search_long(far.values[0], far.steps[0], turning.take(0), settings)[0]
     else:
-        broad = search_whole(far.values, far.steps, far.lengths, settings, beside=turning)
+        broad = search_whole(far.values, far.steps, far.lengths, settings, side=turning)
     noise, reach = broad.noise, _BRIEF * far.block
     slow = noise["phi"][0] > _SLOW[noise["kind"].item() in (TWO_SCALES, LONG, WALK)]
     local = replace(settings, noise="walk" if slow and settings.noise == "auto" else settings.noise)
     count = math.ceil(n / _PIECE)
-    brief, noises, innovations = _in_pieces(values, steps, beside, count, reach, local)
+    brief, noises, innovations = _in_pieces(values, steps, side, count, reach, local)
     found = in_order([brief, _around(_scaled(broad.results, far.block, n), brief, far.block)])
     _describe(noise, noises, slow)
     p_any = np.minimum(broad.p_any, p_value(found["log_count"]).min(initial=1.0))
@@ -89,7 +88,7 @@ def search_long(
 def _in_pieces(
     values: Floats,
     steps: Floats,
-    beside: Beside,
+    side: SideInputs,
     count: int,
     reach: int,
     settings: Settings,
@@ -111,8 +110,8 @@ def _in_pieces(
         pieces = np.ascontiguousarray(values[:, places].swapaxes(0, 1))
         varies = np.ptp(pieces, axis=2).any(axis=1)
         pieces *= np.arange(lengths.max()) < lengths[:, None, None]
-        known = Beside(
-            *(x if x is None else x.swapaxes(0, 1) for x in beside.part(slice(None), places))
+        known = SideInputs(
+            *(x if x is None else x.swapaxes(0, 1) for x in side.part(slice(None), places))
         )
         outcome = search_whole(pieces, steps[places], lengths * varies, local, spikes, known)
         noises.append(outcome.noise)
@@ -137,9 +136,9 @@ def _own(found: NDArray[Any], first: int, last: int, reach: int, earlier: NDArra
     Two pieces may place a change a little differently, so each looks a little past its edges.
     """
     centers = (found["onset"] + found["end"]) // 2 + 1
-    taken, doubted = earlier["end"].max(initial=0), earlier["intervals"][:, 0, 1].max(initial=-1)
+    taken, reached = earlier["end"].max(initial=0), earlier["intervals"][:, 0, 1].max(initial=-1)
     inside = (centers >= first - reach // 4) & (centers < last + reach // 4)
-    return inside & (found["onset"] >= taken) & (centers > doubted)
+    return inside & (found["onset"] >= taken) & (centers > reached)
 
 
 def _scaled(found: NDArray[Any], block: int, n: int) -> NDArray[Any]:

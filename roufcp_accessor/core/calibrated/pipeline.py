@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..background import leftover_cycles
 from ..background.covariates import Causes
 from ..background.cycle_removal import Seasonal
 from ..background.demodulation import swing_of
@@ -17,11 +16,11 @@ from ..findings import Outcome, in_order, p_value
 from ..fit.regimes import Signal, curve_shape, watches_cycle, watches_size
 from ..fit.states import fit_states
 from ..model.priors import USUAL_ALPHA
-from ..model.records import Beside
-from ..noise.filters import Bank
+from ..model.records import SideInputs
+from ..noise.filters import NoiseModels
 from ..noise.models import WHITE
 from ..pieces import Piece
-from . import known_noise, long_series
+from . import known_noise, leftover_cycles, long_series
 from .averaging import averaged
 from .cycle_changes import search_cycles
 from .long_series import search_whole
@@ -36,14 +35,14 @@ class Analysis:
     """
 
     def __init__(self, piece: Piece, lengths: Ints, settings: Settings) -> None:
-        packed, cycles, beside = piece.packed, piece.timeline.cycles, piece.beside
+        packed, cycles, side = piece.packed, piece.timeline.cycles, piece.side
         self.piece, self.settings, self.causes = piece, settings, None
         self.poor_control = np.zeros(len(lengths), np.bool_)
-        if beside.covariates is not None:
-            self.causes = Causes(packed.values, beside.covariates, packed.times, lengths, cycles)
-            beside = beside._replace(covariates=self.causes.columns)
+        if side.covariates is not None:
+            self.causes = Causes(packed.values, side.covariates, packed.times, lengths, cycles)
+            side = side._replace(covariates=self.causes.columns)
         self.seasonal = Seasonal(packed.values, packed.times, piece.steps, lengths, cycles)
-        self._beside = beside
+        self._side = side
         #: Those by which the changes of level are sought.
         self._of_level = settings
         if watches_size(settings):
@@ -70,7 +69,9 @@ class Analysis:
                 white = replace(settings, noise="iid", detrend=False)
                 outcome = search_whole(innovations.copy(), *data, white)
         signal = signal._replace(innovations=innovations, poor_control=self.poor_control)
-        signal = _with_doubts(signal, seasonal, self.piece.timeline, levels, self._of_level)
+        signal = _with_leftover_cycles(
+            signal, seasonal, self.piece.timeline, levels, self._of_level
+        )
         return outcome._replace(noise=levels.noise), signal
 
     def signal_of(self, changes: NDArray[Any]) -> Signal:
@@ -95,7 +96,7 @@ class Analysis:
         level[:] = seasonal.origin[..., None, None] + seasonal.unit[..., None, None] * level
         return out
 
-    def noises(self) -> list[tuple[Bank, Floats]]:
+    def noises(self) -> list[tuple[NoiseModels, Floats]]:
         """What the series tell a pool of their noises."""
         data = self.seasonal.values, self.seasonal.steps, self.seasonal.lengths
         return list(known_noise.evidence_of(*data, self._of_level, self._known()))
@@ -103,26 +104,26 @@ class Analysis:
     def _learn_the_noise(self) -> None:
         timeline, data = self.piece.timeline, (self.seasonal.steps, self.seasonal.lengths)
         if timeline.pool is not None:
-            belief = known_noise.from_pool(timeline.pool, *data, self.settings)
-            self._beside = self._beside._replace(belief=belief)
+            log_prior = known_noise.from_pool(timeline.pool, *data, self.settings)
+            self._side = self._side._replace(noise_log_prior=log_prior)
         if (control := self.piece.control()) is not None:
-            belief, self.poor_control = known_noise.from_control(
+            log_prior, self.poor_control = known_noise.from_control(
                 control, timeline, *data, self.settings
             )
-            self._beside = self._beside._replace(belief=belief)
+            self._side = self._side._replace(noise_log_prior=log_prior)
 
-    def _known(self) -> Beside:
+    def _known(self) -> SideInputs:
         season = self.seasonal.season
         if self.causes is not None:
             effect = self.causes.effect / self.seasonal.unit[..., None]
             season = effect if season is None else season + effect
-        return self._beside._replace(season=season, angles=self.seasonal.angles())
+        return self._side._replace(season=season, angles=self.seasonal.angles())
 
     def _signal(self, changes: NDArray[Any]) -> Signal:
         """Any covariates are fitted for good, beside these changes of level."""
         seasonal = self.seasonal
         packed = self.piece.packed
-        errors = Beside(errors=self._beside.errors)
+        errors = SideInputs(errors=self._side.errors)
         if self.causes is not None:
             self.causes.settle(
                 seasonal, curve_shape(self._of_level), changes, self.settings.noise, errors
@@ -175,17 +176,15 @@ class Analysis:
 
     def _searched(self, lengths: Ints, despike: bool) -> tuple[Outcome, Floats]:
         """The changes and the innovations. Without ``despike``, those of every observation."""
-        values, steps, beside = self.seasonal.values, self.seasonal.steps, self._known()
-        if despike and long_series.suits(lengths, self._of_level, beside):
-            data = values[0, :, : lengths[0]], steps[0, : lengths[0]], beside.take(0)
+        values, steps, side = self.seasonal.values, self.seasonal.steps, self._known()
+        if despike and long_series.suits(lengths, self._of_level, side):
+            data = values[0, :, : lengths[0]], steps[0, : lengths[0]], side.take(0)
             return long_series.search_long(*data, self._of_level)
         innovations = values.copy()
-        return search_whole(
-            innovations, steps, lengths, self._of_level, despike, beside
-        ), innovations
+        return search_whole(innovations, steps, lengths, self._of_level, despike, side), innovations
 
 
-def _with_doubts(
+def _with_leftover_cycles(
     signal: Signal, seasonal: Seasonal, timeline: Timeline, levels: Outcome, settings: Settings
 ) -> Signal:
     """Add what is known of cycles that the search for ``levels`` had to leave in."""
@@ -195,10 +194,10 @@ def _with_doubts(
     if settings.alpha is None:  # a weak candidate explains nothing
         found = *found[:2], levels.results[p_value(levels.results["log_count"]) <= USUAL_ALPHA]
     counts = np.bincount(found[2]["series"], minlength=len(levels.noise))
-    doubtful = (counts > 0) | (levels.noise["phi"] > _SMOOTH)
+    suspect = (counts > 0) | (levels.noise["phi"] > _SMOOTH)
     # A cycle slow enough for a change to drown shows as coloured noise, or as more changes.
     plain = (levels.noise["kind"] == WHITE) & (counts < 2) & (settings.noise != "iid")
     return signal._replace(
         period=leftover_cycles.unremoved(*found, plain),
-        confounded=leftover_cycles.confounded(*found, timeline.year, doubtful),
+        confounded=leftover_cycles.confounded(seasonal, found[2], timeline.year, suspect),
     )

@@ -10,8 +10,8 @@ import numpy as np
 from ..background.cleaning import SHARP, clear_padding, despike, even_jumps, running_median
 from ..contract import Floats, Ints
 from ..model import priors
-from ..model.records import NOTHING, Beside, Records
-from ..model.score import leftovers, score
+from ..model.fitted import fit_no_change, padded
+from ..model.records import NO_SIDE_INPUTS, Records, SideInputs
 from ..noise.grain import grain_of, is_tied, reach_of
 from ..noise.loudness import (
     core_size,
@@ -20,7 +20,7 @@ from ..noise.loudness import (
     like_ar1,
     seasonal_scales,
 )
-from ..search.starts import Pilots
+from ..search.starts import Pilot
 
 #: The φ that differences show, past which noise is driven by shocks, and has no loud spells: such
 #: a spell would move the level for good, and so is mostly a change.
@@ -31,39 +31,39 @@ class Prepared(NamedTuple):
     """Records that are ready to be searched."""
 
     records: Records
-    pilots: Pilots
+    pilot: Pilot
     spiked: Floats  # their values before the spikes were pulled in
     spikes: Ints
 
 
-def prepared(records: Records, spikes: bool, beside: Beside = NOTHING) -> Prepared:
+def prepared(records: Records, spikes: bool, side: SideInputs = NO_SIDE_INPUTS) -> Prepared:
     """If there may be ``spikes``, they are pulled in, in place. A loud regime has none."""
     values, spiked, lengths = records.values, records.values.copy(), records.lengths
-    records = records.given(beside)
-    if beside.errors is not None:
-        pilots, counts = pilots_of(records), np.zeros_like(lengths)
+    records = records.given(side)
+    if side.errors is not None:
+        pilot, counts = pilot_of(records), np.zeros_like(lengths)
     else:
         as_given = values
-        if beside.season is not None:
-            season = beside.season[..., : values.shape[2]]
+        if side.season is not None:
+            season = side.season[..., : values.shape[2]]
             records = replace(records, scales=seasonal_scales(values, season, lengths))
             as_given = values + season
         records, reach, counts = _with_grain(records, is_tied(as_given, lengths), spikes)
         smooth = lengths * ~records.grainy
         regimes, known = _regimes(records, smooth), records.scales
-        pilots = pilots_of(replace(records, scales=known * regimes), reach)
-        regimes[pilots.phi * records.bank.remembers > _WALKS] = 1.0
+        pilot = pilot_of(replace(records, scales=known * regimes), reach)
+        regimes[pilot.phi * records.models.remember > _WALKS] = 1.0
         records = replace(records, scales=known * regimes)
         counts += despike(values, smooth * spikes * (regimes == 1).all(axis=(1, 2)), SHARP)
     if spikes:
-        even_jumps(values, lengths, np.sqrt(pilots.variance) / records.scales.min(axis=2))
-    if records.grainy.any() and not records.known:
-        bank, still = records.bank, records.grainy * (1 - records.freedom / lengths)
-        quick = bank.memory[bank.like_ar1(pilots.phi), None]
-        belief = priors.stillness(still[:, None, None], bank.memory, quick)
-        records = replace(records, belief=belief)
-    persistent = (pilots.phi * records.bank.remembers > _PERSISTS) & ~records.grainy[:, None]
-    return Prepared(replace(records, persistent=persistent), pilots, spiked, counts)
+        even_jumps(values, lengths, np.sqrt(pilot.variance) / records.scales.min(axis=2))
+    if records.grainy.any() and not records.known_noise:
+        memory, still = records.models.bank.memory, records.grainy * (1 - records.freedom / lengths)
+        quick = memory[records.models.like_ar1(pilot.phi), None]
+        log_prior = priors.stillness(still[:, None, None], memory, quick)
+        records = replace(records, noise_log_prior=log_prior)
+    persistent = (pilot.phi * records.models.remember > _PERSISTS) & ~records.grainy[:, None]
+    return Prepared(replace(records, persistent=persistent), pilot, spiked, counts)
 
 
 def _with_grain(records: Records, tied: Any, spikes: bool) -> tuple[Records, Floats, Ints]:
@@ -96,12 +96,13 @@ def _regimes(records: Records, lengths: Ints) -> Floats:
     # On uneven times, noise with memory seems quiet wherever it was sampled densely.
     unsure = (scales != 1).any(axis=(1, 2)) & ~records.even
     if unsure.any():
-        calm = score(records, records.no_change().where(unsure)).sets
-        scales[unsure] = find_scales(leftovers(records, calm)[1], None, lengths[unsure])
+        calm = fit_no_change(records, np.flatnonzero(unsure))
+        innovations = padded(records, [model.innovations for model in calm])
+        scales[unsure] = find_scales(innovations, None, lengths[unsure])
     return scales
 
 
-def pilots_of(records: Records, reach: Floats | None = None) -> Pilots:
+def pilot_of(records: Records, reach: Floats | None = None) -> Pilot:
     """Steps are left out of the differences' size: as the largest, or as beyond the ``reach``."""
     values, lengths, rows = records.values, records.lengths, np.flatnonzero(records.grainy)
     variances = []
@@ -112,4 +113,4 @@ def pilots_of(records: Records, reach: Floats | None = None) -> Pilots:
             most = reach[rows, :, None] * records.scales[rows, :, lag:]
             squares = clear_padding(np.minimum(steps[rows] ** 2, most**2), lengths[rows] - lag)
             variances[-1][rows] = squares.sum(axis=2) / records.freedom[rows, None]
-    return Pilots(*like_ar1(values, variances[0], variances[1], lengths))
+    return Pilot(*like_ar1(values, variances[0], variances[1], lengths))

@@ -3,82 +3,74 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..contract import Floats, Ints
 from ..model import priors
-from ..model.ramps import Ramps, Sets, totals
+from ..model.changes import END, ONSET
+from ..model.fitted import FittedModel, fit_models, padded
 from ..model.records import Records
-from ..model.score import describe, leftovers, score
-from ..noise.loudness import (
-    autocorrelation,
-)
+from ..noise.loudness import autocorrelation
 from ..noise.tails import far_from_normal, softened
-from ..search.climb import Best
-from ..search.fewer import doubted
-from ..search.moves import Knots
-from ..search.proposals import Minima
-from ..search.rounds import search
-from .preparation import Prepared, pilots_of
+from ..search.best_set import Searched, search
+from .preparation import Prepared, pilot_of
 
 _MANY = 12.0  # observations on each side, whose mean is near normal; fewer do for a stronger change
 _QUICK = 0.65  # the lag-1 autocorrelation up to which single values, not shocks, make the tails
 
 
-class Searched(NamedTuple):
-    """Each series' best sets."""
+def searched(ready: Prepared) -> tuple[Records, list[Searched]]:
+    """The records as they were scored, and what was found in each series.
 
-    records: Records  # as they were scored
-    best: Best
-    crowded: Ints  # the series with more changes than a set may hold
-    residuals: Floats  # of the better set, in the values as they were prepared
-    innovations: Floats
-
-
-def searched(ready: Prepared, minima: Minima) -> Searched:
-    """A fit may leave quick noise that is far from normal, once its spikes are back. That is
-    softened about the ramps that owe nothing to a few values, and the search is made again.
+    A fit may leave quick noise that is far from normal, once its spikes are back. Its tails are then
+    drawn in, and the search is made again.
     """
-    records, pilots, spiked, _ = ready
-    everyone, nothing = np.arange(len(records.lengths)), score(records, records.no_change())
-    best, crowded = search(records, minima, pilots, Best.at_first(nothing), everyone)
-    sets = best.winners(everyone)
-    residuals, innovations = leftovers(records, sets)
+    records, pilot, spiked, _ = ready
+    found = search(records, pilot, range(len(records.lengths)))
+    innovations = padded(records, [one.winner.innovations for one in found])
     odd = far_from_normal(innovations, spiked - records.values, records.lengths)
     odd &= ~records.persistent & ~records.grainy[:, None]
-    odd[crowded] = False
+    odd[[one.crowded for one in found]] = False
     rows = np.flatnonzero(odd.any(axis=1))
-    odd[rows] &= autocorrelation(residuals[rows], records.lengths[rows]) < _QUICK
+    residuals = padded(records, [found[s].winner.residuals for s in rows])
+    odd[rows] &= autocorrelation(residuals, records.lengths[rows]) < _QUICK
     if not len(again := np.flatnonzero(odd.any(axis=1))):
-        return Searched(records, best, crowded, residuals, innovations)
+        return records, found
 
-    sets, whole = sets.take(again), replace(records, values=spiked)
-    values, rests = records.values.copy(), leftovers(whole, _sure(whole, sets))[0]
-    for row, c in np.argwhere(odd[again]).tolist():
-        s, own = again[row], np.s_[c, : records.lengths[again[row]]]
-        rest = rests[row][own]
-        values[s][own] = spiked[s][own] - rest + softened(rest, records.scales[s][own])
-    soft = replace(records, values=values)
-    afresh = Best.at_first(score(soft, nothing.sets.take(again)))
-    before = score(soft, best.found.sets.take(again))
-    best = Best(*(old.updated(new) for old, new in zip(best, afresh, strict=True)))
-    best = search(soft, minima, pilots_of(soft), best, again)[0].including(before)
-    residuals[again], innovations[again] = leftovers(records, best.winners(again))
-    return Searched(soft, best, crowded, residuals, innovations)
+    values, whole = records.values.copy(), replace(records, values=spiked)
+    for s, fit in zip(again, _sure(whole, again, [found[s].winner for s in again]), strict=True):
+        for c in np.flatnonzero(odd[s]):
+            own, rest = np.s_[s, c, : records.lengths[s]], fit.residuals[c]
+            values[own] = spiked[own] - rest + softened(rest, records.scales[own])
+    soft, before = replace(records, values=values), [found[s].changed.changes for s in again]
+    for s, new in zip(again, search(soft, pilot_of(soft), again, before), strict=True):
+        found[s] = new._replace(crowded=False)
+    return soft, found
 
 
-def _sure(records: Records, sets: Sets) -> Sets:
-    """Without the ramps that a few values could make. The weakest go first, since a change may
-    seem weak only for having such a neighbour.
+def _sure(records: Records, rows: Ints, models: list[FittedModel]) -> list[FittedModel]:
+    """The models, fitted to these records without the changes that a few values could make.
+
+    The weakest go first, since a change may seem weak only for having such a neighbour.
     """
-    while True:
-        ramps = describe(records, sets)[0]
-        low, high = Knots(sets, records.lengths[sets.series]).around(sets.ramps)
-        beside = np.minimum(sets.ramps.onset - low, high - sets.ramps.end) + 1
-        backing = ramps.strength / priors.SIZE * np.minimum(beside / _MANY, 1)
-        unsure = totals(sets.ramps.owner, backing < 1, len(sets.series)).astype(np.int64)
-        if not unsure.any():
-            return sets
-        sets = sets.edited(doubted(sets, backing, (unsure + 2) // 3, 1.0), Ramps.none())
+    waiting, sets = list(range(len(rows))), [model.changes for model in models]
+    while waiting:
+        noise = [models[k].noise for k in waiting]
+        fits = fit_models(records, rows[waiting], [sets[k] for k in waiting], noise, False)
+        for k, fit in zip(waiting, fits, strict=True):
+            backing, models[k] = _backing(fit), fit
+            dropped = np.argsort(backing, kind="stable")[: ((backing < 1).sum() + 2) // 3]
+            sets[k] = np.delete(fit.changes, dropped, axis=0)
+        waiting = [k for k in waiting if len(sets[k]) < len(models[k].changes)]
+    return models
+
+
+def _backing(fit: FittedModel) -> Floats:
+    """Below 1 for each change that is weak, or has few observations on one side."""
+    changes, n = fit.changes, fit.residuals.shape[1]
+    knots = np.unique(np.r_[0, changes[:, ONSET], changes[:, END], n - 1])
+    before = knots[np.maximum(np.searchsorted(knots, changes[:, ONSET]) - 1, 0)]
+    after = knots[np.minimum(np.searchsorted(knots, changes[:, END]) + 1, len(knots) - 1)]
+    room = np.minimum(changes[:, ONSET] - before, after - changes[:, END]) + 1
+    return fit.chi_squares / priors.SIZE * np.minimum(room / _MANY, 1)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
-from ..model.ramps import harmonics
+from ..model.records import harmonics
 
 _RAMP_COST = 4.0  # the χ² by which a ramp must fit better than a step
 

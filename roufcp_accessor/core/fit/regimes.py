@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints, Settings
+from ..findings import first_changes
 from ..measures.binding import describe
-from ..model.records import BENDS, NOTHING, RAMPS, RAMPS_ON_TREND, Beside
+from ..model.records import NO_SIDE_INPUTS, SideInputs
+from ..model.series import BENDS, RAMPS, RAMPS_ON_TREND
 from .amplitudes import Swing, amplitudes
-from .states import first_changes, fit_states
+from .states import fit_states
 
 _FEWEST = 6  # observations behind a regime's spread
 
@@ -30,7 +32,7 @@ class Signal(NamedTuple):
     cycles: NDArray[np.bool_] | None = None  # (series, the timeline's cycles): which those were
     outliers: Ints | None = None  # how many values of each series were set aside
     effect: Floats | None = None  # of the covariates, in the data's units
-    beside: Beside = NOTHING  # the values' errors
+    side: SideInputs = NO_SIDE_INPUTS  # the values' errors
     innovations: Floats | None = None  # what the noise model leaves, in any unit
     swing: Swing | None = None  # where the cycle is watched
     poor_control: NDArray[np.bool_] | None = None
@@ -62,7 +64,7 @@ def around(
     lengths = np.where(np.diff(firsts) > 0, lengths, 0)
     if not watches_size(settings):
         data = signal.values, steps, lengths, changes
-        before, after, _ = fit_states(curve_shape(settings), *data, settings.noise, signal.beside)
+        before, after, _ = fit_states(curve_shape(settings), *data, settings.noise, signal.side)
         series = changes["series"]
         return _possible(signal, series, before, settings)[:, 0], _possible(
             signal, series, after, settings
@@ -100,7 +102,7 @@ def curve(
     if not watches_size(settings):
         data = signal.values, steps, lengths, changes
         before, after, residual = fit_states(
-            curve_shape(settings), *data, settings.noise, signal.beside
+            curve_shape(settings), *data, settings.noise, signal.side
         )
         out, series = signal.values - residual, changes["series"]
         moves = np.stack([_possible(signal, series, x, settings) - x for x in (before, after)], 1)

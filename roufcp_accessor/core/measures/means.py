@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..contract import Floats
-from ..kernels import kernel, shared
+from ..kernels import inner_loop, kernel
 from . import Edges
 
 # When testing, the variance within two windows counts as at least this share of the noise's.
@@ -39,7 +39,7 @@ def meandiff(values: Floats, steps: Floats, edges: Edges, testing: bool, out: Fl
     _contrasts(values, edges, False, sums, squares, out)
 
 
-@shared
+@inner_loop
 def _running_sums(x: Floats, y: Floats, origin: int, of_x: Floats, of_xy: Floats) -> None:
     """Fill ``of_x`` so that ``of_x[b] - of_x[a]`` is Σ ``x[a:b]``, and ``of_xy`` likewise.
 
@@ -135,7 +135,7 @@ def _slopes(
                 out[s, i] += (b - a - 4.5) * math.log(1 + between / within)
 
 
-@shared
+@inner_loop
 def _line(sums: Floats, a: int, b: int) -> tuple[float, float, float]:
     """The slope over ``a:b``, the sum of squares of the times, and that of the residuals."""
     x, t = sums[0, b] - sums[0, a], sums[3, b] - sums[3, a]
@@ -221,7 +221,7 @@ def _hotelling(
                 out[s, i] = (size - 1) * min(form, 1.0)
 
 
-@shared
+@inner_loop
 def _sums(y: Floats, c: int, k: int, origin: int, first: int, last: int) -> tuple[float, float]:
     """Of channel ``c`` over ``first:last``, and of its product with channel ``k``."""
     total = product = 0.0

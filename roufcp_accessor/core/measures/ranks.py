@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..contract import Floats, Ints
-from ..kernels import kernel, shared
+from ..kernels import inner_loop, kernel
 from . import Edges
 
 _KOLMOGOROV, _MANN_WHITNEY, _ANDERSON_DARLING, _UNTIED, _BROWN_FORSYTHE = range(5)
@@ -77,7 +77,7 @@ def _sorted_scores(
                 out[s, i] += _midranks(both, times, p, p - a, statistic)
 
 
-@shared
+@inner_loop
 def _sort(x: Floats, first: int, out: Floats, times: Ints) -> None:
     """Put ``x`` in order in ``out``, and their times, which begin at ``first``, in ``times``."""
     count = len(x)
@@ -101,7 +101,7 @@ def _sort(x: Floats, first: int, out: Floats, times: Ints) -> None:
             out[j], times[j] = value, time
 
 
-@shared
+@inner_loop
 def _slide(pooled: Floats, times: Ints, size: int, a: int, new: Floats, new_times: Ints) -> None:
     """Drop from the sorted ``pooled`` the values before time ``a``, and merge in ``new``."""
     kept = 0
@@ -118,7 +118,7 @@ def _slide(pooled: Floats, times: Ints, size: int, a: int, new: Floats, new_time
         pooled[kept + k], times[kept + k] = value, new_times[k]
 
 
-@shared
+@inner_loop
 def _kolmogorov(pooled: Floats, times: Ints, split: int, n_left: int) -> float:
     size, following = len(pooled), pooled[1:]
     distance = largest = 0  # times n₁n₂
@@ -128,7 +128,7 @@ def _kolmogorov(pooled: Floats, times: Ints, split: int, n_left: int) -> float:
     return 1.0 * largest * largest / (1.0 * n_left * (size - n_left) * size)
 
 
-@shared
+@inner_loop
 def _midranks(pooled: Floats, times: Ints, split: int, n_left: int, statistic: int) -> float:
     size, following = len(pooled), pooled[1:]
     pairs = 1.0 * n_left * (size - n_left)
@@ -159,7 +159,7 @@ def _midranks(pooled: Floats, times: Ints, split: int, n_left: int, statistic: i
     return rank_sum * rank_sum * size * (size - 1) / (pairs * rank_squares)
 
 
-@shared
+@inner_loop
 def _brown_forsythe(pooled: Floats, times: Ints, split: int, n_left: int, sides: Floats) -> float:
     size, left = len(pooled), 0
     for k in range(size):

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..contract import Floats
-from ..kernels import kernel, shared
+from ..kernels import inner_loop, kernel
 from . import Edges
 
 _ROUNDING = 1e-12
@@ -53,7 +53,7 @@ def _adf(values: Floats, edges: Edges, sums: Floats, peaks: Floats, out: Floats)
             out[s, i] += softened * softened
 
 
-@shared
+@inner_loop
 def _add(x: Floats, origin: int, first: int, last: int, sign: float, sums: Floats) -> None:
     """Add y(t-1), Δy(t-1), Δy(t), their squares and their products."""
     level_0, lag_0, step_0 = x[origin - 1], x[origin - 1] - x[origin - 2], x[origin] - x[origin - 1]
@@ -71,7 +71,7 @@ def _add(x: Floats, origin: int, first: int, last: int, sign: float, sums: Float
         sums[8] += sign * lag * step
 
 
-@shared
+@inner_loop
 def _dickey_fuller(sums: Floats, n: int) -> float:
     """The t-value of y(t-1) from the sums of ``n`` rows; -inf if the regression is degenerate."""
     level, lag, step = sums[0], sums[1], sums[2]

@@ -1,8 +1,10 @@
-"""The model: values = ramps + noise. ``score`` is the log posterior of a set of ramps.
+"""The model of one series: values = changes + fixed columns + noise.
 
-``priors`` holds all that is believed beforehand about the ramps. ``records`` are the data and
-``ramps`` the sets. ``regression`` fits a set's sizes, and ``trials`` says what any other ramp would
-add to that fit.
+``series`` and ``changes`` are the data and a set of changes. ``regression`` fits the changes' sizes
+under one noise model, and ``likelihood`` averages over all noise models. ``score`` adds the
+``priors`` to give the log posterior of the set, and ``trials`` says what one more change would add.
+These are compiled functions of one series. Python hands them ``records``, a block of series, and
+gets back a ``fitted`` model for each.
 
 May import ``noise``.
 """

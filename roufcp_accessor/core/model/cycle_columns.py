@@ -9,8 +9,9 @@ import numpy as np
 
 from ..contract import Floats, Ints
 from . import priors
-from .likelihood import as_noise
-from .records import RAMPS, records_of
+from .fitted import fit_no_change, scores_of
+from .records import records_of
+from .series import RAMPS
 
 
 def preferred(y: Floats, fitted: Floats, columns: Ints, lengths: Ints) -> Any:
@@ -22,13 +23,14 @@ def preferred(y: Floats, fitted: Floats, columns: Ints, lengths: Ints) -> Any:
     out, steps = np.zeros(len(y), np.bool_), np.arange(float(y.shape[1]))[None]
     for rows, records in records_of(y[:, None], steps, lengths, "walk", RAMPS):
         records = replace(records, freedom=records.freedom - columns[rows] / 2)
-        rest, n, scores = records.values, records.values.shape[2], []
-        size = np.abs(rest).max(axis=2, keepdims=True) + 1e-300
-        for less in (0.0, fitted[rows, None, :n]):
-            rest -= less
-            rest -= rest.sum(axis=2, keepdims=True) / records.lengths[:, None, None]
-            rest *= records.filled
-            scores.append(as_noise(records, records.no_change(), rest / size)[0][:, 0])
-        gain = scores[1] - scores[0]
+        size, n = (
+            np.abs(records.values).max(axis=2, keepdims=True) + 1e-300,
+            records.values.shape[2],
+        )
+        without, with_cycle = (
+            scores_of(fit_no_change(replace(records, values=rest / size), range(len(rows))))
+            for rest in (records.values, records.values - fitted[rows, None, :n])
+        )
+        gain = with_cycle - without
         out[rows] = gain > priors.of_cycle(2 * gain, columns[rows])
     return out

@@ -1,120 +1,141 @@
-"""How likely residuals are as noise, on average over a bank's models.
+"""How likely residuals are as noise, on average over the bank's noise models.
 
-Most models are out of the question for any one series, so the sum is cut short. The wavelet
-variances (Guerrier et al. 2013) rank the models at little cost. Groups of them are then run
-exactly: the best by rank, and then those nearest to the best so far, while they add anything.
+Most models are out of the question for any one series, so the sum is cut short. The Haar wavelet
+variances rank the models at little cost (Guerrier et al. 2013). Groups of similar models are then
+run exactly: the best by rank, and then those nearest to the best so far, while they add anything.
 """
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from ..contract import Floats, Ints
-from ..kernels import aligned
-from ..noise.filters import Bank
-from ..noise.recursions import LANES, SMALLEST_VARIANCE, side_by_side
-from .ramps import Sets
-from .records import Records
+from ..contract import Floats
+from ..kernels import compiled, inner_loop
+from ..kernels.vectors import add_multiple, argmax, copy, dot, fill, log_add
+from ..noise.filters import like_ar1
+from ..noise.groups import CROSS, LANES, ONES, SQUARES, group_sums
+from ..noise.recursions import SMALLEST_VARIANCE
+from .series import Series, steady_from
 
-_ENOUGH = 2.0  # ln of the sum so far, over what a group that ends it adds
-#: A group is run in any case if it ranks so near the best; and this much further over the length,
-#: since in a short record the ranks are rough and a run is cheap.
-_RANKED = 4.0, 300.0
+_NEGLIGIBLE = 16.0  # A term that is so far below the largest, in logarithms, is left out.
+_ENOUGH = 2.0  # The sum ends at a group that adds less than e to the minus this of it.
+#: A group is run in any case if its rank is so near the best. The margin is wider by the second
+#: number over the length, since in a short record the ranks are rough and a run is cheap.
+_MARGIN = 4.0, 300.0
 
 
-def as_noise(records: Records, sets: Sets, residuals: Floats) -> tuple[Floats, Ints, Floats]:
-    """For each set and channel: ln of the chance of the residuals, with their mean and size
-    integrated out; the likeliest model; and the sum of squares of its innovations.
+class Likelihood(NamedTuple):
+    """Of one channel's residuals, with their mean and their size integrated out."""
+
+    log_sum: float  # ln Σ P(model) P(residuals | model), over the models that were run
+    log_best: float  # ln of the largest term of that sum
+    model: int  # the likeliest model
+    rss: float  # the sum of squares of the innovations under that model
+
+
+@compiled
+def noise_likelihood(
+    series: Series, channel: int, residuals: Floats, changed: bool, rough: bool
+) -> Likelihood:
+    """The models' prior depends on whether the residuals are those of a ``changed`` level.
+
+    A ``rough`` sum has only the group that ranks highest, and so is somewhat too low.
     """
-    bank, (count, channels, n) = records.bank, residuals.shape
-    series, channel = np.repeat(sets.series, channels), np.tile(np.arange(channels), count)
-    rest, lengths = residuals.reshape(-1, n), records.lengths[series]
-    # A trend is integrated out as the mean is, and is the vaguer the longer the noise's memory.
-    log_prior = bank.log_prior + records.trend * np.log(bank.memory) / 2
-    beside = np.repeat(np.minimum(sets.counts, 1 - records.known), channels)
-    log_prior = log_prior[beside]
-    if records.covariates is not None:
-        log_prior += records.leeway[series]
-    if records.belief is not None:
-        log_prior += records.belief[series, channel]
-    scales = records.scales[series, channel] if records.unequal else None
-    ranks = _ranks(bank, rest, lengths, scales)
-    ranks += log_prior
-    ranks = np.ascontiguousarray(ranks.reshape(len(rest), -1, LANES).transpose(2, 0, 1)).max(axis=0)
-    due = ranks > ranks.max(axis=1, keepdims=True) - (_RANKED[0] + _RANKED[1] / lengths[:, None])
-    # A few great shocks mislead the ranks, but not the lag-1 autocorrelation.
-    phi = np.einsum("ut,ut->u", rest[:, 1:], rest[:, :-1]) / (
-        np.einsum("ut,ut->u", rest, rest) + 1e-300
-    )
-    everyone, log_prior = np.arange(len(rest)), log_prior.reshape(len(rest), -1, LANES)
-    due[everyone, bank.like_ar1(phi) // LANES] = True
-
-    # For each group: what it adds, and its likeliest model's chance, place and squares.
-    added, best, lanes, least = np.full((4, *due.shape), -np.inf)
-    unit, group = np.nonzero(due)
-    while len(unit):
-        chances, squares = _run(records, rest, unit, series[unit], channel[unit], group)
-        chances += log_prior[unit, group]
-        top = np.arange(len(unit)), chances.argmax(axis=1)
-        run, highest = (unit, group), chances[top]
-        added[run] = highest + np.log(np.einsum("uk->u", np.exp(chances - highest[:, None])))
-        best[run], lanes[run], least[run], due[run] = highest, top[1], squares[top], True
-        unit = unit[np.r_[True, unit[1:] != unit[:-1]]]
-        group = best[unit].argmax(axis=1)
-        order = bank.nearest[group * LANES + lanes[unit, group].astype(np.int64)]
-        waiting = ~due[unit[:, None], order]
-        # The sum ends when the last of the nearest groups that have been run adds little.
-        rows, place = np.arange(len(unit)), waiting.argmax(axis=1)
-        going = added[unit, order[rows, np.maximum(place - 1, 0)]] > _sum(added[unit]) - _ENOUGH
-        going = (going | (place == 0)) & waiting[rows, place]
-        unit, group = unit[going], order[rows, place][going]
-    top = everyone, best.argmax(axis=1)
-    models = top[1] * LANES + lanes[top].astype(np.int64)
-    return _sum(added).reshape(count, -1), models.reshape(count, -1), least[top].reshape(count, -1)
-
-
-def _sum(logs: Floats) -> Floats:
-    """Of each row of numbers that are given by their logarithms; likewise."""
-    highest = logs.max(axis=1)
-    return highest + np.log(np.einsum("uk->u", np.exp(logs - highest[:, None])))
-
-
-def under_each(records: Records, residuals: Floats) -> Floats:
-    """(series, model): ln of the chance of each series' residuals, which have one channel."""
-    rows, groups = np.arange(len(residuals)), range(len(records.bank.lanes))
-    runs = (_run(records, residuals[:, 0], rows, rows, 0 * rows, 0 * rows + k) for k in groups)
-    return np.hstack([chances for chances, _ in runs])
-
-
-def _run(
-    records: Records, rest: Floats, rows: Ints, series: Ints, channel: Ints, group: Ints
-) -> tuple[Floats, Floats]:
-    """(row, lane): ln of the likelihood under each model of a group, and its sum of squares."""
-    size, sums = records.lengths[series, None], aligned(len(rows), 6 * LANES)
-    units = records.units(series, channel, group, rows, rows)
-    side_by_side(records.bank.lanes, records.course, units, rest, sums)
-    squares, crosses, ones = sums.reshape(-1, 6, LANES).transpose(1, 0, 2)[3:]
-    squares = np.maximum(squares - crosses**2 / ones, size * SMALLEST_VARIANCE)
-    roots = records.log_roots.reshape(len(records.lengths), -1, LANES)[series, group]
-    return roots - (np.log(ones) + records.freedom[series, None] * np.log(squares)) / 2, squares
-
-
-def _ranks(bank: Bank, rest: Floats, lengths: Ints, scales: Floats | None) -> Floats:
-    """ln of each model's likelihood, were the Haar coefficients of each row independent."""
-    octaves, ragged = bank.octaves, lengths.min() < rest.shape[1]
-    counts = lengths[:, None] >> np.arange(1, len(octaves) + 1)
-    squares = counts * SMALLEST_VARIANCE
-    for k in range(min(len(octaves), rest.shape[1].bit_length() - 1)):
-        one, other = rest[:, :-1:2], rest[:, 1::2]
-        details, rest = one - other, one + other
-        if scales is not None:
-            scales = np.minimum(scales[:, :-1:2], scales[:, 1::2])
-            details *= scales
-        if ragged:
-            details *= np.arange(details.shape[1]) < counts[:, k, None]
-        squares[:, k] = (squares[:, k] + np.einsum("ut,ut->u", details, details)) / 4**k
-    out = np.log(np.einsum("uk,km->um", squares, 1 / octaves))
-    out *= counts.sum(axis=1)[:, None] / -2
-    counts = counts if ragged else counts[:1]
-    out -= np.einsum("uk,km->um", counts / 2, np.log(octaves))
+    log_prior = series.noise_log_prior[channel, int(changed)]
+    ranks = _group_ranks(series, channel, residuals, log_prior)
+    out, added = Likelihood(-math.inf, -math.inf, 0, 0.0), np.empty(len(ranks))
+    fill(added, math.nan)  # what each group adds to the sum, once it has been run
+    least = ranks[argmax(ranks)] - (0.0 if rough else _MARGIN[0] + _MARGIN[1] / len(residuals))
+    if not rough or series.persistent[channel]:
+        # A few great shocks mislead the ranks, but not the lag-1 autocorrelation.
+        phi = dot(residuals[1:], residuals) / (dot(residuals, residuals) + 1e-300)
+        ranks[like_ar1(series.bank, phi) // LANES] = math.inf
+    for group in range(len(ranks)):
+        if ranks[group] >= least:
+            out = _with_group(out, series, channel, residuals, log_prior, group, added)
+    while not rough:
+        nearest, place = series.bank.nearest[out.model], 0
+        while place < len(nearest) and not math.isnan(added[nearest[place]]):
+            place += 1
+        if place == len(nearest) or (place and added[nearest[place - 1]] <= out.log_sum - _ENOUGH):
+            return out
+        out = _with_group(out, series, channel, residuals, log_prior, nearest[place], added)
     return out
+
+
+@compiled
+def _with_group(
+    so_far: Likelihood,
+    series: Series,
+    channel: int,
+    residuals: Floats,
+    log_prior: Floats,
+    group: int,
+    added: Floats,
+) -> Likelihood:
+    """The sum with one more group of models. Notes what that has ``added``."""
+    logs, rss = group_likelihoods(series, channel, residuals, group)
+    add_multiple(logs, 1.0, log_prior[group * LANES :])
+    best, relative = argmax(logs), 0.0
+    for k in range(LANES):
+        relative += math.exp(logs[k] - logs[best]) if logs[k] > logs[best] - _NEGLIGIBLE else 0.0
+    added[group] = logs[best] + math.log(relative)
+    log_sum = log_add(so_far.log_sum, added[group])
+    if logs[best] > so_far.log_best:
+        return Likelihood(log_sum, logs[best], group * LANES + best, rss[best])
+    return Likelihood(log_sum, so_far.log_best, so_far.model, so_far.rss)
+
+
+@compiled
+def group_likelihoods(
+    series: Series, channel: int, residuals: Floats, group: int
+) -> tuple[Floats, Floats]:
+    """For each model of a group: ln P(residuals | model), and the innovations' sum of squares."""
+    bank, steady, logs, rss = series.bank, 0, np.empty(LANES), np.empty(LANES)
+    for k in range(LANES):
+        steady = max(steady, steady_from(series, group * LANES + k))
+    rows, scales = series.rows[0], series.scales[channel]
+    sums = group_sums(bank.lanes[group], bank.arma[group], rows, scales, residuals, steady)
+    for k in range(LANES):
+        squares, cross, ones = sums[SQUARES + k], sums[CROSS + k], sums[ONES + k]
+        rss[k] = max(squares - cross**2 / ones, len(residuals) * SMALLEST_VARIANCE)
+        integrated = math.log(ones) + series.freedom * math.log(rss[k])
+        logs[k] = series.log_det[group * LANES + k] - integrated / 2
+    return logs, rss
+
+
+@compiled
+def _group_ranks(series: Series, channel: int, residuals: Floats, log_prior: Floats) -> Floats:
+    """The best log posterior in each group, were the Haar wavelet coefficients independent."""
+    bank, length = series.bank, len(residuals)
+    sums, scales = np.empty(length), np.empty(length)
+    copy(residuals, sums)
+    copy(series.scales[channel], scales)
+    squares, logs, count = np.zeros(len(log_prior)), np.empty(len(log_prior)), 0
+    copy(log_prior, logs)
+    for octave in range(len(bank.wavelet_precision)):
+        length //= 2
+        energy = length * SMALLEST_VARIANCE + _haar_step(sums, scales, length)
+        add_multiple(squares, energy / 4.0**octave, bank.wavelet_precision[octave])
+        add_multiple(logs, length / 2, bank.wavelet_log_precision[octave])
+        count += length
+    ranks = np.empty(len(logs) // LANES)
+    fill(ranks, -math.inf)
+    for model in range(len(logs)):
+        rank = logs[model] - count / 2 * math.log(squares[model])
+        ranks[model // LANES] = max(ranks[model // LANES], rank)
+    return ranks
+
+
+@inner_loop
+def _haar_step(sums: Floats, scales: Floats, pairs: int) -> float:
+    """Replace each pair by its sum, and return the weighted squares of the pairs' differences."""
+    energy = 0.0
+    for t in range(pairs):
+        scales[t] = min(scales[2 * t], scales[2 * t + 1])
+        energy += ((sums[2 * t] - sums[2 * t + 1]) * scales[t]) ** 2
+        sums[t] = sums[2 * t] + sums[2 * t + 1]
+    return energy

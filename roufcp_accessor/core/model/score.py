@@ -1,6 +1,6 @@
-"""The score of a set of ramps: the logarithm of its posterior chance, but for a constant.
+"""The score of a set of changes: the logarithm of its posterior probability, but for a constant.
 
-    score = ln Σ P(model) P(residuals | model) + allowance for heavy tails - the ramps' costs
+    score = ln Σ P(model) P(residuals | model) + allowance for heavy tails - cost of the changes
 
 The sum is over the noise models, so each set chooses its own noise. The residuals are those of the
 best sizes under the likeliest model. ``tests/core/model/reference.py`` is the same in plain NumPy.
@@ -8,191 +8,187 @@ best sizes under the likeliest model. ``tests/core/model/reference.py`` is the s
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..contract import Floats, Ints
-from ..noise.recursions import SMALLEST_VARIANCE, whiten
+from ..kernels import compiled, scalar
+from ..noise.filters import like_ar1
 from . import priors
-from .likelihood import as_noise
-from .priors import Traits
-from .ramps import BEND, Sets, stack, totals
-from .records import Records
-from .regression import Fit, regress
+from .changes import BEND, NONE, Change, change_at
+from .heavy_tails import tail_allowance
+from .likelihood import noise_likelihood
+from .priors import Evidence
+from .regression import Regression, information, regress, residuals_of
+from .series import RAMPS, Series
 
-_SETTLED = 0.25  # of the score; where the sizes gain less by a new model, that model stands
-_TURNS = 3
-_SLOW = 3.0  # a noise's memory
-_PEAKED = 3.5  # with a lower kurtosis, the allowance for heavy tails is next to nothing
+_SETTLED = 0.25  # If a new noise model's sizes gain less score than this, that model stands.
+_MOST_ITERATIONS = 3
+_ROUGHNESS = 2.0  # An estimate from one group of noise models is seldom too low by more.
+EXACT = -math.inf  # as the bar
+_SLOW = 3.0  # a noise model's memory
 
 
 class Scored(NamedTuple):
-    """Sets under the noise that they choose, and their scores."""
+    """A set of changes, fitted under the noise that it chooses."""
 
-    sets: Sets
-    scores: Floats
-
-    def take(self, rows: Ints) -> Scored:
-        return Scored(self.sets.take(rows), self.scores[rows])
-
-    def where(self, wanted: Any) -> Scored:
-        return self if wanted.all() else self.take(np.flatnonzero(wanted))
-
-    def updated(self, new: Scored) -> Scored:
-        """With a set for each series, in order: the same, but for the series in ``new``."""
-        rows = np.arange(len(self.scores))
-        rows[new.sets.series] = len(rows) + np.arange(len(new.scores))
-        return Scored.join([self, new]).take(rows)
-
-    @classmethod
-    def join(cls, parts: list[Scored]) -> Scored:
-        sets, scores = zip(*parts, strict=True)
-        return cls(Sets.join(sets), np.concatenate(scores))
+    fit: Regression
+    score: float
 
 
-def score(records: Records, sets: Sets) -> Scored:
-    """Score each set. Its models are only where the fit begins."""
-    if not len(sets.series):
-        return Scored(sets, np.empty(0))
-    bare = (sets.counts == 0) & (records.fixed == 1)
-    parts = [_about_the_mean(records, part) for part in records.batches(sets.where(bare))]
-    parts += [_from_both(records, part) for part in records.batches(sets.where(~bare))]
-    scored = Scored.join(parts)
-    mixed = bare.any() and not bare.all()
-    return scored.take(np.argsort(np.argsort(~bare, kind="stable"))) if mixed else scored
+@compiled
+def score(series: Series, changes: Ints, noise: Ints, bar: float) -> Scored:
+    """``noise`` has the model for each channel under which the fit begins.
 
-
-def _about_the_mean(records: Records, sets: Sets) -> Scored:
-    """Sets with nothing to fit but the mean, which the likelihood integrates out."""
-    rest = records.values[sets.series]
-    means = rest.sum(axis=2, keepdims=True) / records.lengths[sets.series, None, None]
-    rest -= means * records.filled[sets.series]
-    noise, models, _ = as_noise(records, sets, rest)
-    sets, own = sets._replace(models=models), records.persistent[sets.series].any(axis=1)
-    if own.any():
-        noise[own] += _tails(records, regress(records, sets.where(own)))
-    return Scored(sets, noise.sum(axis=1))
-
-
-def _from_both(records: Records, sets: Sets) -> Scored:
-    """Covariates that are fitted under slow noise leave a slow error, which bears that noise out.
-    So their fit also begins in white noise.
+    The score is exact if it is above the ``bar``. One that is far below may be only an estimate.
     """
-    scored = _score(records, sets, _TURNS)
-    if records.covariates is None:
-        return scored
-    slow = np.flatnonzero((records.bank.memory[scored.sets.models] > _SLOW).any(axis=1))
-    if len(slow):
-        sets, white = sets.take(slow), records.bank.like_ar1(0.0)
-        other = _score(records, sets._replace(models=np.full_like(sets.models, white)), _TURNS)
-        better = other.scores > scored.scores[slow]
-        rows = slow[better]
-        scored.sets.models[rows] = other.sets.models[better]
-        scored.scores[rows] = other.scores[better]
+    scored = _iterated(series, regress(series, changes, noise), bar)
+    # Covariates that are fitted under slow noise leave a slow error, which then confirms that
+    # noise. So their fit also begins in white noise.
+    if len(series.fixed) > 1 + (series.shape != RAMPS):
+        white, slow = np.empty(len(noise), np.int64), False
+        for c in range(len(noise)):
+            white[c] = like_ar1(series.bank, 0.0)
+            slow |= series.bank.memory[scored.fit.noise[c]] > _SLOW
+        if slow:
+            return better(scored, _iterated(series, regress(series, changes, white), bar))
     return scored
 
 
-def _score(records: Records, sets: Sets, turns: int) -> Scored:
-    fit = regress(records, sets)
-    noise, models, squares = as_noise(records, sets, fit.residuals(records))
-    sets, moved = sets._replace(models=models), (models != sets.models).any()
-    if moved:
-        fit = regress(records, sets)
-
-    scores = (noise + _tails(records, fit)).sum(axis=1) - costs(records, sets, fit)
-
-    gained = records.freedom[sets.series] / 2 * np.log(squares / fit.squares).sum(axis=1)
-    again = np.flatnonzero(gained > _SETTLED)
-    if len(again) and turns > 1:
-        better = _score(records, sets.take(again), turns - 1)
-        models[again], scores[again] = better.sets.models, better.scores
-    return Scored(sets._replace(models=models), scores)
+@compiled
+def better(one: Scored, other: Scored) -> Scored:
+    """The first wins a tie."""
+    return other if other.score > one.score else one
 
 
-def _tails(records: Records, fit: Fit) -> Floats:
-    """The allowance for each set and channel: the shocks may drive the record as it is, or as it
-    reads backwards.
+@compiled
+def _iterated(series: Series, fit: Regression, bar: float) -> Scored:
+    """Fit the noise to the residuals and the sizes to the noise, in turn."""
+    if bar > -math.inf:
+        fit, log_likelihood, gained = _with_likeliest_noise(series, fit, True)
+        estimate = log_likelihood + gained + _beside_the_likelihood(series, fit)
+        if estimate < bar - _ROUGHNESS:
+            return Scored(fit, estimate)
+    for _ in range(_MOST_ITERATIONS):
+        fit, log_likelihood, gained = _with_likeliest_noise(series, fit, False)
+        if gained <= _SETTLED:
+            break
+    return Scored(fit, log_likelihood + _beside_the_likelihood(series, fit))
+
+
+@compiled
+def _with_likeliest_noise(
+    series: Series, fit: Regression, rough: bool
+) -> tuple[Regression, float, float]:
+    """The fit under the noise that is likeliest for this one's residuals; ln of the likelihood of
+    those residuals; and what the new sizes add to that.
     """
-    out = np.zeros(fit.squares.shape)
-    units = np.flatnonzero(records.persistent[fit.units["series"], fit.units["channel"]])
-    if not len(units):
-        return out
-    own, back = fit.units[units], fit.residuals(records).reshape(out.size, -1)[units]
-    own["first"] = own["last"] = np.arange(len(own))
-    series = own["axis"] = own["series"]
-    own["axis"] %= len(records.backwards[2])
-    back = records.flipped(back[:, None], series)[:, 0]
-    whiten(records.backwards, own, back)
-    n, ways = records.lengths[series], np.zeros((2, len(units)))
-    for way, white in zip(ways, (fit.columns[fit.firsts[units + 1] - 1], back), strict=True):
-        white -= (white.sum(axis=1) / n)[:, None]
-        if n.min() < white.shape[1]:
-            white *= records.filled[series, 0]
-        squares = white * white
-        variance = np.maximum(squares.sum(axis=1) / n, SMALLEST_VARIANCE)
-        odd = np.flatnonzero(np.einsum("ut,ut->u", squares, squares) > _PEAKED * n * variance**2)
-        shocks = white[odd] / np.sqrt(variance[odd, None])
-        way[odd] = priors.tails(shocks, records.filled[series[odd], 0])
-    out.flat[units] = np.logaddexp(*ways) - np.log(2)
-    return out
+    channels, changed = len(fit.noise), len(fit.changes) > 0
+    noise, rss = np.empty(channels, np.int64), np.empty(channels)
+    log_likelihood, gained, moved = 0.0, 0.0, False
+    for c in range(channels):
+        of_noise = noise_likelihood(series, c, residuals_of(series, fit, c), changed, rough)
+        noise[c], rss[c] = of_noise.model, of_noise.rss
+        log_likelihood += of_noise.log_sum
+        moved |= noise[c] != fit.noise[c]
+    if moved:
+        fit = regress(series, fit.changes, noise)
+        for c in range(channels):
+            gained += series.freedom / 2 * math.log(rss[c] / fit.rss[c])
+    return fit, log_likelihood, gained
 
 
-def costs(records: Records, sets: Sets, fit: Fit) -> Floats:
-    """-ln of the prior chance of each set."""
-    ramps, count = fitted_traits(records, sets, fit), len(sets.series)
-    each = priors.cost(ramps._replace(inside=ramps.inside / 2), sets.models.shape[1])  # per pair
-    changes, steps = clear_ones(sets, fit, ramps)
-    further = priors.FURTHER * np.maximum(sets.counts - 1, 0)
-    saved = priors.company(changes, steps, records.persistent[sets.series].all(axis=1))
-    return totals(sets.ramps.owner, each, count) + further - saved
+@compiled
+def _beside_the_likelihood(series: Series, fit: Regression) -> float:
+    """The other two terms of the score."""
+    total = -set_cost(series, fit)
+    for c in range(len(fit.noise)):
+        if series.persistent[c]:
+            total += tail_allowance(series, fit, c)
+    return total
 
 
-def clear_ones(sets: Sets, fit: Fit, ramps: Traits) -> tuple[Floats, Floats]:
-    """How many clear changes each set has, and by how many the steps lead among those."""
-    sizes, owner = fit.sizes[fit.own], sets.ramps.owner
-    pairs = (np.diff(owner) == 0) & ((sizes[1:] * sizes[:-1]).sum(axis=1) > 0)
-    onward = (np.r_[False, pairs] | np.r_[pairs, False])[: len(owner)]
-    changes, steps = priors.clear(ramps, onward)
-    return totals(owner, changes, len(sets.series)), totals(owner, steps, len(sets.series))
+@compiled
+def set_cost(series: Series, fit: Regression) -> float:
+    """-ln of the prior probability of the set; infinite if the prior rules it out."""
+    changes, (channels, n) = fit.changes, series.values.shape
+    cost = priors.FURTHER * max(len(changes) - 1, 0)
+    for k in range(len(changes)):
+        change = change_at(changes, k)
+        nested = priors.nested_pairs(change, changes, (k, NONE), n)
+        if nested == NONE:
+            return math.inf
+        cost += priors.change_cost(change, evidence_for(series, fit, k), n, channels)
+        cost += priors.NESTED * nested / 2  # Each pair is counted twice.
+    clear, lead_of_steps = count_clear(series, fit)
+    return cost - priors.log_prior_of_count(clear, lead_of_steps, is_persistent(series))
 
 
-def fitted_traits(records: Records, sets: Sets, fit: Fit) -> Traits:
-    """The traits of each ramp of each set, beside the others."""
-    owner, onset, end, kinds = sets.ramps
-    norms = 1 / np.where(fit.variances[fit.own] > 0, fit.variances[fit.own], np.inf)
-    shares = fit.sizes[fit.own] ** 2 * norms / fit.squares[owner]
-    series, octave = sets.series[owner], np.frexp(end - onset)[1] - 1
-    octave = np.minimum(octave, records.bank.levels.shape[1] - 1)
-    level, grain = records.bank.levels[sets.models[owner], octave[:, None]], records.grain[series]
-    if records.unequal:
-        weights = sum(records.scales[series, :, t] ** 2 for t in (onset, (onset + end) // 2, end))
-        level, grain = level * 3 / weights, grain * np.mean(weights, axis=1) / 3
-    support = (norms * level).mean(axis=1)
-    if (kinds == BEND).any():  # a slope is known as the cube of the values behind it
-        support = np.where(kinds == BEND, np.cbrt(24 * support), support)
-    strength = records.freedom[series] * shares.sum(axis=1)
-    inside = priors.nesting(sets, records.lengths[sets.series])
-    return Traits(
-        records.lengths[series], onset, end - onset, kinds, inside, strength, support, grain
-    )
+@compiled
+def count_clear(series: Series, fit: Regression) -> tuple[float, float]:
+    """How many clear changes the set has, and by how many the steps lead among those."""
+    clear = lead_of_steps = 0.0
+    for k in range(len(fit.changes)):
+        same_way = _go_one_way(series, fit, k - 1) or _go_one_way(series, fit, k)
+        added = priors.clearness(change_at(fit.changes, k), chi_square(series, fit, k), same_way)
+        clear, lead_of_steps = clear + added[0], lead_of_steps + added[1]
+    return clear, lead_of_steps
 
 
-def describe(records: Records, sets: Sets) -> tuple[Traits, Floats]:
-    """Each ramp's traits; and its size in each channel, in standard deviations of the noise."""
-    parts, sizes = [], []
-    for part in records.batches(sets):
-        fit = regress(records, part)
-        parts.append(fitted_traits(records, part, fit))
-        spread = np.sqrt(fit.squares / records.freedom[part.series, None])
-        sizes.append(fit.sizes[fit.own] / spread[part.ramps.owner])
-    return stack(parts), np.concatenate(sizes)
+@scalar
+def _go_one_way(series: Series, fit: Regression, k: int) -> bool:
+    """Do change ``k`` and the next both rise, or both fall?"""
+    column, product = len(series.fixed) + k, 0.0
+    for c in range(len(fit.noise) if 0 <= k < len(fit.changes) - 1 else 0):
+        product += fit.coefficients[c, column] * fit.coefficients[c, column + 1]
+    return product > 0
 
 
-def leftovers(records: Records, sets: Sets) -> tuple[Floats, Floats]:
-    """The residuals and their innovations, each shaped ``(set, channel, time)``."""
-    fits = (regress(records, part) for part in records.batches(sets))
-    residuals, innovations = zip(
-        *((f.residuals(records), f.innovations) for f in fits), strict=True
-    )
-    return np.concatenate(residuals), np.concatenate(innovations)
+@scalar
+def is_persistent(series: Series) -> bool:
+    """Is the noise persistent in every channel?"""
+    every = True
+    for persistent in series.persistent:
+        every &= persistent
+    return every
+
+
+@scalar
+def chi_square(series: Series, fit: Regression, k: int) -> float:
+    """The square of change ``k``'s size over its standard error, summed over the channels."""
+    column, total = len(series.fixed) + k, 0.0
+    for c in range(len(fit.noise)):
+        total += fit.coefficients[c, column] ** 2 * information(fit, c, column) / fit.rss[c]
+    return series.freedom * total
+
+
+@compiled
+def evidence_for(series: Series, fit: Regression, k: int) -> Evidence:
+    """For change ``k`` of a fitted set."""
+    informations = np.empty(len(fit.noise))
+    for c in range(len(fit.noise)):
+        informations[c] = information(fit, c, len(series.fixed) + k)
+    change = change_at(fit.changes, k)
+    return evidence_of(series, fit.noise, change, chi_square(series, fit, k), informations)
+
+
+@scalar
+def evidence_of(
+    series: Series, noise: Ints, change: Change, chi_square: float, informations: Floats
+) -> Evidence:
+    """For a change with this χ², whose size has this information in each channel."""
+    onset, end, channels = change.onset, change.end, len(noise)
+    octave, support, mean_weight = 0, 0.0, 0.0
+    while (end - onset) >> octave > 1 and octave < series.bank.pulse_variance.shape[1] - 1:
+        octave += 1
+    for c in range(channels):
+        scales = series.scales[c]
+        weight = (scales[onset] ** 2 + scales[(onset + end) // 2] ** 2 + scales[end] ** 2) / 3
+        support += informations[c] * series.bank.pulse_variance[noise[c], octave] / weight
+        mean_weight += weight / channels
+    support /= channels
+    if change.kind == BEND:  # The information on a slope grows as the cube of the observations.
+        support = (24 * support) ** (1 / 3)
+    return Evidence(chi_square, support, series.grain * mean_weight)

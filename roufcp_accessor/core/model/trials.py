@@ -1,202 +1,272 @@
-"""What any other ramp would add to the score of a fitted set, were its noise to stay as it is.
+"""What one more change would add to the score of a fitted set, if the noise model stays as it is.
 
-A trial is made in a *vacancy*: a set with up to two of its ramps taken out. The sizes of all the
-others are fitted anew. The inner loops are in ``trial_loops``.
+Let x be the whitened column of the new change, Q the orthonormal columns of the regression and r
+its residuals. With all sizes fitted anew, the sum of squares falls by
+
+    (x·r)² / (x·x - |Q'x|²).
+
+A ramp is the difference of two hinges, so x·r and Q'x are differences of two tabulated numbers, and
+x·x comes from two small tables too. A trial thus takes no pass over the series.
+
+To move a change, it is first taken out: a ``Reduced`` regression is the fit without up to two of
+its changes. That needs no new fit either, since it only lacks two directions of Q.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
-from ..kernels import table
-from ..noise import recursions
-from ..noise.recursions import CARRIED
-from . import priors, trial_loops
-from .ramps import JUMP, Sets, ranges
-from .records import BENDS, Records
-from .regression import regress
-from .score import clear_ones, fitted_traits
-from .trial_loops import CHANNEL, FREED, MARK, RAMP_SPAN, ROOM, RUN, TRIAL
+from ..kernels import by_reference, compiled, inner_loop, scalar
+from ..kernels.vectors import add_multiple, add_squared_differences, dot, fill, multiply
+from ..noise.recursions import (
+    SMALLEST_VARIANCE,
+    Tails,
+    empty_tails,
+    fill_tails,
+    hinge_products,
+    step_forward,
+    tail_squares,
+)
+from . import priors
+from .changes import BEND, END, JUMP, KIND, NONE, ONSET, Change, change_at
+from .regression import Regression, slope_column
+from .score import count_clear, evidence_for, evidence_of, is_persistent
+from .series import BENDS, Series, filter_of, steady_from
 
-_NARROWEST = 6  # of the ramps that are scanned for
-
-
-class Vacancies(NamedTuple):
-    """Sets with ramps taken out, each open to trials of one kind."""
-
-    rooms: NDArray[Any]  # a ``ROOM`` for each
-    channels: NDArray[Any]  # (vacancy, channel): a ``CHANNEL``
-    freed: NDArray[Any]  # (vacancy, channel, column): what is ``FREED``
-    squares: Floats  # (vacancy, channel): what is then left
-    worth: Floats  # what their removal adds to the score
+COLLINEAR = 1e-11  # of a trial's sum of squares; with less left, the other columns already hold it
 
 
-class Trials:
-    """Sets, fitted and ready for trials."""
+class Trials(NamedTuple):
+    """A fitted set, with the tables for trials. The tables are by channel, and those that differ
+    between ramps and bends are then by that.
+    """
 
-    def __init__(self, records: Records, sets: Sets) -> None:
-        self.records, self.sets, self.fit = records, sets, regress(records, sets)
-        self.lengths, self.channels = records.lengths[sets.series], sets.models.shape[1]
-        self._freedom = records.freedom[sets.series]
-        self._sums: dict[bool, tuple[Any, ...]] = {}
-        units = self.fit.units
-        channel, models = (units["series"], units["channel"]), units["model"]
-        twins = records.twins[channel] * len(records.bank.kinds) + models
-        _, first, own = np.unique(twins, return_index=True, return_inverse=True)
-        distinct, n = units[first], records.values.shape[2]
-        sizes = np.where(records.shape == BENDS, CARRIED, 1 + records.bank.states[models[first]])
-        self._after = np.zeros((len(first), n, sizes.max(), sizes.max()))
-        work = np.empty((CARRIED, CARRIED + 1)), np.empty(CARRIED)
-        recursions.remainders(records.course, distinct, sizes, work, self._after)
-        self._channels = table(
-            CHANNEL,
-            len(units),
-            column=self.fit.firsts[:-1],
-            data=np.diff(self.fit.firsts) - 1,
-            model=models,
-            twin=own,
-            settled=np.where(records.regular[channel], records.bank.settled[models], n),
-            carried=sizes[own],
-        ).reshape(sets.models.shape)
-
-        self.traits = fitted_traits(records, sets, self.fit)
-        changes, steps = clear_ones(sets, self.fit, self.traits)
-        persistent = records.persistent[sets.series].all(axis=1)
-        usual, *more = priors.company(
-            changes + np.array([[0], [1], [0]]), steps + np.array([[0], [0], [1]]), persistent
-        )
-        further, savings = priors.FURTHER * (sets.counts > 0), more - usual
-        self._rooms = table(
-            ROOM,
-            len(sets.series),
-            series=sets.series,
-            axis=sets.series % len(records.steps),
-            length=self.lengths,
-            first=sets.firsts[:-1],
-            stop=sets.firsts[1:],
-            freedom=self._freedom,
-            grain=records.grain[sets.series],
-            further=further,
-            clear=savings[0],
-            step=savings[1],
-        )
-        #: Each ramp's cost, less what it saves by the company of its set's others.
-        self._prices = priors.cost(self.traits, self.channels) + further[sets.ramps.owner]
-        self._prices -= (priors.clear(self.traits, False) * savings[:, sets.ramps.owner]).sum(
-            axis=0
-        )
-
-    def vacate(self, owner: Ints, removed: Ints, kind: Ints, pivot: Any = False) -> Vacancies:
-        """Take ramps out of these sets. At a ``pivot`` the two, which meet, become one straight
-        ramp instead. Where a jump is to be tried, the slope may still turn as it did.
-        """
-        fit, ramps = self.fit, self.sets.ramps
-        units = owner[:, None] * self.channels + np.arange(self.channels)
-        first, places = fit.firsts[units][..., None], np.arange(fit.makeup.shape[1])
-        inside = first + places < fit.firsts[units + 1][..., None] - 1
-        worth = np.zeros(len(owner))
-        freed = np.zeros((*units.shape, 2, len(places)))
-        along = np.zeros((*units.shape, 2))
-        if (removed >= 0).any():
-            columns, out = fit.own[removed].transpose(0, 2, 1), removed >= 0
-            worth += (self._prices[removed] * out).sum(axis=1)
-            jumped = ramps.kind[removed[:, 0]] == JUMP
-            columns[jumped, :, 1] = columns[jumped, :, 0] + 1
-            out[:, 1] |= out[:, 0] & jumped & (kind != JUMP)
-            out[:, 0] &= jumped | (kind != JUMP)
-            out = out[:, None]
-            rows, place = np.where(inside, first + places, 0), np.where(out, columns - first, 0)
-            freed = fit.makeup[rows[:, :, None], place[..., None]] * inside[:, :, None]
-            freed, along = freed * out[..., None], fit.sizes[columns * out] * out
-            if np.any(pivot):
-                series = self.sets.series[owner[pivot], None]
-                onset, end = (self.records.times(series, x[removed[pivot]]) for x in ramps[1:3])
-                mix = np.array([1, -1]) / (end - onset)
-                freed[pivot, :, 0] = (freed[pivot] * mix[:, None, :, None]).sum(axis=2)
-                along[pivot, :, 0] = (along[pivot] * mix[:, None]).sum(axis=2)
-                freed[pivot, :, 1] = along[pivot, :, 1] = 0.0
-            _make_orthonormal(freed, along)
-        squares = fit.squares[owner] + (along**2).sum(axis=2)
-        worth -= self._freedom[owner] / 2 * np.log(squares / fit.squares[owner]).sum(axis=1)
-        rooms, channels = self._rooms.take(owner), self._channels.take(owner, axis=0)
-        rooms["kind"], (rooms["one"], rooms["other"]), channels["weight"] = (
-            kind,
-            removed.T,
-            1 / squares,
-        )
-        np.put_along_axis(freed, channels["data"][..., None, None], along[..., None], axis=3)
-        freed = np.ascontiguousarray(freed.swapaxes(2, 3)).view(FREED)[..., 0]
-        return Vacancies(rooms, channels, freed, squares, worth)
-
-    def tried(
-        self, rooms: Vacancies, which: Ints, onset: Ints, end: Ints, **grid: Any
-    ) -> NDArray[Any]:
-        """A ``TRIAL`` of each ramp in its vacancy, or of the ``grid`` that such fields describe."""
-        fields = {"priced": True, "last": 2**62, "inside": -1, "worth": -np.inf} | grid
-        trials = table(TRIAL, len(which), room=which, onset=onset, end=end, **fields)
-        for bends, (_, *fitted) in self._by_kind():
-            trial_loops.on_grids(self.records.course, tuple(fitted), rooms[:3], bends, trials)
-        return trials
-
-    def strongest(self, rooms: Vacancies, steps: Ints, ramps: Ints) -> tuple[Ints, Ints, Ints]:
-        """Good trials in each vacancy: the step that explains most, and the ramp with the strongest
-        contrast at each of some widths, in the (low, high) given for each. Gives their vacancies,
-        onsets and ends.
-        """
-        room = (ramps[1] - ramps[0]) * (rooms.rooms["kind"] != JUMP)
-        least = np.where(steps[1] > 0, 0, np.frexp(room // (8 * _NARROWEST))[1])
-        which, rung = ranges(
-            least, (np.frexp((room - 1) // _NARROWEST)[1] + 1 - least) * (room > 1)
-        )
-        width = np.minimum(_NARROWEST << rung, room[which])
-        abrupt = np.flatnonzero(steps[1] > steps[0])
-        low, high = np.hstack([ramps[:, which], steps[:, abrupt]])
-        which, width = np.r_[which, abrupt], np.r_[width, np.ones_like(abrupt)]
-        stride = (width + 2) // 3 + (width > 1)
-        count, spare = np.divmod(high - low - width, stride)
-        low += spare // 2
-        runs = table(
-            RUN, len(low), room=which, onset=low, end=low + width, count=count + 1, stride=stride
-        )
-        work = tuple(np.empty((4, self.fit.columns.shape[1])))
-        for bends, (step_norms, sums, *_) in self._by_kind():
-            trial_loops.along(self.records.steps, sums, step_norms, rooms[:3], bends, runs, work)
-        return which, runs["onset"], runs["onset"] + width
-
-    def _by_kind(self) -> Iterator[tuple[bool, tuple[Any, ...]]]:
-        """For ramps, and for any bends: the steps' sums of squares, and what ``on_grids`` needs."""
-        fit, records, ramps = self.fit, self.records, self.sets.ramps
-        for bends in (False, True)[: 1 + (records.shape == BENDS)]:
-            if bends not in self._sums:
-                sums = np.empty_like(fit.columns)
-                recursions.accumulate(records.course, fit.units, fit.columns, bends, sums)
-                own = -1 if bends else 0  # a step leaves only its level or slope to be carried
-                trails = np.empty((self.channels + len(self._after), sums.shape[1], 1 + CARRIED))
-                trails[:, 0] = 0.0
-                self._sums[bends] = (
-                    np.ascontiguousarray(self._after[..., own, own]),
-                    sums,
-                    self._after,
-                    trails,
-                    np.zeros(len(trails), MARK),
-                    table(RAMP_SPAN, len(ramps.owner), onset=ramps.onset, end=ramps.end),
-                    records.bank.levels,
-                )
-            yield bends, self._sums[bends]
+    fit: Regression
+    hinges: Floats  # (ramp or bend, column, time): ``hinge_products`` of the fit's basis
+    tails: Tails
+    step_squares: Floats  # (ramp or bend, onset): x·x - |Q'x|² for each step
+    #: (early or settled, width, 6): the filter's response to a change that rises at a rate of 1.
+    #: It has the three states, the change's level and slope, and the sum of squares so far.
+    responses: Floats
+    responses_for: Ints  # (early or settled, 3): the onset, the kind and the width so far
+    informations: Floats  # on the size of the latest trial
+    #: What one more change adds to ``log_prior_of_count``: if it is clear, and if it is a step.
+    savings: tuple[float, float]
 
 
-def _make_orthonormal(freed: Floats, along: Floats) -> None:
-    """Gram–Schmidt on the two directions, in place. Running sums are the same however padded."""
-    for k in range(2):
-        size = np.sqrt(np.cumsum(freed[:, :, k] ** 2, axis=-1)[..., -1]) + 1e-300
-        freed[:, :, k] /= size[..., None]
-        along[:, :, k] /= np.where(size > 1e-300, size, np.inf)
-        if k == 0:
-            share = np.cumsum(freed[:, :, 0] * freed[:, :, 1], axis=-1)[..., -1]
-            freed[:, :, 1] -= share[..., None] * freed[:, :, 0]
-            along[:, :, 1] -= share * along[:, :, 0]
+class Reduced(NamedTuple):
+    """The regression without up to two of its changes."""
+
+    removed: tuple[int, int]  # their numbers, or ``NONE``
+    lacking: Floats  # (channel, 2, column): two orthonormal combinations of Q that it lacks
+    returned: Floats  # (channel, 2): how much of each is back in the residuals
+    rss: Floats
+    gain: float  # what the removal adds to the score
+
+
+class Trial(NamedTuple):
+    """One more change in a reduced regression."""
+
+    log_ratio: float  # what it adds to ln of the likelihood
+    chi_square: float
+    size: float  # in the first channel
+    variance: float  # of that
+
+
+@compiled
+def prepare_trials(series: Series, fit: Regression) -> Trials:
+    channels, columns, n = fit.basis.shape
+    hinges = np.empty((channels, 1 + (series.shape == BENDS), columns, n))
+    tails, responses = empty_tails(channels, n), np.empty((channels, 2, n, 6))
+    step_squares = np.empty((channels, hinges.shape[1], n - 1))
+    for c in range(channels):
+        noise = filter_of(series, c, fit.noise[c])
+        hinge_products(noise, fit.basis[c], hinges[c, 0])
+        for j in range(columns if series.shape == BENDS else 0):
+            _integrate(hinges[c, 0, j], series.times, hinges[c, 1, j])
+        fill_tails(noise, steady_from(series, fit.noise[c]), series.shape == BENDS, tails, c)
+        for bends in range(hinges.shape[1]):
+            whole = tails.of_line[c, 2 * bends]
+            _left_of_steps(whole, hinges[c, bends], series.times, step_squares[c, bends])
+        fill(responses[c, 0, 0], 0.0)
+        fill(responses[c, 1, 0], 0.0)
+    (clear, lead), persistent = count_clear(series, fit), is_persistent(series)
+    now = priors.log_prior_of_count(clear, lead, persistent)
+    savings = (
+        priors.log_prior_of_count(clear + 1, lead, persistent) - now,
+        priors.log_prior_of_count(clear, lead + 1, persistent) - now,
+    )
+    responses_for = np.zeros((channels, 2, 3), np.int64)
+    informations = np.empty(channels)
+    tables = hinges, tails, step_squares, responses, responses_for, informations
+    return by_reference(Trials(fit, *tables, savings))
+
+
+@inner_loop
+def _integrate(of_ramps: Floats, times: Floats, of_bends: Floats) -> None:
+    """A bend is the running sum of a ramp, so its table is the running sum of the ramps' table."""
+    total = 0.0
+    for t in range(len(times) - 1, 0, -1):
+        of_bends[t] = total
+        total += of_ramps[t - 1] * (times[t] - times[t - 1])
+    of_bends[0] = total
+
+
+@inner_loop
+def _left_of_steps(whole: Floats, hinges: Floats, times: Floats, out: Floats) -> None:
+    """What the regression's columns leave of the ``whole`` sum of squares of each step.
+
+    A trace of the whole is kept, so that a step which the set holds already has something left.
+    """
+    for t in range(len(out)):
+        out[t] = (times[t + 1] - times[t]) ** 2 * whole[t] * (1 + COLLINEAR)
+    for j in range(len(hinges) - 1):
+        add_squared_differences(out, -1.0, hinges[j])
+
+
+@compiled
+def reduced(series: Series, trials: Trials, removed: tuple[int, int], kind: int) -> Reduced:
+    """The regression without these changes, for trials of this kind.
+
+    A jump is tried as a step alone. So where it is to replace a change, that change's slope stays.
+    """
+    fit, fixed = trials.fit, len(series.fixed)
+    contrasts, count, saved = np.zeros((2, fit.coefficients.shape[1])), 0, 0.0
+    for k in removed:
+        if k == NONE:
+            continue
+        change = change_at(fit.changes, k)
+        nested = priors.nested_pairs(change, fit.changes, (k, NONE), len(series.times))
+        saved += _net_cost(series, trials, change, evidence_for(series, fit, k), nested)
+        if kind != JUMP or change.kind == JUMP:
+            contrasts[count, fixed + k], count = 1.0, count + 1
+        if kind != JUMP and change.kind == JUMP:
+            contrasts[count, slope_column(fixed, fit.changes, k)], count = 1.0, count + 1
+    return _constrained(series, fit, removed, contrasts[:count], saved)
+
+
+@compiled
+def straightened(series: Series, trials: Trials, one: int, other: int) -> Reduced:
+    """The regression in which these two changes, which meet, have the same rate."""
+    fit, times = trials.fit, series.times
+    contrast = np.zeros((1, fit.coefficients.shape[1]))
+    for k, sign in ((one, 1.0), (other, -1.0)):
+        span = times[fit.changes[k, END]] - times[fit.changes[k, ONSET]]
+        contrast[0, len(series.fixed) + k] = sign / span
+    return _constrained(series, fit, (one, other), contrast, 0.0)
+
+
+@compiled
+def _constrained(
+    series: Series, fit: Regression, removed: tuple[int, int], contrasts: Floats, saved: float
+) -> Reduced:
+    """The regression in which up to two contrasts of the coefficients are 0."""
+    channels, columns = fit.coefficients.shape
+    lacking, returned = np.zeros((channels, 2, columns)), np.zeros((channels, 2))
+    rss, gain = np.empty(channels), saved
+    for c in range(channels):
+        for k in range(len(contrasts)):
+            direction, amount = lacking[c, k], dot(contrasts[k], fit.coefficients[c])
+            for j in range(columns):
+                if contrasts[k, j] != 0:
+                    add_multiple(direction, contrasts[k, j], fit.inverse[c, j])
+            if k == 1:
+                share = dot(lacking[c, 0], direction)
+                add_multiple(direction, -share, lacking[c, 0])
+                amount -= share * returned[c, 0]
+            norm = math.sqrt(dot(direction, direction))
+            multiply(direction, 1 / norm if norm > 0 else 0.0)
+            returned[c, k] = amount / norm if norm > 0 else 0.0
+        rss[c] = fit.rss[c] + returned[c, 0] ** 2 + returned[c, 1] ** 2
+        gain -= series.freedom / 2 * math.log(rss[c] / fit.rss[c])
+    return by_reference(Reduced(removed, lacking, returned, rss, gain))
+
+
+@scalar
+def _net_cost(
+    series: Series, trials: Trials, change: Change, evidence: priors.Evidence, nested: int
+) -> float:
+    """What one change adds to the cost of the set."""
+    channels, n = series.values.shape
+    cost = priors.change_cost(change, evidence, n, channels) + priors.NESTED * nested
+    clear, lead = priors.clearness(change, evidence.chi_square, False)
+    cost -= trials.savings[0] * clear + trials.savings[1] * lead
+    return cost + priors.FURTHER * (len(trials.fit.changes) > 0)
+
+
+@scalar
+def gain_of(series: Series, trials: Trials, rest: Reduced, change: Change) -> tuple[float, float]:
+    """What a change adds to the score of the ``rest``, and the standard error of its centre.
+
+    The gain is -inf if the prior rules the change out.
+    """
+    nested = priors.nested_pairs(change, trials.fit.changes, rest.removed, len(series.times))
+    if nested == NONE:
+        return -math.inf, 1.0
+    trial = try_change(series, trials, rest, change)
+    evidence = evidence_of(series, trials.fit.noise, change, trial.chi_square, trials.informations)
+    cost = _net_cost(series, trials, change, evidence, nested)
+    return trial.log_ratio - cost, priors.center_error(change, evidence)
+
+
+@scalar
+def try_change(series: Series, trials: Trials, rest: Reduced, change: Change) -> Trial:
+    """Fit one more change. Leaves the information on its size in ``trials.informations``."""
+    onset, end, n = change.onset, change.end, len(series.times)
+    span, data = series.times[end] - series.times[onset], rest.lacking.shape[2]
+    log_ratio = chi_square = size = variance = 0.0
+    for c in range(len(rest.rss) - 1, -1, -1):
+        # Here x rises at a rate of 1, and so is the column of the change times its span.
+        hinges, lacking = trials.hinges[c, int(change.kind == BEND)], rest.lacking[c]
+        held = first = second = 0.0
+        for j in range(data):
+            product = hinges[j, onset] - hinges[j, end]
+            held += product * product
+            first, second = first + product * lacking[0, j], second + product * lacking[1, j]
+        with_residuals = hinges[data, onset] - hinges[data, end]
+        with_residuals += first * rest.returned[c, 0] + second * rest.returned[c, 1]
+        whole = _squares_of(series, trials, c, change)
+        left = whole - (held - first * first - second * second)
+        trials.informations[c] = size = variance = 0.0
+        if left > COLLINEAR * whole:
+            rss = max(rest.rss[c] - with_residuals**2 / left, n * SMALLEST_VARIANCE)
+            ratio = max(rest.rss[c] / rss, 1.0)
+            log_ratio, chi_square = log_ratio + math.log(ratio), chi_square + ratio - 1
+            trials.informations[c] = left / span**2
+            size, variance = with_residuals * span / left, rss / series.freedom * span**2 / left
+    return Trial(series.freedom / 2 * log_ratio, series.freedom * chi_square, size, variance)
+
+
+@scalar
+def _squares_of(series: Series, trials: Trials, c: int, change: Change) -> float:
+    """x·x for a change that rises at a rate of 1: its sum of squares up to its end, and after that.
+
+    The filter's response is followed only as far as it is needed, and is kept for the next trial.
+    In a regular series the filter settles, and then one response serves every onset.
+    """
+    model, width, bends = trials.fit.noise[c], change.end - change.onset, int(change.kind == BEND)
+    settled = change.onset + 1 >= steady_from(series, model)
+    response, known = trials.responses[c, int(settled)], trials.responses_for[c, int(settled)]
+    if known[KIND] != bends or (known[ONSET] != change.onset and not settled):
+        known[ONSET], known[END], known[KIND] = change.onset, 0, bends
+    if known[END] < width:
+        last, table = response[known[END]], series.bank.filters[model]
+        state, level, rise, squares = (last[0], last[1], last[2]), last[3], last[4], last[5]
+        for t in range(change.onset + known[END] + 1, change.end + 1):
+            gap, now = series.times[t] - series.times[t - 1], response[t - change.onset]
+            rise += gap
+            level = level + rise * gap if bends else rise
+            error, state = step_forward(table[series.rows[0, t]], state, level)
+            squares += (error * series.scales[c, t]) ** 2
+            now[0], now[1], now[2] = state
+            now[3], now[4], now[5] = level, rise, squares
+        known[END] = width
+    at_end = response[width]
+    state = at_end[0], at_end[1], at_end[2]
+    return at_end[5] + tail_squares(
+        trials.tails, c, change.end, state, at_end[3], at_end[4] * bends
+    )

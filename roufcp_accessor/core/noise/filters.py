@@ -11,15 +11,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
-from ..kernels import aligned
+from ..kernels import scalar
+from ..kernels.vectors import clip
+from .groups import LANES
 from .models import Model, catalogue
-from .recursions import COLUMNS, CONSTANT, LANES, ROOT
+from .recursions import COLUMNS, CONSTANT, K0, ROOT, ROW
 
 #: The steps after the first observation at which each row begins to apply.
 _AGES = np.unique(np.rint(2 ** np.r_[0:4:0.0625, 4:10.1:0.25]).astype(int)) - 1
@@ -34,40 +36,58 @@ _LONGEST_GAP = 10.0  # steps; a longer one adds no more to the span of a record
 
 
 class Bank(NamedTuple):
-    """The models of one catalogue, in groups of ``LANES`` that are much alike."""
+    """The tables of the noise models that the compiled code reads.
 
-    filters: Floats  # (model, row, column)
+    The models come in groups of ``LANES`` that are much alike.
+    """
+
+    filters: Any  # (model, row): a ``ROW``
     lanes: Floats  # the same, as (group, row, column × lane)
-    octaves: Floats  # (k, model): the variance of the difference of two means of 2^k values
+    arma: Floats  # (group, coefficient × lane): each steady filter as an ARMA(3, 3) model
+    settled: Ints  # the observation of an even record from which each filter stays the same
+    #: (k, model): 1 over the variance of the difference of two means of 2^k values; and ln of that.
+    wavelet_precision: Floats
+    wavelet_log_precision: Floats
     nearest: Ints  # (model, place): the groups, from the likeliest if that model is true
-    log_prior: Floats  # (2, model): with no change, and beside changes
     #: The variance of a mean as long as the record, against white noise with the same innovations.
     memory: Floats
-    levels: Floats  # (model, k): the same for a pulse of 2^k values, whose edges tell of it too
-    cosines: Floats  # of some frequencies, rising
-    log_spectra: Floats  # (frequency, model): ln of the same for a wave
+    pulse_variance: Floats  # (model, k): the same for the height of a pulse of 2^k values
     by_phi: Ints  # the AR(1) model that is nearest to a φ of 0, 0.01, ... 1
-    states: Ints  # how many each model uses
-    settled: Ints  # the observation of an even record from which its filter stays the same
+
+
+class NoiseModels(NamedTuple):
+    """The models of one catalogue, for records of about one length."""
+
+    bank: Bank
     kinds: Ints
+    log_prior: Floats  # (with no change or with some, model)
+    log_roots: Floats  # (row, model): what an observation adds to ln of the filter's determinant
+    cosines: Floats  # of some frequencies, rising
+    log_spectra: Floats  # (frequency, model): ln of the same as ``memory``, for a wave
 
     @property
-    def remembers(self) -> bool:
+    def remember(self) -> bool:
         """Has any model a memory?"""
-        return bool(self.memory.max() > 1)
+        return bool(self.bank.memory.max() > 1)
 
     @property
-    def has_gaps(self) -> bool:
-        """Has it rows for uneven times?"""
-        return self.filters.shape[1] > len(_AGES)
+    def have_gaps(self) -> bool:
+        """Have the filters rows for uneven times?"""
+        return len(self.log_roots) > len(_AGES)
 
     def like_ar1(self, phi: Floats | float) -> Ints:
-        """The models that are nearest to AR(1) noise with these coefficients."""
-        return self.by_phi[np.rint(100 * np.clip(phi, 0, 1)).astype(np.int64)]
+        """``like_ar1`` for an array of coefficients."""
+        return self.bank.by_phi[(100 * np.clip(phi, 0, 1) + 0.5).astype(np.int64)]
 
 
-def banks(noise: str, steps: Floats, lengths: Ints) -> Iterator[tuple[Bank, Ints]]:
-    """The bank for each class of packed series, and which series those are."""
+@scalar
+def like_ar1(bank: Bank, phi: float) -> int:
+    """The model that is nearest to AR(1) noise with this coefficient."""
+    return bank.by_phi[int(100 * clip(phi, 0.0, 1.0) + 0.5)]
+
+
+def noise_models(noise: str, steps: Floats, lengths: Ints) -> Iterator[tuple[NoiseModels, Ints]]:
+    """The models for each class of packed series, and which series those are."""
     spans, even = lengths.astype(np.float64), np.ones(len(lengths), np.bool_)
     gaps = np.diff(steps)
     if (gaps != 1).any():
@@ -77,7 +97,7 @@ def banks(noise: str, steps: Floats, lengths: Ints) -> Iterator[tuple[Bank, Ints
     # Half an octave of spans share a bank.
     classes = np.where(lengths > 0, 2 * np.rint(2 * np.log2(np.maximum(spans, 8))) + even, 0)
     for key in sorted(set(classes.tolist()) - {0}):
-        yield _bank(noise, 2 ** (key // 2 / 2), bool(key % 2)), np.flatnonzero(classes == key)
+        yield _tabulated(noise, 2 ** (key // 2 / 2), bool(key % 2)), np.flatnonzero(classes == key)
 
 
 def rows_at(steps: Floats) -> NDArray[np.uint8]:
@@ -92,12 +112,12 @@ def rows_at(steps: Floats) -> NDArray[np.uint8]:
 
 
 @lru_cache(maxsize=32)
-def _bank(noise: str, span: float, even: bool) -> Bank:
+def _tabulated(noise: str, span: float, even: bool) -> NoiseModels:
     return tabulate(catalogue(noise, span), span, even)
 
 
-def tabulate(models: list[Model], span: float, even: bool) -> Bank:
-    """The bank of these models, for records of about this span. If ``even``, they have no gaps."""
+def tabulate(models: list[Model], span: float, even: bool) -> NoiseModels:
+    """These models, for records of about this span. If ``even``, they have no gaps."""
     rates, angles, loadings = (np.array(part) for part in zip(*map(_terms, models), strict=True))
     filters, innovation, settled = _filters(rates, angles, loadings, span, even)
     edges = np.unique(np.r_[np.geomspace(1 / span, 1, 24), np.linspace(1 / 16, 1, 16)]) * math.pi
@@ -107,7 +127,7 @@ def tabulate(models: list[Model], span: float, even: bool) -> Bank:
     memory, spectra = spectra[:, 0], spectra[:, 1:]
     widths = 2.0 ** np.arange(math.ceil(math.log2(span)) + 2)[:, None]
     pulses = bands / (1 / widths**2 + 2 * np.sin(frequencies / 2) ** 2 * (widths > 1))
-    levels = pulses.sum(axis=1) / ((1 / spectra) @ pulses.T)
+    pulse_variance = pulses.sum(axis=1) / ((1 / spectra) @ pulses.T)
 
     # Kullback and Leibler's divergence, were the record of one model and taken for another.
     logs = np.log(spectra) @ bands
@@ -120,23 +140,46 @@ def tabulate(models: list[Model], span: float, even: bool) -> Bank:
     expected = (log_prior[0] - apart[np.ix_(order, order)] / 2).reshape(len(order), -1, LANES)
     markov = [m.wave is None and [share for share, _ in m.terms] in ([], [1.0]) for m in models]
     phis = np.where(np.array(markov)[order] & ~spare, decay[order, 0, 0], np.inf)
-    lanes = aligned(len(groups), filters.shape[1], COLUMNS, LANES)
+    lanes = _aligned(len(groups), filters.shape[1], COLUMNS, LANES)
     lanes[:] = filters[order].reshape(len(groups), LANES, -1, COLUMNS).transpose(0, 2, 3, 1)
-    return Bank(
-        filters[order],
+    gains = filters[:, len(_AGES) - 1, K0 : K0 + 3]
+    corrected = decay - gains[:, :, None] * decay.sum(axis=1)[:, None]
+    arma = np.hstack([_lag_polynomial(decay), _lag_polynomial(corrected)])
+    precision = 1 / _octaves(decay, loadings, math.ceil(math.log2(span)) + 1).take(order, axis=1)
+    bank = Bank(
+        filters[order].view(ROW).reshape(len(order), -1),
         lanes.reshape(len(groups), -1, COLUMNS * LANES),
-        _octaves(decay, loadings, math.ceil(math.log2(span)) + 1)[:, order],
+        arma[order].reshape(len(groups), LANES, 6).swapaxes(1, 2).reshape(len(groups), -1),
+        settled[order],
+        precision,
+        np.log(precision),
         np.argsort(-np.logaddexp.reduce(expected, axis=2), axis=1, kind="stable"),
-        np.ascontiguousarray(log_prior),
         memory[order],
-        levels[order],
+        pulse_variance[order],
+        np.abs(phis - np.linspace(0, 1, 101)[:, None]).argmin(axis=1),
+    )
+    return NoiseModels(
+        Bank(*map(np.ascontiguousarray, bank)),
+        np.array([model.kind for model in models])[order],
+        log_prior,
+        np.ascontiguousarray(np.log(filters[order, :, ROOT]).T),
         np.cos(frequencies[::-1]),
         np.log(spectra[order].T[::-1]),
-        np.abs(phis - np.linspace(0, 1, 101)[:, None]).argmin(axis=1),
-        np.isfinite(rates).sum(axis=1)[order],
-        settled[order],
-        np.array([model.kind for model in models])[order],
     )
+
+
+def _lag_polynomial(matrices: Floats) -> Floats:
+    """The coefficients of B, B² and B³ in det(I - MB), for each 3 × 3 matrix M."""
+    trace, of_square = np.einsum("mii->m", matrices), np.einsum("mij,mji->m", matrices, matrices)
+    return np.column_stack([-trace, (trace**2 - of_square) / 2, -np.linalg.det(matrices)])
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that begin a line of the processor's cache, so that no vector load spans two."""
+    size, line = math.prod(shape), 8
+    room = np.zeros(size + line)
+    first = -(room.ctypes.data // room.itemsize) % line
+    return room[first : first + size].reshape(shape)
 
 
 def _groups(members: Ints, places: Floats) -> list[Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..contract import Floats, Ints
-from ..partition import partition
+from ..partition import partition_rows
 
 _BLOCK, _KEPT = 6, 4  # second differences; a step makes two of them large, so those are left out
 _SHORTEST = 3  # blocks in a regime
@@ -113,10 +113,9 @@ def find_scales(values: Floats, known: Floats | None, lengths: Ints) -> Floats:
     logs = np.log(sizes + sizes.sum(axis=1, keepdims=True) / counts.clip(1)[:, None] / 15 + 1e-9)
     scatter = (np.diff(logs) ** 2 * filled[:, 1:]).sum(axis=1) / (2 * counts.clip(1))
     penalties = (2 * np.log(counts.clip(1)) + _PENALTY) * np.maximum(scatter, _SCATTER)
-    levels, cut, _ = partition(
-        logs, np.ones(logs.shape), counts * (counts >= 2 * _SHORTEST), penalties
-    )
-    for row in np.flatnonzero(np.bincount(cut)):
+    levels = np.zeros(logs.shape)
+    partition_rows(logs, counts * (counts >= 2 * _SHORTEST), penalties, levels)
+    for row in np.flatnonzero(((levels != levels[:, :1]) & filled).any(axis=1)):
         lasting = np.median(_windows(levels[row, : counts[row]], _SHORTEST - 1, "reflect"), axis=1)
         if len(cuts := starts[row, np.flatnonzero(np.diff(lasting)) + 1]):
             own = bends[row, : lengths[row] - 2]

@@ -1,159 +1,218 @@
-"""The kernels that run a noise model's filter along a series, forwards or backwards.
+"""The passes of a noise model's Kalman filter along one series, forwards and backwards.
 
-They take a ``Course`` of series, and a ``UNIT`` for each job.
-W stands for the filter as a matrix: W x holds the innovations of x, each over its own size.
+W stands for the filter as a matrix. W x holds the innovations of x, each divided by its standard
+deviation, so that W turns the model's noise into white noise.
 """
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..contract import Floats, Ints
-from ..kernels import kernel, record, shared
+from ..kernels import compiled, inner_loop, scalar
 
-LANES = 16  # filters that run side by side
-
-#: A filter's row: the decay (a 2 × 2 block and a number), the gains, 1 over the innovation's
-#: standard deviation, and the innovation of a constant 1.
+#: A filter's row: the transition matrix T, which is a 2 × 2 block and a number; the gains K; 1 over
+#: the innovation's standard deviation; and the innovation of a constant 1.
 T00, T01, T10, T11, T22, K0, K1, K2, ROOT, CONSTANT, COLUMNS = range(11)
-ROW = record("", "t00 t01 t10 t11 t22 k0 k1 k2 root constant")
-
-#: One channel of a series under one model; the row of its times, and their number; and its columns,
-#: from the ``first`` to the ``last``.
-UNIT = record("series channel model axis length first last")
-
-#: What carries on past the end of a ramp: its level, the filter's three states, and its slope.
-CARRIED = 5
+_NAMES = "t00", "t01", "t10", "t11", "t22", "k0", "k1", "k2", "root", "constant"
+ROW = np.dtype([(name, np.float64) for name in _NAMES])
 
 SMALLEST_VARIANCE = 1e-12  # of data whose size is near 1; below it, noise is rounding
 
-#: The filters, a ``ROW`` for each (model, row); each observation's row and time, for all series or
-#: for each; and 1 over the noise's size (series, channel, time).
-Course: TypeAlias = tuple[Any, Any, Floats, Floats]
+_CONVERGED = 1e-12
+
+State: TypeAlias = tuple[float, float, float]
 
 
-@shared
-def advance(row: Any, a: float, b: float, c: float, value: float) -> Any:
-    """The innovation of a value, over its size, and the three states after it."""
+class Filter(NamedTuple):
+    """One noise model's filter, laid along one channel of a series."""
+
+    table: Any  # a ``ROW`` for each kind of time step
+    rows: Any  # the row that applies at each observation
+    scales: Floats  # 1 over the noise's relative size at each observation
+    times: Floats
+
+
+@scalar
+def step_forward(row: Any, state: State, value: float) -> tuple[float, State]:
+    """The innovation of a value, over its standard deviation, and the filter's next state."""
+    a, b, c = state
     a, b, c = row["t00"] * a + row["t01"] * b, row["t10"] * a + row["t11"] * b, row["t22"] * c
     error = value - c - (a + b)
-    return error * row["root"], a + row["k0"] * error, b + row["k1"] * error, c + row["k2"] * error
+    state = a + row["k0"] * error, b + row["k1"] * error, c + row["k2"] * error
+    return error * row["root"], state
 
 
-@kernel
-def whiten(course: Course, units: Any, columns: Floats) -> None:
+@scalar
+def step_back(row: Any, state: State, error: float) -> tuple[float, State]:
+    """The transpose of ``step_forward``, which is a step of the Kalman smoother."""
+    a, b, c = state
+    smoothed = error + row["k2"] * c + (row["k0"] * a + row["k1"] * b)
+    a, b, c = a - smoothed, b - smoothed, c - smoothed
+    state = row["t00"] * a + row["t10"] * b, row["t01"] * a + row["t11"] * b, row["t22"] * c
+    return smoothed, state
+
+
+@scalar
+def is_markov(noise: Filter) -> bool:
+    """Is the noise white or AR(1)? Then the filter's state is nothing, or just the last value."""
+    first = noise.table[0]
+    return bool(first["k0"] == first["k0"] * first["k0"])
+
+
+@inner_loop
+def whiten(noise: Filter, columns: Floats) -> None:
     """Replace each column x by W x."""
-    filters, rows, _, scales = course
-    for unit in units:
-        table, row = filters[unit["model"]], rows[unit["axis"]]
-        scale, gain = scales[unit["series"], unit["channel"]], table[0]["k0"]
-        for k in range(
-            unit["first"], unit["last"] + 1, 2
-        ):  # in pairs, as a filter waits for itself
-            x, y = columns[k], columns[k + (k < unit["last"])]
-            a = b = c = p = q = r = 0.0
-            for t in range(np.uintp(unit["length"])):
-                now, u, v, weight = table[row[t]], x[t], y[t], scale[t]
-                if gain == gain * gain:  # white or AR(1): only the last value counts
-                    one, two = (
-                        (u - now["t00"] * a) * now["root"],
-                        (v - now["t00"] * p) * now["root"],
-                    )
-                    a, p = u * gain, v * gain
-                else:
-                    one, a, b, c = advance(now, a, b, c, u)
-                    two, p, q, r = advance(now, p, q, r, v)
-                x[t], y[t] = one * weight, two * weight
+    table, rows, scales = noise.table, noise.rows, noise.scales
+    if is_markov(noise):
+        for x in columns:
+            last = 0.0
+            for t in range(len(x)):
+                row, value = table[rows[t]], x[t]
+                x[t], last = (value - row["t00"] * last) * row["root"] * scales[t], value
+        return
+    # Three columns at a time: each step waits for the last, and the others fill that idle time.
+    for first in range(0, len(columns), 3):
+        x, y, z = _three(first, len(columns))
+        of_x = of_y = of_z = 0.0, 0.0, 0.0
+        for t in range(columns.shape[1]):
+            row, scale = table[rows[t]], scales[t]
+            u, of_x = step_forward(row, of_x, columns[x, t])
+            v, of_y = step_forward(row, of_y, columns[y, t])
+            w, of_z = step_forward(row, of_z, columns[z, t])
+            columns[x, t], columns[y, t], columns[z, t] = u * scale, v * scale, w * scale
 
 
-@kernel
-def accumulate(course: Course, units: Any, columns: Floats, bends: bool, out: Floats) -> None:
-    """Sum W'v up so that v·Wx is ``(out[a] - out[b]) / (steps[b] - steps[a])`` for every column v
-    and every ramp x from a to b; or for every bend, which is a ramp in the slope.
+@scalar
+def _three(first: int, count: int) -> tuple[int, int, int]:
+    """The numbers of three columns in a row. The last column stands in for any beyond it."""
+    return first, min(first + 1, count - 1), min(first + 2, count - 1)
+
+
+@inner_loop
+def hinge_products(noise: Filter, columns: Floats, out: Floats) -> None:
+    """Fill ``out[k, t]`` with v·Wh, where v is column k and h is the hinge max(time - time[t], 0).
+
+    A ramp is the difference of two hinges, so this gives its product with v in constant time.
     """
-    filters, rows, all_steps, scales = course
-    for unit in units:
-        table, row, steps = filters[unit["model"]], rows[unit["axis"]], all_steps[unit["axis"]]
-        scale, gain = scales[unit["series"], unit["channel"]], table[0]["k0"]
-        for k in range(unit["first"], unit["last"] + 1):
-            v, sums, last = columns[k], out[k], np.uintp(unit["length"] - 1)
-            a = b = c = once = twice = total = sums[last] = 0.0
-            for back in range(last):
-                t = last - np.uintp(back)
-                before = t - np.uintp(1)
-                now, gap = table[row[t]], steps[t] - steps[before]
-                u = v[t] * scale[t] * now["root"]
-                if gain == gain * gain:
-                    u, a = u + a, -u * now["t00"]
-                else:
-                    u = u + now["k2"] * c + (now["k0"] * a + now["k1"] * b)
-                    a, b, c = a - u, b - u, (c - u) * now["t22"]
-                    a, b = now["t00"] * a + now["t10"] * b, now["t01"] * a + now["t11"] * b
-                once += u
-                twice += once * gap
-                total = sums[before] = total + (twice if bends else once) * gap
+    table, rows, scales, times = noise
+    n, markov = columns.shape[1], is_markov(noise)
+    for k in range(len(columns)):
+        state, step, hinge = (0.0, 0.0, 0.0), 0.0, 0.0
+        for back in range(n):
+            t = np.uintp(n - 1 - back)
+            row = table[rows[t]]
+            error = columns[k, t] * scales[t] * row["root"]
+            if markov:
+                smoothed, state = error + state[0], (-error * row["t00"], 0.0, 0.0)
+            else:
+                smoothed, state = step_back(row, state, error)
+            step += smoothed
+            out[k, t] = hinge
+            hinge += step * (times[t] - times[t - np.uintp(t > 0)])
 
 
-@kernel
-def remainders(course: Course, units: Any, sizes: Ints, work: Any, out: Floats) -> None:
-    """Fill in the matrices N for which z'N z is the sum of squares of W x after each time, if x
-    goes straight on from there. z is the first ``sizes`` of what is ``CARRIED``.
+class Tails(NamedTuple):
+    """For each time, the sum of squares of W x after it, if x goes on from there as a straight line.
+
+    That is a quadratic form in the filter's three states and the line's level and slope.
     """
-    (filters, rows, all_steps, scales), (move, moved) = course, work
-    for i in range(len(units)):
-        unit, size, matrices, known, spacing = units[i], np.uintp(sizes[i]), out[i], -1, 0.0
-        table, row, steps = filters[unit["model"]], rows[unit["axis"]], all_steps[unit["axis"]]
-        scale, last = scales[unit["series"], unit["channel"]], np.uintp(unit["length"] - 1)
-        for back in range(last):
-            t = last - np.uintp(back)
-            before = t - np.uintp(1)
-            now, gap, weight = row[t], steps[t] - steps[before], scale[t] * scale[t]
-            if (now != known) | (gap != spacing):
-                known, spacing = now, gap
-                for j in range(size):  # where the j-th of them goes in one step, and its innovation
-                    z, level = move[j], (j == 0) + gap * (j == 4)
-                    z[0], z[4] = level, j == 4
-                    z[5], z[1], z[2], z[3] = advance(
-                        table[now], 1.0 * (j == 1), 1.0 * (j == 2), 1.0 * (j == 3), level
-                    )
-            for j in range(size):
-                for k in range(size):
-                    total = 0.0
-                    for m in range(size):
-                        total += move[j, m] * matrices[t, k, m]
-                    moved[k] = total
-                for k in range(np.uintp(j) + np.uintp(1)):
-                    total = move[j, CARRIED] * move[k, CARRIED] * weight
-                    for m in range(size):
-                        total += moved[m] * move[k, m]
-                    matrices[before, j, k] = matrices[before, k, j] = total
+
+    of_line: Floats  # (term, time): its coefficients of level², of 2 level·slope and of slope²
+    #: (time, term): the six among the states, the three with the level and the three with the slope.
+    #: They soon stop changing where the filter is steady, and are then kept only once.
+    of_states: Floats
+    kept_at: Ints  # the row of ``of_states`` that holds at each time
 
 
-@kernel
-def side_by_side(lanes: Floats, course: Course, units: Any, columns: Floats, out: Floats) -> None:
-    """Run a group of filters on each unit's column. Its ``model`` is the number of the group.
+@compiled
+def empty_tails(channels: int, n: int) -> Tails:
+    """Room for ``fill_tails``, by channel."""
+    shapes = (channels, 3, n), (channels, n, 12), (channels, n)
+    return Tails(np.empty(shapes[0]), np.empty(shapes[1]), np.empty(shapes[2], np.int64))
 
-    A row of ``out`` has three states for each lane; then the sums of the innovations' squares, of
-    their products with those of a constant, and of the squares of those.
+
+@inner_loop
+def fill_tails(noise: Filter, steady_from: int, slopes: bool, tails: Tails, channel: int) -> None:
+    """This is the smoother's recursion for N (Durbin and Koopman 2012, section 4.4), with the level
+    and, if there are ``slopes``, the slope as further states.
+
+    The filter must be the same at every observation from ``steady_from`` on.
     """
-    for i in range(len(units)):
-        unit, work = units[i], out[i]
-        y, table, row = columns[unit["first"]], lanes[unit["model"]], course[1][unit["axis"]]
-        scale = course[3][unit["series"], unit["channel"]]
-        for t in range(np.uintp(unit["length"])):
-            now, value, weight = table[row[t]], y[t], scale[t]
-            for k in range(LANES):
-                one, two = work[k], work[LANES + k]
-                a = now[T00 * LANES + k] * one + now[T01 * LANES + k] * two
-                b = now[T10 * LANES + k] * one + now[T11 * LANES + k] * two
-                c = now[T22 * LANES + k] * work[2 * LANES + k]
-                error, root = value - c - (a + b), weight * now[ROOT * LANES + k]
-                work[k] = a + now[K0 * LANES + k] * error
-                work[LANES + k] = b + now[K1 * LANES + k] * error
-                work[2 * LANES + k] = c + now[K2 * LANES + k] * error
-                error, one = error * root, now[CONSTANT * LANES + k] * root
-                work[3 * LANES + k] += error * error
-                work[4 * LANES + k] += error * one
-                work[5 * LANES + k] += one * one
+    table, rows, scales, times = noise
+    of_line, of_states, kept_at = (
+        tails.of_line[channel],
+        tails.of_states[channel],
+        tails.kept_at[channel],
+    )
+    first = second = third = with_level = with_slope = 0.0, 0.0, 0.0
+    level = level_slope = slope = 0.0
+    t = len(times) - 1
+    while t >= 0:
+        form, kept_at[t] = of_states[t], t
+        form[0], form[1], form[2] = first
+        form[3], form[4], form[5] = second[1], second[2], third[2]
+        form[6], form[7], form[8] = with_level
+        form[9], form[10], form[11] = with_slope
+        of_line[0, t], of_line[1, t], of_line[2, t] = level, level_slope, slope
+
+        # The observation at t is taken in, first along the form's rows and then along its columns.
+        row = table[rows[t]]
+        weight = (row["root"] * scales[t]) ** 2
+        a, first = step_back(row, first, 0.0)
+        b, second = step_back(row, second, 0.0)
+        c, third = step_back(row, third, 0.0)
+        rise = row["k0"] * with_level[0] + row["k1"] * with_level[1] + row["k2"] * with_level[2]
+        more, with_level = step_back(row, _plus(with_level, 1.0, (a, b, c)), weight)
+        rise += more
+        level += rise
+        predicted = row["t00"] + row["t10"], row["t01"] + row["t11"], row["t22"]
+        first, second, third = (
+            step_back(row, (first[0], second[0], third[0]), -weight * predicted[0])[1],
+            step_back(row, (first[1], second[1], third[1]), -weight * predicted[1])[1],
+            step_back(row, (first[2], second[2], third[2]), -weight * predicted[2])[1],
+        )
+        if slopes:  # One observation earlier, the line was lower by the gap times its slope.
+            gap = times[t] - times[max(t - 1, 0)]
+            more, with_slope = step_back(row, with_slope, 0.0)
+            with_slope = _plus(with_slope, gap, with_level)
+            slope += gap * (2 * (level_slope + more) + gap * level)
+            level_slope += more + gap * level
+        elif t > steady_from and _are_equal(with_level, (form[6], form[7], form[8]), weight):
+            for earlier in range(t - steady_from):
+                at = np.uintp(steady_from + earlier)
+                kept_at[at], of_line[0, at] = t, level + rise * (t - 1 - steady_from - earlier)
+            level, t = level + rise * (t - steady_from), steady_from
+        t -= 1
+
+
+@scalar
+def _plus(state: State, factor: float, other: State) -> State:
+    return state[0] + factor * other[0], state[1] + factor * other[1], state[2] + factor * other[2]
+
+
+@scalar
+def _are_equal(one: State, other: State, size: float) -> bool:
+    a, b, c = _plus(one, -1.0, other)
+    return abs(a) + abs(b) + abs(c) < _CONVERGED * size
+
+
+@scalar
+def tail_squares(
+    tails: Tails, channel: int, t: int, state: State, level: float, slope: float
+) -> float:
+    """The sum of squares of W x after time t, at which the filter has this state."""
+    (a, b, c), form = state, tails.of_states[channel, tails.kept_at[channel, t]]
+    total = a * (a * form[0] + 2 * (b * form[1] + c * form[2]))
+    total += b * (b * form[3] + 2 * c * form[4]) + c * c * form[5]
+    total += level * (
+        2 * (a * form[6] + b * form[7] + c * form[8]) + level * tails.of_line[channel, 0, t]
+    )
+    if slope != 0:
+        total += 2 * slope * (a * form[9] + b * form[10] + c * form[11])
+        total += slope * (
+            2 * level * tails.of_line[channel, 1, t] + slope * tails.of_line[channel, 2, t]
+        )
+    return total

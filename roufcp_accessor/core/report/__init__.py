@@ -1,9 +1,9 @@
-"""From the best set of ramps to what a user is told.
+"""From a series' fitted model to what a user is told.
 
-``places`` sums the score over each ramp's onset and end, ``evidence`` gives the p-values, and
-``curves`` puts the ramps in a row and joins the pieces of a curve. ``measured`` is what a measure
-other than the level's has to say, and ``noise`` describes what is left. ``averaged``
-gives the level over many sets.
+``posterior`` is that of one change's onset and end, and ``places`` sums it up. ``evidence`` gives
+the p-values, and ``weak`` the candidates that are not significant. ``curves`` puts the changes in a
+row. ``measured`` is what the measure itself sees, and ``noise`` describes what is left.
+``averaged`` gives the level, averaged over many sets of changes.
 
 May import ``search`` and all that it may.
 """

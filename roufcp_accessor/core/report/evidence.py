@@ -6,112 +6,53 @@ set so that a gain of score of 0 has ``USUAL_ALPHA``, and a gain of s is e^s tim
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
-from ..findings import in_order, log_count
-from ..model import priors
-from ..model.ramps import Ramps, Sets, best_of, pick
+from ..findings import log_count
+from ..model.fitted import FittedModel, fit_models
+from ..model.priors import USUAL_ALPHA
 from ..model.records import Records
-from ..model.score import Scored, describe, score
-from ..model.trials import Trials
-from ..search.fewer import BEYOND_DOUBT, DOUBTED, doubted, without_each
-from ..search.moves import all_moves
-from ..search.proposals import Minima
-from .places import placed
+from ..search.thinning import CERTAIN, MOST_WEAK
 
-AT_PAR = log_count(priors.USUAL_ALPHA)
-_WEAK_ROUNDS = 3
-_SHORTEST_STRETCH = 20, 1 / 16  # in observations, and as a share of the record
+AT_NO_GAIN = log_count(USUAL_ALPHA)
 
 
-def of_each(records: Records, found: Scored, whole: Floats) -> Floats:
-    """The evidence for each ramp.
+def contributions(
+    records: Records, rows: Ints, models: Sequence[FittedModel], with_noise_held: Floats
+) -> Floats:
+    """What each change of these models adds to the score of the others; inf for the strongest.
 
-    The two edges of a chance bump vouch for each other, so none counts for more than its
-    ``whole`` set gains over no change. The strongest speaks for the set.
+    The set without it chooses its noise anew. Only for a strong change among many is it enough to
+    know what it adds ``with_noise_held``.
     """
-    (gains, strongest), owner = added_by_each(records, found), found.sets.ramps.owner
-    gains = np.minimum(gains, whole[owner] - 1e-9 * (1 + abs(whole[owner])))
-    gains[strongest] = whole[owner[strongest]]
+    gains, firsts = with_noise_held.clip(0), np.cumsum([0, *(len(one.changes) for one in models)])
+    several = np.flatnonzero(np.diff(firsts) > 1).tolist()
+    pairs = [(j, k) for j in several for k in _weakest(models[j].chi_squares)]
+    fewer = [models[j].changes[np.arange(len(models[j].changes)) != k] for j, k in pairs]
+    noise = [models[j].noise for j, _ in pairs]
+    refitted = fit_models(records, [rows[j] for j, _ in pairs], fewer, noise)
+    for (j, k), without in zip(pairs, refitted, strict=True):
+        gains[firsts[j] + k] = models[j].score - without.score
+    strongest = firsts[:-1].copy()
+    for j in several:
+        strongest[j] += gains[firsts[j] : firsts[j + 1]].argmax()
+    gains[strongest] = np.inf
     return gains
 
 
-def added_by_each(records: Records, found: Scored) -> tuple[Floats, Ints]:
-    """What each ramp adds to the others, or inf for the strongest; and which those are."""
-    sets, owner = found.sets, found.sets.ramps.owner
-    gains = np.full(len(owner), np.inf)
-    rows = np.flatnonzero(sets.counts > 1)
-    if len(rows):
-        several, members = sets.take(rows), sets.members(rows)[1]
-        ramps = describe(records, several)[0]
-        dof, channels = records.freedom[sets.series[owner[members]]], sets.models.shape[1]
-        gains[members] = dof * channels / 2 * np.log1p(ramps.strength / dof / channels)
-        gains[members] = (gains[members] - priors.cost(ramps, channels) - priors.FURTHER).clip(0)
-        # Among many, a strong ramp is weighed with the noise as it is.
-        few = several.counts[several.ramps.owner] <= DOUBTED
-        gone = doubted(several, ramps.strength, limit=np.where(few, np.inf, BEYOND_DOUBT))
-        others = without_each(several, gone)
-        gains[members[gone]] = found.scores[owner[members[gone]]] - score(records, others).scores
-    strongest = best_of(owner, gains)
-    gains[strongest] = np.inf
-    return gains, strongest
+def _weakest(chi_squares: Floats) -> Sequence[int]:
+    if len(chi_squares) <= MOST_WEAK:
+        return range(len(chi_squares))
+    return [k for k in chi_squares.argsort(kind="stable")[:MOST_WEAK] if chi_squares[k] < CERTAIN]
 
 
-def with_weak(
-    records: Records, minima: Minima, sets: Sets, results: NDArray[Any], floors: Floats
-) -> NDArray[Any]:
-    """Add the best ramp of each level stretch, and of those that it leaves, though they lose.
-
-    None has a lower ``log_count`` than the ``floors`` of its series.
+def within_their_sets(gains: Floats, of_sets: Floats) -> Floats:
+    """The two edges of a chance bump vouch for each other. So no change counts for more than its
+    set gains over no change, and only the strongest counts for as much.
     """
-    for _ in range(_WEAK_ROUNDS if len(sets.series) else 0):
-        parts = []
-        for part in records.batches(sets):
-            moves = all_moves(
-                Trials(records, part), minima, np.zeros(len(part.series)), adding_only=True
-            )
-            moves = pick(moves, np.isfinite(moves.gain))
-            low, high = room_at(results, part.series[moves.owner], moves.onset, records.lengths)
-            n, (least, share) = records.lengths[part.series[moves.owner]], _SHORTEST_STRETCH
-            free = (
-                (low <= moves.onset)
-                & (moves.end <= high)
-                & (high - low > np.maximum(least, share * n))
-            )
-            moves, low = pick(moves, free), low[free]
-            order = np.lexsort((low, moves.owner))
-            stretch = np.unique(moves.owner * n.max(initial=0) + low, return_inverse=True)[1][order]
-            moves = pick(moves, order[best_of(stretch, moves.gain[order])])
-            added = Ramps(moves.owner, moves.onset, moves.end, moves.kind)
-            parts.append(part.edited([], added))
-            new = among(parts[-1].ramps, added)
-            weak, gains = placed(records, parts[-1], new[0]), moves.gain[new[1]]
-            weak["log_count"] = np.maximum(AT_PAR - gains, floors[weak["series"]])
-            low, high = room_at(results, weak["series"], weak["onset"], records.lengths)
-            results = in_order([results, weak[(low <= weak["onset"]) & (weak["end"] <= high)]])
-        sets = Sets.join(parts)
-    return results
-
-
-def among(ramps: Ramps, some: Ramps) -> tuple[Any, Ints]:
-    """Flag the ramps that are among ``some``, and say which of those each is."""
-    known = {ramp: k for k, ramp in enumerate(zip(*(x.tolist() for x in some), strict=True))}
-    places = np.array(
-        [known.get(ramp, -1) for ramp in zip(*(x.tolist() for x in ramps), strict=True)], int
+    return np.where(
+        gains == np.inf, of_sets, np.minimum(gains, of_sets - 1e-9 * (1 + abs(of_sets)))
     )
-    return places >= 0, places[places >= 0]
-
-
-def room_at(results: NDArray[Any], series: Ints, times: Ints, lengths: Ints) -> tuple[Ints, Ints]:
-    """The end of the last result that begins by each time, and the onset of the next."""
-    stride = lengths.max() + 1
-    after = np.searchsorted(
-        results["series"] * stride + results["onset"], series * stride + times, "right"
-    )
-    owners, onsets, ends = (np.r_[results[name], -1] for name in ("series", "onset", "end"))
-    low = np.where(owners[after - 1] == series, ends[after - 1], 0)
-    return low, np.where(owners[after] == series, onsets[after], lengths[series] - 1)

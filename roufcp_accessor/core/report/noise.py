@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
 from ..findings import unknown_noise
-from ..model.ramps import BEND, RAMP, Ramps
-from ..model.records import BENDS, Records
-from ..model.regression import regress
-from ..model.score import Scored, score
-from ..noise.filters import banks
+from ..model.changes import BEND, RAMP, Change
+from ..model.fitted import FittedModel, curve_of, fit_models, fit_no_change, padded, scores_of
+from ..model.records import Records
+from ..model.series import BENDS
+from ..noise.filters import noise_models
 from ..noise.grain import is_tied
 from ..noise.models import SHORT
 from ..noise.recursions import SMALLEST_VARIANCE
-from .places import caution
+from .posterior import tempering
 
 _SURELY_FOUND = 5.5  # standard errors
 _NEAR_A_WALK = 40.0  # a record that is fewer times as long as the memory of its noise
@@ -28,19 +28,24 @@ _WANDERS = 2.0  # of the score; a walk under other noise that leads by more is w
 
 
 def described(
-    records: Records, as_scored: Records, shown: Scored, residuals: Floats, warn: bool
+    records: Records, as_scored: Records, shown: list[FittedModel], warn: bool
 ) -> NDArray[Any]:
-    """A ``NOISE`` record for each series, beside the set that is ``shown`` of it."""
-    out, sets, n = unknown_noise(len(residuals)), shown.sets, records.lengths[:, None]
+    """A ``NOISE`` record for each series, beside the model that is ``shown`` of it."""
+    out, n = unknown_noise(len(shown)), records.lengths[:, None]
+    residuals = padded(records, [one.residuals for one in shown])
+    noise, counts = (
+        np.array([one.noise for one in shown]),
+        np.array([len(one.changes) for one in shown]),
+    )
     rest = (residuals - residuals.sum(axis=2, keepdims=True) / n[..., None]) * records.filled
     squares = np.einsum("sct,sct->sc", rest, rest)
     lagged = np.einsum("sct,sct->sc", rest[..., 1:], rest[..., :-1])
     lagged /= np.where(squares > 2 * n * SMALLEST_VARIANCE, squares, np.inf)
     out["phi"], out["size"] = lagged.mean(axis=1), np.sqrt(squares / (n - 1))[:, 0]
-    out["kind"] = records.bank.kinds[sets.models[:, 0]]
-    empty = np.flatnonzero(sets.counts == 0)
+    out["kind"] = records.models.kinds[noise[:, 0]]
+    empty = np.flatnonzero(counts == 0)
     if len(empty):
-        out["missable"][empty], out["leeway"][empty] = _missable(records, shown.take(empty))
+        out["missable"][empty], out["margin"][empty] = _missable(records, empty, noise[empty])
         # Skewed or grainy noise would grow with the level, and nothing tells by how much.
         skewness = (
             np.einsum("sct,sct,sct->sc", rest, rest, rest) * np.sqrt(n) / (squares**1.5 + 1e-300)
@@ -48,45 +53,47 @@ def described(
         steady = (np.abs(skewness) < _SKEWED * np.sqrt(1 + 20 / n)).all(axis=1)
         steady &= ~records.grainy & ~is_tied(records.values, records.lengths).any(axis=1)
         steady &= (records.values == as_scored.values).all(axis=(1, 2))  # or it was softened
-        out["leeway"][~steady] = np.nan
-    suspect = np.flatnonzero((sets.counts > 1) | (sets.counts > 0) & (out["kind"] > SHORT))
+        out["margin"][~steady] = np.nan
+    suspect = np.flatnonzero((counts > 1) | (counts > 0) & (out["kind"] > SHORT))
     if warn and len(suspect):
-        out["wanders"][suspect] = _as_a_walk(as_scored, suspect) > shown.scores[suspect] + _WANDERS
+        out["wanders"][suspect] = (
+            _as_a_walk(as_scored, suspect) > scores_of(shown)[suspect] + _WANDERS
+        )
     return out
 
 
-def _missable(records: Records, nothing: Scored) -> tuple[Floats, Floats]:
-    """The size at which a transition over the middle half of the record would surely be found in
-    known noise; and by what that must be multiplied, as it is not known.
+def _missable(records: Records, rows: Ints, noise: Ints) -> tuple[Floats, Floats]:
+    """The size at which a change over the middle half of the record would surely be found in known
+    noise; and by what that must be multiplied, as the noise is not known.
     """
-    series, n = nothing.sets.series, records.lengths[nothing.sets.series]
-    kinds = np.full(len(n), BEND if records.shape == BENDS else RAMP)
-    sets = nothing.sets._replace(ramps=Ramps(np.arange(len(n)), n // 4, 3 * n // 4, kinds))
-    fit = regress(records, sets)
-    own = fit.own[:, 0]
-    squares = fit.squares[:, 0] + fit.sizes[own] ** 2 / fit.variances[own]
-    size = _SURELY_FOUND * np.sqrt(fit.variances[own] * squares / (n - 1))
-    leeway = np.sqrt(caution(records, sets))
-    # Slower noise may take up such a ramp. Where it might, the ramp is put in and scored.
-    live = np.flatnonzero(records.bank.memory[sets.models[:, 0]] > n / _NEAR_A_WALK)
+    n, kind = records.lengths[rows], BEND if records.shape == BENDS else RAMP
+    sets = np.column_stack([n // 4, 3 * n // 4, np.full(len(n), kind)])[:, None]
+    fits = fit_models(records, rows, list(sets), noise, choose_noise=False)
+    fitted, variance = np.array([(fit.sizes[0, 0], fit.covariance[0, -1, -1]) for fit in fits]).T
+    size = _SURELY_FOUND * np.sqrt((records.freedom[rows] * variance + fitted**2) / (n - 1))
+    margin = np.sqrt(tempering(records, rows, noise))
+    # Slower noise may absorb such a change. Where it might, the change is put in and scored.
+    live = np.flatnonzero(records.models.bank.memory[noise[:, 0]] > n / _NEAR_A_WALK)
     for _ in range(_TRIES if records.values.shape[1] == 1 else 0):
         if not len(live):
             break
-        sizes, values = np.zeros(len(fit.sizes)), records.values.copy()
-        sizes[own] = size * leeway - fit.sizes[own]
-        values[series, 0] += fit.curves(records, sizes) * records.filled[series, 0]
+        values = records.values.copy()
+        for k, s in zip(live, rows[live], strict=True):
+            curve = curve_of(records.steps[s % len(records.steps), : n[k]], Change(*sets[k, 0]))
+            values[s, 0, : n[k]] += (size[k] * margin[k] - fitted[k]) * curve
         changed = replace(records, values=values)
-        gain = (
-            score(changed, sets.take(live)).scores - score(changed, nothing.sets.take(live)).scores
+        with_it, without = (
+            scores_of(fit_models(changed, rows[live], list(own), noise[live]))
+            for own in (sets[live], sets[live, :0])
         )
-        live = live[gain < _SURE_GAIN]
-        leeway[live] *= _LARGER
-    leeway[live] = np.nan
-    return size, leeway
+        live = live[with_it - without < _SURE_GAIN]
+        margin[live] *= _LARGER
+    margin[live] = np.nan
+    return size, margin
 
 
-def _as_a_walk(records: Records, series: Ints) -> Floats:
+def _as_a_walk(records: Records, rows: Ints) -> Floats:
     """The score of no change, were the level to wander under other noise."""
-    ((bank, _),) = banks("wandering", records.steps, records.lengths)
-    wandering = replace(records, bank=bank, belief=None, known=False)
-    return score(wandering, wandering.no_change().take(series)).scores
+    ((models, _),) = noise_models("wandering", records.steps, records.lengths)
+    wandering = replace(records, models=models, noise_log_prior=None, known_noise=False)
+    return scores_of(fit_no_change(wandering, rows))

@@ -1,8 +1,9 @@
-"""The search for the set of ramps with the highest score.
+"""The search for the set of changes with the highest score, in one series at a time.
 
-``rounds`` is the entrance. It has ``climb`` make ``moves`` from no change, from other ``starts``
-and from sets with ``fewer`` ramps. The entropy's minima are the ``proposals``, for which
-``calibration`` puts every measure on one scale.
+``best_set`` is the entrance. It has ``climb`` make ``moves``, first from no change and then from
+other ``starts``, and ``thinning`` try simpler sets. ``placing`` finds the best change for one move.
+If the user gives the paper's parameters, the entropy's ``minima`` are the only candidates, and
+``calibration`` puts every measure on one scale for those.
 
 May import ``model``, ``entropy`` and all that they may.
 """

@@ -1,4 +1,4 @@
-"""Climbing from a start: fit the ramps to the noise and the noise to the ramps, in turn.
+"""Climbing from a start: fit the changes to the noise and the noise to the changes, in turn.
 
 Nothing here decides what is a change. Every set that a climb comes upon is scored, and the best is
 kept. The numbers trade time against the misses that ``benchmarks/search.py`` counts.
@@ -6,156 +6,170 @@ kept. The numbers trade time against the misses that ``benchmarks/search.py`` co
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..contract import Floats, Ints
-from ..model.ramps import Sets, best_of, pick
-from ..model.records import Records, most_ramps
-from ..model.score import Scored, score
-from ..model.trials import Trials
-from .moves import PROGRESS, Moves, all_moves, compatible
-from .proposals import Minima
+from ..contract import Ints
+from ..kernels import compiled, scalar
+from ..kernels.vectors import descending
+from ..model.changes import NONE
+from ..model.regression import Regression, regress
+from ..model.score import EXACT, Scored, better, score
+from ..model.series import Series
+from ..model.trials import prepare_trials
+from .moves import MOVE, all_moves, compatible, made
+from .placing import MIN_GAIN
 
-#: A climb is given up this far behind the best, or that far if it is a bold one; and further for
-#: each ramp, and for each factor of e in the memory that its ramps may take from the noise.
-NEAR, _BOLD, _EACH, _RELIEF = 1.0, 8.0, 2.0, 2.0
-STIR = 0.7  # a smaller gain, by shifts alone, ends a climb
-_GAMBLE = 2.5  # a ramp that would lose no more is tried, if the noise has memory to give up
-_PATIENCE = 5  # rounds of bold moves in a row that may fail
-_TURNS = 60
+#: A climb is given up when it is this far behind the best score. It may be further behind for each
+#: change that it has, and for each factor of e in the memory that its changes take from the noise.
+MAX_DEFICIT, _PER_CHANGE, _PER_LOG_MEMORY = 1.0, 2.0, 2.0
+ROUGH = 8.0  # A rough start may be so much further behind.
+CONVERGED = 0.7  # A smaller gain, by shifts alone, ends a climb.
+#: A change that would lose no more than this is tried, if the noise has memory to give up.
+_GAMBLE = 2.5
+_PATIENCE = 5  # rounds in a row that a guided climb may fail to improve
+_ATTEMPTS = 3  # single moves that are scored in one round
+_MOST_ROUNDS = 60
 
 
 class Best(NamedTuple):
-    """For each series: no change, and the best set that is not empty."""
+    """What the search has so far."""
 
-    nothing: Scored
-    found: Scored  # with a score of -inf if there is none
-
-    @classmethod
-    def at_first(cls, nothing: Scored) -> Best:
-        return cls(nothing, nothing._replace(scores=np.full(len(nothing.scores), -np.inf)))
-
-    @property
-    def scores(self) -> Floats:
-        return np.maximum(self.nothing.scores, self.found.scores)
-
-    @property
-    def changed(self) -> Any:
-        return self.found.scores > self.nothing.scores
-
-    def winners(self, series: Ints) -> Sets:
-        """Whichever is better."""
-        both = Sets.join([self.nothing.sets, self.found.sets])
-        return both.take(series + len(self.scores) * self.changed[series])
-
-    def including(self, new: Scored) -> Best:
-        new = new.where((new.scores > self.found.scores[new.sets.series]) & (new.sets.counts > 0))
-        if not len(new.scores):
-            return self
-        order = np.argsort(new.sets.series, kind="stable")
-        new = new.take(order[best_of(new.sets.series[order], new.scores[order])])
-        return self._replace(found=self.found.updated(new))
+    no_change: Scored
+    changed: Scored  # the best set that is not empty; until there is one, the empty set at -inf
 
 
-class Climber:
-    """Makes climbs, one for each series at a time, and keeps the ``best``."""
+@compiled
+def winner(best: Best) -> Scored:
+    return better(best.no_change, best.changed)
 
-    def __init__(self, records: Records, minima: Minima, best: Best) -> None:
-        self.records, self.minima, self.best = records, minima, best
-        self._calm = self._memory(best.nothing.sets)
 
-    def keep(self, new: Scored) -> None:
-        self.best = self.best.including(new)
+@compiled
+def including(best: Best, new: Scored) -> Best:
+    return Best(best.no_change, better(best.changed, new)) if len(new.fit.changes) else best
 
-    def climb(self, live: Scored, rough: bool = False) -> None:
-        """Make moves for as long as they raise the score, and there is hope of beating the best.
 
-        A ``rough`` start may be further behind.
-        """
-        self.keep(live)
-        for turn in range(_TURNS):
-            if not len(live.scores):
-                return
-            series, counts = live.sets.series, live.sets.counts
-            relief = (self._calm[series] - self._memory(live.sets)).clip(0)
-            hope = NEAR + _EACH * (counts - 1) + _RELIEF * relief + _BOLD * (rough and not turn)
-            old = live.where((live.scores > self.best.scores[series] - hope) | (counts == 0))
-            new = self.step(old)
-            old = self.best.found.updated(old).take(new.sets.series)
-            self.keep(new)
-            live = new.where(
-                (new.scores > old.scores + STIR) | (new.sets.counts != old.sets.counts)
-            )
+@compiled
+def climb(series: Series, best: Best, start: Scored, head_start: float) -> Best:
+    """Make moves for as long as they raise the score, and there is hope of beating the best.
 
-    def climb_boldly(self, series: Ints, guides: Ints) -> None:
-        """From the best so far, make moves as if the noise were that of each series' ``guides``.
-        Then climb from the best set on that path.
-        """
-        best, sets = self.best, self.best.winners(series)
-        reached, failures = Best.at_first(best.nothing), np.zeros(len(guides), np.int64)
-        bar = np.where(best.changed, best.scores, -np.inf)
-        counts, scores = -np.ones_like(failures), best.scores
-        for _ in range(_TURNS):
-            if not len(sets.series):
-                break
-            batches = self.records.batches(sets._replace(models=guides[sets.series]))
-            new = score(self.records, Sets.join([self._grown(part) for part in batches]))
-            reached, own = reached.including(new), new.sets.series
-            failures[own] = (failures[own] + 1) * (new.scores < bar[own] + PROGRESS)
-            bar[own] = np.maximum(bar[own], new.scores)
-            hope = _BOLD + _EACH * new.sets.counts + _RELIEF * self._calm[own]
-            going = (new.scores > best.scores[own] - hope) & (failures[own] < _PATIENCE)
-            going &= (new.sets.counts != counts[own]) | (new.scores > scores[own] + STIR)
-            counts[own], scores[own] = new.sets.counts, new.scores
-            sets = new.where(going).sets
-        found = reached.found.where(reached.found.sets.counts > 0)
-        self.keep(found)
-        self.climb(found.where(abs(found.scores - best.found.scores[found.sets.series]) > STIR))
+    In its first round the climb may be further behind by the ``head_start``.
+    """
+    best, now = including(best, start), start
+    for _ in range(_MOST_ROUNDS):
+        count = len(now.fit.changes)
+        memory_taken = log_memory(series, best.no_change.fit) - log_memory(series, now.fit)
+        deficit = MAX_DEFICIT + _PER_CHANGE * (count - 1) + _PER_LOG_MEMORY * max(memory_taken, 0.0)
+        if count and now.score <= winner(best).score - deficit - head_start:
+            break
+        new = _improved(series, now)
+        best = including(best, new)
+        if new.score <= now.score + CONVERGED and len(new.fit.changes) == count:
+            break
+        now, head_start = new, 0.0
+    return best
 
-    def step(self, live: Scored) -> Scored:
-        """The sets that one round of moves improves."""
-        parts, scores = [live.take(np.empty(0, np.int64))], live.scores
-        for sets in self.records.batches(live.sets):
-            old, scores = np.split(scores, [len(sets.series)])
-            moves = self._moves(sets, np.minimum(self._memory(sets), _GAMBLE))
-            while len(moves.owner):
-                counts = np.bincount(moves.owner, minlength=len(old))
-                rows = np.flatnonzero(counts)
-                new = score(self.records, moves.made(sets).take(rows))
-                better = new.scores > old[rows] + PROGRESS
-                parts.append(new.where(better))
-                counts[rows[better]] = 0
-                # Moves that gain one by one may lose together. The best is then made alone.
-                moves = pick(moves, best_of(moves.owner, moves.gain))
-                moves = pick(moves, counts[moves.owner] > 1)
-        return Scored.join(parts)
 
-    def _grown(self, sets: Sets) -> Sets:
-        """After a round of moves that adds only the strongest few ramps. With all at once, the true
-        changes would be lost among the swings of the noise.
-        """
-        moves = self._moves(sets, np.zeros(len(sets.series)))
-        moves = pick(moves, np.lexsort((-moves.gain, moves.owner)))
-        added = np.cumsum(moves.adds)
-        added -= np.r_[0, added][np.searchsorted(moves.owner, moves.owner)]
-        moves = pick(moves, ~moves.adds | (added <= 1 + sets.counts[moves.owner] // 2))
-        return moves.made(sets).take(np.flatnonzero(np.bincount(moves.owner)))
+@compiled
+def climb_from(series: Series, best: Best, changes: Ints, noise: Ints, head_start: float) -> Best:
+    """``climb`` from a set that is yet to be scored."""
+    return climb(series, best, score(series, changes, noise, best.changed.score), head_start)
 
-    def _moves(self, sets: Sets, slack: Floats) -> Moves:
-        """The moves that gain, and go together. Failing those, the best addition that loses less
-        than the set's ``slack``. An empty set gets its best ramp in any case.
-        """
-        moves = all_moves(Trials(self.records, sets), self.minima, slack)
-        lengths = self.records.lengths[sets.series]
-        to_add = np.where(sets.counts, PROGRESS - slack, -np.inf)
-        to_add[sets.counts >= most_ramps(lengths)] = np.inf
-        moves = pick(moves, moves.gain > np.where(moves.adds, to_add[moves.owner], PROGRESS))
-        useful = moves.gain > PROGRESS
-        useful[best_of(moves.owner, moves.gain)] = True
-        return compatible(pick(moves, useful), sets, lengths)
 
-    def _memory(self, sets: Sets) -> Floats:
-        """ln of the memory of each set's noise."""
-        return np.log(self.records.bank.memory[sets.models].clip(1)).sum(axis=1)
+@compiled
+def _improved(series: Series, now: Scored) -> Scored:
+    """The set after one round of moves, or the same if those do not raise its score."""
+    changes, slack = now.fit.changes, min(log_memory(series, now.fit), _GAMBLE)
+    moves, best = _promising_moves(series, now.fit, slack), now
+    together = compatible(moves, changes, len(series.times))
+    if len(together) > 1 and together[1]["gain"] > MIN_GAIN:
+        best = better(best, score(series, made(changes, _gaining(together)), now.fit.noise, EXACT))
+    # Moves that gain one by one may lose together, and under other noise the best one may lose.
+    for attempt in range(min(len(moves), _ATTEMPTS)):
+        if best.score > now.score + CONVERGED:
+            break
+        bar = EXACT if attempt == 0 and moves[0]["gain"] > 0 else now.score
+        best = better(
+            best, score(series, made(changes, moves[attempt : attempt + 1]), now.fit.noise, bar)
+        )
+    return best if best.score > now.score + MIN_GAIN else now
+
+
+@compiled
+def guided_climb(series: Series, best: Best, start: Scored, guide: Ints) -> Best:
+    """From the ``start``, make moves as if the noise were that of the ``guide``, even if the score
+    falls on the way. Then climb from the best set on that path.
+    """
+    changes, last_score, failures = start.fit.changes, start.score, 0
+    to_beat = start.score if len(changes) else -math.inf
+    reached = Scored(start.fit, -math.inf)
+    for turn in range(_MOST_ROUNDS):
+        moves = _promising_moves(series, regress(series, changes, guide), 0.0)
+        moves = _gaining(compatible(moves, changes, len(series.times)))
+        # With all additions at once, the true changes would be lost among the noise's swings.
+        moves = _with_few_additions(moves, 1 + len(changes) // 2)
+        if len(moves) == 0:
+            break
+        new, count = score(series, made(changes, moves), guide, best.changed.score), len(changes)
+        changes, reached = new.fit.changes, better(reached, new)
+        failures = failures + 1 if new.score < to_beat + MIN_GAIN else 0
+        deficit = ROUGH + _PER_CHANGE * len(changes)
+        deficit += _PER_LOG_MEMORY * log_memory(series, best.no_change.fit)
+        moving = turn == 0 or len(changes) != count or new.score > last_score + CONVERGED
+        if new.score <= winner(best).score - deficit or failures == _PATIENCE or not moving:
+            break
+        to_beat, last_score = max(to_beat, new.score), new.score
+    if reached.score > -math.inf and abs(reached.score - best.changed.score) > CONVERGED:
+        return climb(series, best, reached, 0.0)
+    return including(best, reached)
+
+
+@compiled
+def _promising_moves(series: Series, fit: Regression, slack: float) -> Any:
+    """The moves that gain, and the additions that lose less than the ``slack``, the best first.
+
+    An empty set gets its best change in any case.
+    """
+    moves, count = all_moves(series, prepare_trials(series, fit), slack), len(fit.changes)
+    gains, out, kept = np.empty(len(moves)), np.empty(len(moves), MOVE), 0
+    for k in range(len(moves)):
+        least = MIN_GAIN
+        if moves[k]["one"] == NONE:
+            least = math.inf if count >= series.most_changes else least - slack
+        gains[k] = moves[k]["gain"] if moves[k]["gain"] > least or count == 0 else -math.inf
+    for k in descending(gains):
+        again = kept > 0 and abs(out[kept - 1]["gain"] - gains[k]) < 1e-9
+        if gains[k] > -math.inf and not again:
+            out[kept], kept = moves[k], kept + 1
+    return out[:kept]
+
+
+@compiled
+def _gaining(moves: Any) -> Any:
+    """The first move, and those after it that gain."""
+    count = min(len(moves), 1)
+    while count < len(moves) and moves[count]["gain"] > MIN_GAIN:
+        count += 1
+    return moves[:count]
+
+
+@compiled
+def _with_few_additions(moves: Any, most: int) -> Any:
+    """Without the additions after the first so many."""
+    count = 0
+    for k in range(len(moves)):
+        most -= moves[k]["one"] == NONE
+        if most >= 0 or moves[k]["one"] != NONE:
+            moves[count], count = moves[k], count + 1
+    return moves[:count]
+
+
+@scalar
+def log_memory(series: Series, fit: Regression) -> float:
+    """ln of the memory of the fit's noise, summed over the channels."""
+    total = 0.0
+    for model in fit.noise:
+        total += math.log(max(series.bank.memory[model], 1.0))
+    return total

@@ -1,252 +1,228 @@
-"""The moves that would raise the score of a set, were its noise to stay as it is.
+"""The moves that would raise the score of a set, if its noise model stays as it is.
 
-Every move takes out up to two ramps, and puts in the best one that it can find or none. So it adds,
-drops, shifts or joins. A *pivot* instead shifts the point at which two ramps meet.
+A move takes out up to two changes, and puts in the best one that it can find, or none. So it adds,
+shifts or drops a change, or joins two. One more move shifts the joint at which two ramps meet.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 
-from ..contract import Floats, Ints
+from ..contract import Ints
+from ..kernels import compiled, scalar
+from ..model.changes import (
+    BEND,
+    END,
+    JUMP,
+    NONE,
+    ONSET,
+    RAMP,
+    Change,
+    change_at,
+    copied,
+    drop,
+    knot_after,
+    knot_before,
+    put,
+    tidied,
+)
 from ..model.priors import SHORTEST_REGIME
-from ..model.ramps import BEND, JUMP, RAMP, Ramps, Sets, best_of, pick, ranges, stack
-from ..model.records import BENDS
-from ..model.trials import Trials, Vacancies
-from .proposals import Minima
+from ..model.series import BENDS, Series
+from ..model.trials import Reduced, Trials, reduced, straightened
+from .placing import Placed, best_joint, refined, scanned, tried
 
-_REACH = 2  # a grid has so many onsets, and so many ends, on each side of its centre
-_FINE = 1.0  # standard errors of a ramp's centre; no finer grid is worth trying
-_MOST_GRIDS = 40
-_WORTH_A_LOOK = 2.0  # a first guess that loses more than this is not refined, unless it is forced
-PROGRESS = 0.05  # the least gain of score that counts
+_WORTH_REFINING = 2.0  # A first guess that loses more score than this is left as it is.
 
-
-class Moves(NamedTuple):
-    """Edits of sets."""
-
-    owner: Ints
-    removed: Ints  # (move, 2): ramps, or -1
-    kind: Ints
-    pivot: Any
-    onset: Ints  # of the ramp that is put in; -1 for none
-    end: Ints
-    gain: Floats
-
-    @property
-    def adds(self) -> Any:
-        return self.removed[:, 0] < 0
-
-    def made(self, sets: Sets) -> Sets:
-        """The sets after these moves, which must not get in one another's way."""
-        new, turned = pick(self, self.onset >= 0), pick(self, self.pivot)
-        rest = Ramps(turned.owner, turned.end, sets.ramps.end[turned.removed[:, 1]], turned.kind)
-        added = stack([Ramps(new.owner, new.onset, new.end, new.kind), rest])
-        return sets.edited(self.removed[self.removed >= 0], added)
+#: A move takes out the changes ``one`` and ``other``, and puts in that from ``onset`` to ``end``;
+#: each may be ``NONE``. At a ``joint``, a second new ramp runs on to where ``other`` ended.
+MOVE = np.dtype(
+    [(name, np.int64) for name in ("one", "other", "onset", "end", "kind", "joint")]
+    + [("gain", np.float64)]
+)
 
 
-class Knots:
-    """The times at which each set's curve turns, with the ends of its record, on one line."""
+@compiled
+def additions(series: Series, trials: Trials, slack: float, moves: Any) -> int:
+    """Fill ``moves`` with the best new change in each stretch between knots; return their number.
 
-    def __init__(self, sets: Sets, lengths: Ints) -> None:
-        ramps, self._stride = sets.ramps, int(lengths.max()) + 1
-        rows = np.arange(len(lengths))
-        owners = np.concatenate([ramps.owner, ramps.owner, rows, rows])
-        times = np.concatenate([ramps.onset, ramps.end, 0 * rows, lengths - 1])
-        self._line = np.sort(owners * self._stride + times)
-        self._line = self._line[np.diff(self._line, prepend=-1) > 0]
-        self.owner, self.time = np.divmod(self._line, self._stride)
-        #: How near to each knot a step may come.
-        self.margin = ((self.time == 0) | (self.time == lengths[self.owner] - 1)) * (
-            SHORTEST_REGIME - 1
-        )
-        for time in (ramps.onset, ramps.end):
-            margins = SHORTEST_REGIME - (ramps.end - ramps.onset)
-            np.maximum.at(self.margin, self.find(ramps.owner, time), margins)
-
-    def find(self, owner: Ints, time: Ints, side: Any = "left") -> Ints:
-        return np.searchsorted(self._line, owner * self._stride + time, side)
-
-    def stretches(self) -> tuple[Ints, Ints, Ints]:
-        """The set, first time and last time of each stretch between two knots."""
-        own = np.flatnonzero(np.diff(self.owner) == 0)
-        return self.owner[own], self.time[own], self.time[own + 1]
-
-    def for_steps(self, owner: Ints, low: Ints, high: Ints) -> Ints:
-        """Where steps may lie between these knots. More than one ramp between leaves no place."""
-        first, last = self.find(owner, low), self.find(owner, high)
-        return np.array(
-            [low + self.margin[first], (high - self.margin[last]) * (last - first <= 3)]
-        )
-
-    def around(self, ramps: Ramps) -> tuple[Ints, Ints]:
-        """The knot before each ramp's onset, and that after its end, or the record's ends."""
-        before = (self.find(ramps.owner, ramps.onset) - 1).clip(0)
-        after = self.find(ramps.owner, ramps.end, "right").clip(max=len(self.time) - 1)
-        low = np.where(ramps.onset > 0, self.time[before], 0)
-        return low, np.where(self.time[after] > ramps.end, self.time[after], ramps.end)
-
-
-class _Questions(NamedTuple):
-    """Vacancies, each with a stretch to scan and a ramp to begin from, or an onset of -1."""
-
-    owner: Ints
-    removed: Ints
-    kind: Ints
-    pivot: Any
-    low: Ints
-    high: Ints
-    onset: Ints
-    end: Ints
-
-
-def _ask(owner: Ints, kind: Any, removed: Any, scan: Any, start: Any, pivot: bool = False) -> Any:
-    first, second, kind, *rest = np.broadcast_arrays(*removed, kind, *scan, *start, owner)[:-1]
-    removed = np.column_stack([first, second])
-    return _Questions(owner, removed, kind, np.full(len(owner), pivot), *rest)
-
-
-def _questions(trials: Trials, knots: Knots, adding_only: bool) -> _Questions:
-    ramps, nothing = trials.sets.ramps, (-1, -1)
-    numbers, parts = np.arange(len(ramps.owner)), []
-    owner, low, high = knots.stretches()
-    roomy, whole = high - low > 1, np.flatnonzero(trials.sets.counts)
-    kinds = (BEND, JUMP) if trials.records.shape == BENDS else (RAMP,)
-    for kind in kinds:
-        parts.append(_ask(owner[roomy], kind, nothing, (low[roomy], high[roomy]), nothing))
-    if adding_only or not len(numbers):
-        return stack(parts)
-    parts.append(_ask(whole, kinds[0], nothing, (0, trials.lengths[whole] - 1), nothing))
-    for kind in kinds:
-        start = np.where(kind == JUMP, ramps.end - 1, ramps.onset), ramps.end
-        parts.append(_ask(ramps.owner, kind, (numbers, -1), knots.around(ramps), start))
-    # Each ramp with the next; and a gradual one with the next that is gradual, past any steps.
-    gradual = np.flatnonzero(ramps.end - ramps.onset > SHORTEST_REGIME)
-    apart = np.flatnonzero(np.diff(gradual) > 1)
-    j, k = np.r_[numbers[:-1], gradual[apart]], np.r_[numbers[1:], gradual[apart + 1]]
-    alike = (ramps.owner[j] == ramps.owner[k]) & (ramps.kind[j] != JUMP) & (ramps.kind[k] != JUMP)
-    j, k = j[alike], k[alike]
-    one, other = pick(ramps, j), pick(ramps, k)
-    union = np.minimum(one.onset, other.onset), np.maximum(one.end, other.end)
-    parts.append(_ask(one.owner, kinds[0], (j, k), (0, 0), union))
-    meet = one.end == other.onset
-    one, pairs = pick(one, meet), (j[meet], k[meet])
-    parts.append(_ask(one.owner, kinds[0], pairs, (0, 0), (one.onset, one.end), True))
-    return stack(parts)
-
-
-def all_moves(trials: Trials, minima: Minima, slack: Floats, adding_only: bool = False) -> Moves:
-    """The best answer to each question that can be asked of the sets, whether it gains or not.
-
-    An addition that would lose more than its set's ``slack`` is only rough.
+    A change that would lose more score than the ``slack`` is placed only roughly.
     """
-    sets, knots = trials.sets, Knots(trials.sets, trials.lengths)
-    asked = _questions(trials, knots, adding_only)
-    rooms = trials.vacate(asked.owner, asked.removed, asked.kind, asked.pivot)
-    scan, given = np.array([asked.low, asked.high]), asked.onset >= 0
-    guesses = [
-        (
-            np.arange(len(given)),
-            *np.where(given, [asked.onset, asked.end], [asked.low, asked.low + 1]),
-        ),
-        trials.strongest(rooms, knots.for_steps(asked.owner, *scan), scan),
-        _proposed(minima, sets.series[asked.owner], asked),
-    ]
-    which, onset, end = map(np.concatenate, zip(*guesses, strict=True))
-    order = np.argsort(which, kind="stable")
-    which, onset, end = which[order], onset[order], end[order]
-    tried = trials.tried(rooms, which, onset, end, priced=~asked.pivot[which])
-    worth, doubt = tried["worth"], tried["doubt"]
-    best = best_of(which, worth)
-    onset, end, worth = onset[best], end[best], worth[best]
-    base = np.where(asked.pivot, -worth, rooms.worth)  # a pivot has only its present place
-
-    adds = asked.removed[:, 0] < 0
-    forced = adds & (sets.counts[asked.owner] == 0) | adding_only
-    # A ramp that stays where it was is near its best place already.
-    stays = (onset == asked.onset) & (end == asked.end) & (asked.removed[:, 1] < 0)
-    spacing = np.ceil(np.where(stays, 2 * doubt[best], np.maximum((end - onset) / 5, doubt[best])))
-    # A first guess at a sharp change loses in proportion to all that the change gains.
-    hope = (
-        base + worth + _WORTH_A_LOOK + np.where(adds, slack[asked.owner], np.maximum(worth, 8) / 4)
-    )
-    live = np.flatnonzero(np.isfinite(worth) & (forced | (hope > 0)))
-    _refine(trials, rooms, asked, live, spacing.astype(np.int64).clip(1), onset, end, worth)
-
-    left = sets.counts[asked.owner] - (asked.removed >= 0).sum(axis=1)
-    drop = ~adds & ~asked.pivot & (asked.kind != JUMP) & (worth < 0) & (left > 0)
-    onset[drop], worth[drop] = -1, 0.0
-    gain = np.nan_to_num(base + worth, nan=-np.inf, neginf=-np.inf)
-    if len(sets.ramps.owner):
-        old = pick(sets.ramps, asked.removed[:, 0])
-        single = ~adds & ((asked.removed[:, 1] < 0) | asked.pivot)
-        gain[single & (old.onset == onset) & (old.end == end) & (old.kind == asked.kind)] = 0.0
-    moves = Moves(asked.owner, asked.removed, asked.kind, asked.pivot, onset, end, gain)
-    return pick(moves, np.argsort(moves.owner, kind="stable"))
+    changes, n, count = trials.fit.changes, len(series.times), 0
+    for kind in _kinds(series):
+        everything, low = reduced(series, trials, (NONE, NONE), kind), 0
+        while low < n - 1:
+            high = _end_of_stretch(series, changes, low)
+            if high - low > 1:
+                best = scanned(series, trials, everything, _nowhere(kind), low, high, True)
+                best = _polished(series, trials, everything, best, slack, False)
+                count = _note(moves, count, everything, best)
+            low = high
+    return count
 
 
-def _proposed(minima: Minima, series: Ints, asked: _Questions) -> tuple[Ints, Ints, Ints]:
-    """Ramps about the entropy's minima, for the vacancies whose stretches hold them."""
-    which, own = minima.between(series, asked.low, asked.high)
-    own, which = own[asked.kind[which] != JUMP], which[asked.kind[which] != JUMP]
-    half, position = minima.window[own] // 4, minima.position[own]
-    onset = np.maximum(position - 1 - half, asked.low[which])
-    return which, onset, np.minimum(position + half, asked.high[which])
+@compiled
+def all_moves(series: Series, trials: Trials, slack: float) -> Any:
+    """The best move of each sort at each place, whether it gains or not."""
+    changes, n = trials.fit.changes, len(series.times)
+    moves = room_for_moves(series, changes)
+    count = additions(series, trials, slack if len(changes) else math.inf, moves)
+    gradual = _kinds(series).start
+    if len(changes):  # A broad change may hold others.
+        everything = reduced(series, trials, (NONE, NONE), gradual)
+        best = scanned(series, trials, everything, _nowhere(gradual), 0, n - 1, False)
+        best = _polished(series, trials, everything, best, slack, False)
+        count = _note(moves, count, everything, best)
+    for k in range(len(changes)):
+        for kind in _kinds(series):
+            count = _shift_or_drop(series, trials, k, kind, moves, count)
+        # Each change may join the next; a gradual one also the next gradual one, past any steps.
+        for j in range(k + 1, len(changes)):
+            one, other = change_at(changes, k), change_at(changes, j)
+            wanted = j == k + 1 or (_is_gradual(one) and _is_gradual(other))
+            if wanted and one.kind != JUMP and other.kind != JUMP:
+                count = _join(series, trials, k, j, moves, count)
+            if not _is_gradual(one) or _is_gradual(other):
+                break
+    return moves[:count]
 
 
-def _refine(
-    trials: Trials,
-    rooms: Vacancies,
-    asked: _Questions,
-    live: Ints,
-    spacing: Ints,
-    onset: Ints,
-    end: Ints,
-    worth: Floats,
-) -> None:
-    """Move each live ramp, in place, to the best on a grid about it, and then on finer ones.
-
-    A pivot keeps its onset, and costs the same wherever it is.
-    """
-    last = trials.lengths[asked.owner] - 1
-    if asked.pivot.any():
-        last = np.where(asked.pivot, trials.sets.ramps.end[asked.removed[:, 1]] - 1, last)
-    for _ in range(_MOST_GRIDS):
-        if not len(live):
-            return
-        free, apart = ~asked.pivot[live], spacing[live]
-        grid = {"spacing": apart, "onsets": _REACH * free, "ends": _REACH, "last": last[live]}
-        best = trials.tried(rooms, live, onset[live], end[live], priced=free, **grid)
-        gained = best["worth"] - worth[live]
-        better = np.flatnonzero(gained > 1e-9)
-        for old, name in ((onset, "onset"), (end, "end"), (worth, "worth")):
-            old[live[better]] = best[name][better]
-        outer = np.maximum(abs(best["across"]), abs(best["up"])) == _REACH
-        onward, sharp = outer & (gained > PROGRESS), end[live] - onset[live] <= apart
-        going = onward | (apart > np.maximum(np.where(sharp, 0.5, _FINE) * best["doubt"], 1))
-        spacing[live] = np.where(onward, 2 * apart, -(-apart // 3))
-        live = live[going]
+@compiled
+def room_for_moves(series: Series, changes: Ints) -> Any:
+    """An array that is long enough for ``all_moves``."""
+    stretches = 2 * len(changes) + 1
+    for t in range(1, len(series.candidates)):
+        stretches += series.candidates[t] != series.candidates[t - 1]
+    return np.empty(2 * stretches + 6 * len(changes) + 1, MOVE)
 
 
-def compatible(moves: Moves, sets: Sets, lengths: Ints) -> Moves:
-    """The moves that gain more than any other that touches the same stretches."""
-    knots, ramps = Knots(sets, lengths), sets.ramps
-    low = np.where(moves.onset < 0, lengths[moves.owner], moves.onset)
-    high = np.where(moves.onset < 0, 0, moves.end)
-    for removed in moves.removed.T if len(ramps.owner) else ():
-        low = np.where(removed < 0, low, np.minimum(low, ramps.onset[removed]))
-        high = np.where(removed < 0, high, np.maximum(high, ramps.end[removed]))
-    first = knots.find(moves.owner, np.maximum(low, 1)) - 1
-    last = knots.find(moves.owner, np.minimum(high, lengths[moves.owner] - 2), "right")
-    which, stretch = ranges(first, last - first)
-    rank = np.argsort(np.argsort(moves.gain, kind="stable"))
-    chosen, free = np.zeros(len(rank), np.bool_), np.ones(len(rank), np.bool_)
-    while free.any():
-        top, taken = np.full(len(knots.time), -1), np.zeros(len(knots.time), np.bool_)
-        np.maximum.at(top, stretch[free[which]], rank[which[free[which]]])
-        chosen |= free & (np.bincount(which, top[stretch] > rank[which], len(rank)) == 0)
-        taken[stretch[chosen[which]]] = True
-        free &= np.bincount(which, taken[stretch], len(rank)) == 0
-    return pick(moves, chosen)
+@scalar
+def _kinds(series: Series) -> range:
+    """The kinds of change that the model has."""
+    return range(BEND, JUMP + 1) if series.shape == BENDS else range(RAMP, RAMP + 1)
+
+
+@scalar
+def _end_of_stretch(series: Series, changes: Ints, low: int) -> int:
+    """The next knot. Where there are candidates, each has a stretch of its own."""
+    high = knot_after(changes, low, len(series.times))
+    for t in range(low + 1, high if len(series.candidates) else 0):
+        if series.candidates[t + 1] != series.candidates[t]:
+            return t
+    return high
+
+
+@scalar
+def _is_gradual(change: Change) -> bool:
+    return change.end - change.onset > SHORTEST_REGIME
+
+
+@scalar
+def _nowhere(kind: int) -> Placed:
+    return Placed(Change(NONE, NONE, kind), -math.inf, 1.0)
+
+
+@compiled
+def _shift_or_drop(
+    series: Series, trials: Trials, k: int, kind: int, moves: Any, count: int
+) -> int:
+    """The best change of this kind in place of change ``k``, between its neighbours."""
+    changes, old = trials.fit.changes, change_at(trials.fit.changes, k)
+    rest = reduced(series, trials, (k, NONE), kind)
+    guess = Change(old.end - 1 if kind == JUMP else old.onset, old.end, kind)
+    low, high = knot_before(changes, old.onset), knot_after(changes, old.end, len(series.times))
+    best = scanned(series, trials, rest, tried(series, trials, rest, guess), low, high, True)
+    stayed = best.change.onset == old.onset and best.change.end == old.end
+    best = _polished(series, trials, rest, best, _slack_for(best), stayed)
+    if best.gain < 0 and kind != JUMP and len(changes) > 1:
+        best = Placed(Change(NONE, NONE, kind), 0.0, 1.0)
+    elif best.change.onset == old.onset and best.change.end == old.end and kind == old.kind:
+        return count
+    return _note(moves, count, rest, best)
+
+
+@compiled
+def _join(series: Series, trials: Trials, k: int, j: int, moves: Any, count: int) -> int:
+    """The best change, or none, in place of two; and if they meet, the best place for that."""
+    changes = trials.fit.changes
+    one, other = change_at(changes, k), change_at(changes, j)
+    rest = reduced(series, trials, (k, j), one.kind)
+    union = Change(min(one.onset, other.onset), max(one.end, other.end), one.kind)
+    best = tried(series, trials, rest, union)
+    best = _polished(series, trials, rest, best, _slack_for(best), False)
+    if best.gain < 0 and len(changes) > 2:
+        best = Placed(Change(NONE, NONE, one.kind), 0.0, 1.0)
+    count = _note(moves, count, rest, best)
+    if one.end == other.onset:
+        best = best_joint(series, trials, straightened(series, trials, k, j), one, other.end)
+        count = _note(moves, count, rest, best)
+        moves[count - 1]["joint"], moves[count - 1]["gain"] = 1, best.gain
+    return count
+
+
+@scalar
+def _slack_for(guess: Placed) -> float:
+    """A first guess at a sharp change loses in proportion to all that the change gains."""
+    return max(guess.gain, 8.0) / 4
+
+
+@scalar
+def _polished(
+    series: Series, trials: Trials, rest: Reduced, guess: Placed, slack: float, stayed: bool
+) -> Placed:
+    """The guess, refined unless it is hopeless. One that ``stayed`` is near its best place."""
+    if guess.gain == -math.inf or rest.gain + guess.gain + _WORTH_REFINING + slack <= 0:
+        return guess
+    width = guess.change.end - guess.change.onset
+    spacing = 2 * guess.center_error if stayed else max(width / 5, guess.center_error)
+    return refined(series, trials, rest, guess, max(math.ceil(spacing), 1))
+
+
+@scalar
+def _note(moves: Any, count: int, rest: Reduced, placed: Placed) -> int:
+    """Add a move to the first ``count``, unless it is ruled out, and return their new number."""
+    move = moves[count]
+    move["one"], move["other"] = rest.removed
+    move["onset"], move["end"], move["kind"] = placed.change
+    move["joint"], move["gain"] = 0, rest.gain + placed.gain
+    return count + (placed.gain > -math.inf)
+
+
+@compiled
+def compatible(moves: Any, changes: Ints, length: int) -> Any:
+    """The moves that touch no stretch which an earlier one of them does, and so go together."""
+    out, reach, count = np.empty(len(moves), MOVE), np.empty((len(moves), 2), np.int64), 0
+    for k in range(len(moves)):
+        (low, high), free = _reach(moves[k], changes, length), True
+        for j in range(count):
+            free &= high <= reach[j, 0] or reach[j, 1] <= low
+        if free:
+            out[count], reach[count, 0], reach[count, 1] = moves[k], low, high
+            count += 1
+    return out[:count]
+
+
+@scalar
+def _reach(move: Any, changes: Ints, length: int) -> tuple[int, int]:
+    """The knots on either side of all that a move takes out and puts in."""
+    low, high = (length, 0) if move["onset"] == NONE else (move["onset"], move["end"])
+    for k in (move["one"], move["other"]):
+        if k != NONE:
+            low, high = min(low, changes[k, ONSET]), max(high, changes[k, END])
+    return knot_before(changes, low), knot_after(changes, high, length)
+
+
+@compiled
+def made(changes: Ints, moves: Any) -> Ints:
+    """The set after these moves, which must be compatible."""
+    out = copied(changes, 2 * len(moves))
+    for k in range(len(moves)):
+        move, row = moves[k], len(changes) + 2 * k
+        drop(out, move["one"])
+        drop(out, move["other"])
+        put(out, row, Change(move["onset"], move["end"], move["kind"]))
+        if move["joint"]:
+            put(out, row + 1, Change(move["end"], changes[move["other"], END], move["kind"]))
+    return tidied(out)

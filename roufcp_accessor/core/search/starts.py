@@ -1,131 +1,185 @@
-"""Where a climb begins, other than at no change. Changes pass for persistent noise and hide behind
-it, so these starts assume only the little memory that the record's differences show.
+"""Where a climb begins, other than at no change.
+
+Many changes together pass for persistent noise, and then no single one pays for itself. So these
+starts add several steps at once, and assume only the little memory that the differences show.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..kernels import compiled, inner_loop, scalar
+from ..kernels.vectors import add_multiple, argmax, copy, multiply
 from ..model import priors
-from ..model.likelihood import as_noise
-from ..model.ramps import RAMP, Ramps, Sets, best_of, pick
-from ..model.records import BENDS, Records
-from ..model.regression import regress
-from ..model.score import leftovers
-from ..noise.recursions import accumulate
-from ..partition import likely_edges, partition
+from ..model.changes import NONE, RAMP, Change, copied, put, tidied
+from ..model.likelihood import noise_likelihood
+from ..model.regression import Regression, residuals_of
+from ..model.series import Series, filter_of
+from ..noise.filters import like_ar1
+from ..noise.recursions import hinge_products
+from ..partition import partition
+from .placing import has_candidate
 
-_PLAIN_PHI, _BOLDEST_PHI = 0.1, 0.8
-_RAISED = 25.0  # over the length: the share by which changes may have raised the φ of a pilot
-_HIDING = 1.6  # times the memory that the differences show
-_PENALTY = 1.3  # times ln of the length, in χ², for each step of a partition
-_LEAST = 2.0  # what a step costs at the least, beyond ln of the mean length of a regime
-_PULSES = 3, 5, 8, 13, 21, 34, 55  # their widths
-_PULSE = 6.0  # the χ² that one needs, beyond 2 ln of the length and 2 for each channel
+_LITTLE_PHI = 0.1  # Up to this φ, the pilot is as good as white.
+_NEVER_WHITE = 0.6  # Steps in white noise do not raise its φ above this.
+_HIGHEST_PHI = 0.8  # A climb under more memory than this would find nothing new.
+_RAISED = 25.0  # over the length: the share by which changes may have raised the pilot's φ
+_HIDING = 1.6  # Noise with so many times the pilot's memory may hide changes.
+_PENALTY = 1.3  # times ln of the length: the χ² that each step of a partition must gain
+_LEAST_COST = 2.0  # of a step, beyond ln of the mean length of a regime
+_PULSE_WIDTHS = 3, 5, 8, 13, 21, 34, 55
+_PULSE = 6.0  # the χ² that a pulse needs, beyond 2 ln of the length and 2 for each channel
 
 
-class Pilots(NamedTuple):
-    """For each (series, channel), the AR(1) noise that ``loudness.like_ar1`` gives."""
+class Pilot(NamedTuple):
+    """A first estimate of the noise, which changes hardly affect: the AR(1) noise whose differences
+    are like the series'. Each array is by channel; or for a block, by series and channel.
+    """
 
     phi: Floats
-    variance: Floats
-
-    @property
-    def bold(self) -> Floats:
-        return np.minimum(self.phi, _BOLDEST_PHI)
-
-    def hiding(self, records: Records, sets: Sets) -> Any:
-        """Has each set's noise so much more memory that it may hide changes?"""
-        bank, phi = records.bank, self.bold[sets.series]
-        n = records.lengths[sets.series, None]
-        phi = phi * (1 + (2 / np.sqrt(n) - _RAISED / n))  # it may be a standard error higher
-        return (bank.memory[sets.models] > _HIDING * bank.memory[bank.like_ar1(phi)]).any(axis=1)
+    variance: Floats  # of the innovations
 
 
-def with_steps(records: Records, pilots: Pilots, sets: Sets, needed: Floats) -> Sets:
-    """The sets with the best partition of their residuals added, where that has any steps and may
-    come near the score ``needed``.
+@compiled
+def pilot_models(series: Series, pilot: Pilot, share: float) -> Ints:
+    """For each channel, the noise model that is nearest to this share of the pilot's φ."""
+    models = np.empty(len(pilot.phi), np.int64)
+    for c in range(len(models)):
+        models[c] = like_ar1(series.bank, share * min(pilot.phi[c], _HIGHEST_PHI))
+    return models
+
+
+@scalar
+def may_hide_changes(series: Series, pilot: Pilot, fit: Regression) -> bool:
+    """Has the fit's noise so much more memory than the pilot that it may be made of changes?"""
+    n, memory, hides = len(series.times), series.bank.memory, False
+    for c in range(len(fit.noise)):
+        # The pilot's φ may be two standard errors higher, or have been raised by the changes.
+        phi = min(pilot.phi[c], _HIGHEST_PHI) * (1 + 2 / math.sqrt(n) - _RAISED / n)
+        hides |= memory[fit.noise[c]] > _HIDING * memory[like_ar1(series.bank, phi)]
+    return hides
+
+
+@compiled
+def with_steps(series: Series, pilot: Pilot, fit: Regression, needed: float) -> tuple[Ints, Ints]:
+    """The set with the best partition of its residuals added, and the noise that this leaves.
+
+    The set is returned as it is unless the new one may come near the score ``needed``.
     """
-    if records.shape == BENDS or not len(sets.series):
-        return sets.where(False)
-    # Once as if the noise were white, and again as if it had the pilot's memory.
-    phi, variance = pilots.bold[sets.series], pilots.variance[sets.series]
-    twice = np.repeat(np.arange(len(phi)), 1 + (phi.max(axis=1) > _PLAIN_PHI))
-    again = (np.diff(twice, prepend=-1) == 0)[:, None]
-    variance = variance[twice] / np.where(again, (1 - phi[twice]) ** 2, 1 + phi[twice])
-    sets, rest = sets.take(twice), leftovers(records, sets)[0][twice]
-    (_, channels, n), lengths = rest.shape, records.lengths[sets.series]
-    penalties = _PENALTY * np.log(lengths)[:, None] * variance
-    penalties *= np.sqrt(np.maximum(records.grain[sets.series, None] - 5, 1))  # ``priors.fluke``
-    weights = records.scales[sets.series].reshape(-1, n) ** 2
-    data = rest.reshape(-1, n), weights, np.repeat(lengths, channels)
-    levels, units, ends = partition(*data, penalties.ravel(), likely_edges(data[0]))
-    stepped = _beside(records, sets, units // channels, ends)
-    rows = np.flatnonzero(stepped.counts > sets.counts)
-    if not len(rows):
-        return sets.where(False)
+    (channels, n), best, best_noise = series.values.shape, fit.changes, fit.noise
+    residuals, weights = np.empty((channels, n)), np.empty((channels, n))
+    highest_phi = 0.0
+    for c in range(channels):
+        copy(residuals_of(series, fit, c), residuals[c])
+        highest_phi = max(highest_phi, pilot.phi[c])
+        for t in range(n):
+            weights[c, t] = series.scales[c, t] ** 2
+    # Once as if the noise were white, and once with the pilot's long-run variance, where each may be.
+    for long_run in range(int(highest_phi > _NEVER_WHITE), 1 + (highest_phi > _LITTLE_PHI)):
+        levels, starts = np.empty((channels, n)), np.zeros(n, np.bool_)
+        for c in range(channels):
+            phi = min(pilot.phi[c], _HIGHEST_PHI)
+            variance = pilot.variance[c] / ((1 - phi) ** 2 if long_run else 1 + phi)
+            penalty = _PENALTY * math.log(n) * variance * math.sqrt(max(series.grain - 5, 1.0))
+            edges = _likely_edges(residuals[c])
+            copy(partition(residuals[c], weights[c], penalty, edges), levels[c])
+            for t in range(1, n):
+                starts[t] |= levels[c, t] != levels[c, t - 1]
+        changes = _with_steps_at(series, fit.changes, starts)
+        if len(changes) <= len(fit.changes):
+            continue
+        # A regression on many steps is slow, so they are first judged at the partition's sizes.
+        bound = -len(changes) * (math.log(n / len(changes)) + _LEAST_COST)
+        noise = np.empty(channels, np.int64)
+        for c in range(channels):
+            multiply(levels[c], -1.0)
+            add_multiple(levels[c], 1.0, residuals[c])
+            likelihood = noise_likelihood(series, c, levels[c], True, True)
+            bound, noise[c] = bound + likelihood.log_sum, likelihood.model
+        if bound > needed:
+            best, best_noise, needed = changes, noise, bound
+    return best, best_noise
 
-    # A regression on many steps is slow, and they are mostly no good: judge them first as they are.
-    stepped, rest = stepped.take(rows), (rest - levels.reshape(rest.shape))[rows]
-    noise, models, _ = as_noise(records, stepped, rest)
-    least = stepped.counts * (np.log(lengths[rows] / stepped.counts) + _LEAST)
-    hope = noise.sum(axis=1) - least - needed[twice[rows]]
-    best = best_of(twice[rows], hope)
-    return stepped._replace(models=models).take(best[hope[best] > 0])
 
+@compiled
+def _likely_edges(values: Floats) -> Any:
+    """Flag the observations, about a quarter, at which the level moves more than on either side.
 
-def with_pulse(records: Records, sets: Sets) -> Sets:
-    """The sets with the strongest brief pulse added, where that might pay for its two steps.
-
-    Neither step gains much alone.
+    The move is the difference between the sums of three values after and before.
     """
-    parts = [sets.where(False)]
-    for part in records.batches(sets) if records.shape != BENDS else ():
-        strength, onsets = _strongest_pulse(records, part)
-        lengths, channels = records.lengths[part.series], part.models.shape[1]
-        rows = np.flatnonzero(strength > 2 * np.log(lengths) + _PULSE + 2 * channels)
-        parts.append(_beside(records, part, rows.repeat(2), onsets[rows].ravel() + 1).take(rows))
-    return Sets.join(parts)
+    n = len(values)
+    padded, moves, edges = np.zeros(n + 7), np.empty(n + 2), np.empty(n, np.bool_)
+    copy(values, padded[4 : n + 4])
+    for t in range(n + 2):
+        after = padded[t + 3] + padded[t + 4] + padded[t + 5]
+        moves[t] = abs(after - (padded[t] + padded[t + 1] + padded[t + 2]))
+    for t in range(n):
+        edges[t] = (moves[t + 1] >= moves[t]) & (moves[t + 1] >= moves[t + 2])
+    return edges
 
 
-def _strongest_pulse(records: Records, sets: Sets) -> tuple[Floats, Ints]:
-    """Its χ², as if it were far from all else, and the onsets of its two steps."""
-    fit, lengths = regress(records, sets), records.lengths[sets.series]
-    white = fit.innovations * np.sqrt(records.freedom[sets.series, None] / fit.squares)[..., None]
-    sums, n, rows = np.zeros(white.shape), white.shape[2], np.arange(len(lengths))
-    units = fit.units.copy()
-    units["first"] = units["last"] = np.arange(len(units))
-    accumulate(records.course, units, white.reshape(-1, n), False, sums.reshape(-1, n))
-    gaps = np.diff(records.steps_of(sets.series))[:, None]
-    of_steps = (np.diff(sums) / np.where(gaps > 0, gaps, np.inf)).astype(np.float32)
-    scales = records.scales[sets.series] if records.unequal else None
-    most, onsets = np.zeros(len(rows)), np.zeros((len(rows), 2), np.int64)
-    for width in (width for width in _PULSES if width < n // 4):
-        squares = of_steps[..., width:] - of_steps[..., :-width]
-        squares *= squares
-        if scales is not None:
-            squares /= np.maximum(scales[..., 1:-width], scales[..., width:-1]) ** 2
-        levels = records.bank.levels[sets.models, width.bit_length() - 1] / width
-        squares *= levels[..., None].astype(np.float32)
-        squares = squares.sum(axis=1) if squares.shape[1] > 1 else squares[:, 0]
-        short = np.flatnonzero(lengths < n)
-        squares[short] *= np.arange(width, n - 1) < lengths[short, None] - 1
-        at = squares.argmax(axis=1)
-        better = (squares[rows, at] > most) & (width < lengths // 4)
-        most[better], onsets[better] = squares[rows, at][better], at[better, None] + [0, width]
-    return most, onsets
+@compiled
+def with_pulse(series: Series, fit: Regression) -> Ints:
+    """The set with the strongest brief pulse added, if that might pay for its two steps.
 
-
-def _beside(records: Records, sets: Sets, owners: Ints, ends: Ints) -> Sets:
-    """The sets with those of these steps that may stand beside their ramps. Steps that follow too
-    closely to leave a regime between them become one ramp.
+    Neither step gains much alone, so no move would find them.
     """
-    steps = Ramps(owners, ends - 1, ends, np.full(len(ends), RAMP)).in_order()
-    apart = (np.diff(steps.owner) > 0) | (np.diff(steps.end) >= priors.SHORTEST_REGIME)
-    first, last = np.r_[True, apart][: len(ends)], np.r_[apart, True][: len(ends)]
-    steps = pick(steps, first)._replace(end=steps.end[last])
-    allowed = priors.nesting(sets, records.lengths[sets.series], steps) >= 0
-    return sets.edited([], pick(steps, allowed))
+    channels, n = series.values.shape
+    hinges, of_steps = np.empty((1, n)), np.empty((channels, n - 1))
+    for c in range(channels):
+        hinge_products(filter_of(series, c, fit.noise[c]), fit.basis[c, -1:], hinges)
+        for t in range(n - 1):
+            of_steps[c, t] = (hinges[0, t] - hinges[0, t + 1]) / (
+                series.times[t + 1] - series.times[t]
+            )
+    strongest, first, last = 2 * math.log(n) + _PULSE + 2 * channels, 0, 0
+    for width in _PULSE_WIDTHS:
+        if width >= n // 4:
+            break
+        chi_squares = np.zeros(n - 1 - width)  # as if each pulse were far from all else
+        for c in range(channels):
+            variance = series.bank.pulse_variance[fit.noise[c], int(math.log2(width))] / width
+            factor = variance * series.freedom / fit.rss[c]
+            _add_pulses(chi_squares, of_steps[c], series.scales[c], width, factor)
+        onset = argmax(chi_squares)
+        if chi_squares[onset] > strongest:
+            strongest, first, last = chi_squares[onset], onset + 1, onset + 1 + width
+    starts = np.zeros(n, np.bool_)
+    starts[first] = starts[last] = True
+    return _with_steps_at(series, fit.changes, starts) if last else fit.changes
+
+
+@inner_loop
+def _add_pulses(out: Floats, of_steps: Floats, scales: Floats, width: int, factor: float) -> None:
+    """A pulse is the difference of two steps. Its weight is the higher of those at its two ends."""
+    later, first_scale, last_scale = of_steps[width:], scales[1:], scales[width:]
+    for t in range(len(out)):
+        out[t] += factor * ((later[t] - of_steps[t]) / max(first_scale[t], last_scale[t])) ** 2
+
+
+@compiled
+def _with_steps_at(series: Series, changes: Ints, starts: Any) -> Ints:
+    """The set with a step before each flagged observation, where one may stand.
+
+    Steps that follow too closely to leave a regime between them become one ramp.
+    """
+    n, count, t = len(starts), len(changes), 1
+    out = copied(changes, n // priors.SHORTEST_REGIME + 1)
+    while t < n:
+        if starts[t]:
+            onset = t - 1
+            end = t
+            while t + 1 < min(n, end + priors.SHORTEST_REGIME):
+                t += 1
+                end = t if starts[t] else end
+            step, none = Change(onset, end, RAMP), (NONE, NONE)
+            allowed = priors.nested_pairs(step, changes, none, n) != NONE
+            if allowed and has_candidate(series, step, out[:count], none):
+                put(out, count, step)
+                count += 1
+        t += 1
+    return tidied(out[:count]) if count <= series.most_changes else out[:count]

@@ -7,15 +7,16 @@ whose mean is 1 with no change. H is then compared with its no-change curve, whi
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..contract import Floats, Ints, Settings
 from ..entropy.approximations import Profile, profile
 from ..entropy.rough_entropy import Gain, entropy_at, weighted_sums
 from ..measures.binding import compare, describe
-from ..model.ramps import pick, ranges, stack
+from ..model.changes import NONE
 from .calibration import as_chi_square, widest_window
 
 _STRIDES = 4  # in one window
@@ -28,43 +29,25 @@ _NOTEWORTHY = 2.0  # a minimum's ``log_count``
 _CLUMP = 0.55  # of the strides; neighbours mostly pass a bar together
 
 
-class Minima(NamedTuple):
-    """Minima of the entropy, by series and position."""
-
-    series: Ints
-    position: Ints
-    window: Ints
-    log_count: Floats  # ln of how many as strong noise would give, at all positions and windows
-
-    def between(self, series: Ints, low: Ints, high: Ints) -> tuple[Ints, Ints]:
-        """Those after ``low`` and up to ``high`` in these series: the query, and the minimum."""
-        stride = max(self.position.max(initial=0), high.max(initial=0)) + 1
-        line = self.series * stride + self.position
-        first, last = (np.searchsorted(line, series * stride + x, "right") for x in (low, high))
-        return ranges(first, np.maximum(last - first, 0))
+#: A minimum of the entropy. ``log_count`` is ln of how many as deep noise would give, at all
+#: positions and windows.
+MINIMUM = np.dtype(
+    [(name, np.int64) for name in ("series", "position", "window")] + [("log_count", np.float64)]
+)
 
 
-def windows_of(settings: Settings, length: int, channels: int, broad: bool = False) -> list[int]:
+def windows_of(settings: Settings, length: int, channels: int) -> list[int]:
     """Those that were asked for, or else doublings of the least up to half of the record."""
     if settings.windows:
         return sorted(set(settings.windows))
     least = _STRIDES * -(-max(describe(settings.measure).min_window, channels + 2) // _STRIDES)
-    least <<= broad
     most = min(length // 2, widest_window(settings.measure))
     return [least << k for k in range(max((most // least).bit_length(), 1))]
 
 
-def entropy_minima(
-    white: Floats, steps: Floats, lengths: Ints, settings: Settings, broad: bool = False
-) -> Minima:
-    """The minima that are worth a look, in series with noise of size 1.
-
-    If only ``broad`` ones are wanted, the narrowest default window is left out.
-    """
-    windows = windows_of(settings, white.shape[2], white.shape[1], broad)
-    usable = np.array([(2 * w <= lengths) | (w == windows[0]) for w in windows])
-    shares = np.where(usable, np.cumsum(usable[::-1], axis=0)[::-1].clip(1) ** -_PRIORITY, 1e-300)
-    shares /= shares.sum(axis=0)
+def entropy_minima(white: Floats, steps: Floats, lengths: Ints, settings: Settings) -> NDArray[Any]:
+    """Each ``MINIMUM`` that is worth a look, by series and position. The noise is of size 1."""
+    windows, usable, shares = _shares(white, lengths, settings)
     own = lengths[:1] if (lengths == lengths[0]).all() else lengths
     grids = [_splits(own, white.shape[2], window) for window in windows]
     sizes, parts = [grid.shape[1] for grid in grids], []
@@ -73,12 +56,50 @@ def entropy_minima(
     for k, (window, share) in enumerate(zip(windows, shares, strict=True)):
         readings = grids[k], scores[k], inside[k] & usable[k, :, None]
         series, position, evidence = _at_window(*readings, lengths, settings, window)
-        strides = 1 + _CLUMP * lengths[series] / max(window / _STRIDES, 1)
-        log_count = np.log(strides / share[series] / np.sqrt(1 + 1.5 * evidence)) - evidence / 2
-        found = Minima(series, position, np.full(len(series), window), log_count)
-        parts.append(pick(found, log_count < _NOTEWORTHY))
-    minima = stack(parts)
-    return pick(minima, np.lexsort((minima.position, minima.series)))
+        found = np.empty(len(series), MINIMUM)
+        found["series"], found["position"], found["window"] = series, position, window
+        found["log_count"] = _log_count(evidence, lengths[series], window, share[series])
+        parts.append(found[found["log_count"] < _NOTEWORTHY])
+    minima = np.concatenate(parts)
+    return minima[np.lexsort((minima["position"], minima["series"]))]
+
+
+def candidates_at(minima: NDArray[Any], shape: tuple[int, int]) -> Ints:
+    """For each series and time, the number of the nearest minimum whose windows hold that time."""
+    nearest, distances = np.full(shape, NONE), np.full(shape, np.inf)
+    for number, (s, position, window, _) in enumerate(minima.tolist()):
+        times = np.arange(max(position - window, 0), min(position + window + 1, shape[1]))
+        times = times[abs(times - position) < distances[s, times]]
+        nearest[s, times], distances[s, times] = number, abs(times - position)
+    return nearest
+
+
+def clearest_windows(
+    white: Floats, steps: Floats, lengths: Ints, settings: Settings, series: Ints, centers: Ints
+) -> Ints:
+    """The window at which the measure shows each of these changes most clearly, at its centre."""
+    windows, usable, shares = _shares(white, lengths, settings)
+    number = np.arange(len(series)) - np.searchsorted(series, series)
+    splits = np.zeros((len(lengths), number.max() + 1), np.int64)
+    splits[series, number] = centers
+    pairs = np.tile(splits, len(windows)), np.repeat(windows, splits.shape[1])
+    evidence = _evidence(white, steps, lengths, settings, *pairs)[0]
+    evidence = evidence.reshape(len(lengths), len(windows), -1)[series, :, number]
+    log_counts = _log_count(evidence, lengths[series, None], windows, shares.T[series])
+    return windows[np.where(usable.T[series], log_counts, np.inf).argmin(axis=1)]
+
+
+def _shares(white: Floats, lengths: Ints, settings: Settings) -> tuple[Ints, Any, Floats]:
+    """The windows; and by window and series, whether it fits and what share of alpha it has."""
+    windows = np.array(windows_of(settings, white.shape[2], white.shape[1]))
+    usable = (2 * windows[:, None] <= lengths) | (windows == windows[0])[:, None]
+    shares = np.where(usable, np.cumsum(usable[::-1], axis=0)[::-1].clip(1) ** -_PRIORITY, 1e-300)
+    return windows, usable, shares / shares.sum(axis=0)
+
+
+def _log_count(chi_square: Floats, length: Ints, window: Any, share: Floats) -> Floats:
+    strides = 1 + _CLUMP * length / np.maximum(window / _STRIDES, 1)
+    return np.log(strides / share / np.sqrt(1 + 1.5 * chi_square)) - chi_square / 2
 
 
 def _splits(lengths: Ints, longest: int, window: int) -> Ints:

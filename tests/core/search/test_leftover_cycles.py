@@ -9,7 +9,8 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import roufcp_accessor as rf
-from roufcp_accessor.core.background import cleaning, leftover_cycles
+from roufcp_accessor.core.background import cleaning
+from roufcp_accessor.core.calibrated import leftover_cycles
 
 T = np.arange(1000)
 NOISE = np.random.default_rng(0).normal(size=1000)

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..background.cleaning import clear_padding, in_groups
+from ..background.cycle_removal import Seasonal, largest
+from ..background.overview import overview
 from ..contract import Floats, Ints
-from ..fit.joint_fit import CHANGE_COST, fit_jointly, misfit
-from ..fit.states import first_changes, fit_states
-from ..model.ramps import harmonics
-from .cleaning import clear_padding, in_groups
-from .cycle_removal import Seasonal, largest
-from .overview import overview
+from ..findings import first_changes
+from ..fit.states import fit_states
+from ..model.priors import of_cycle
+from ..model.records import harmonics
+from .cycle_fit import fit_with_cycle, score_as_changes
 
 _FEWEST_TURNS = 3
 _MOST = 2**14  # values that are looked at together
@@ -75,7 +77,7 @@ def _periods(view: _View, shape: int, removed: Floats, plain: Any) -> Ints:
         large = largest(shape, values, times, lengths * masked, changes)
         rest = fit_states(shape, values, times, lengths * masked, large)[2]
         frequencies += _lines(rest, times, lengths * masked)
-    for s, y, steps, residual, own in _each(view, frequencies > 0, shape):
+    for s, y, steps, own in _each(view, frequencies > 0):
         span = steps[-1] - steps[0]
         if masked[s] and frequencies[s] * span < 2 * _FEWEST_TURNS:
             continue  # taking changes from a random walk leaves a slow wave
@@ -83,8 +85,9 @@ def _periods(view: _View, shape: int, removed: Floats, plain: Any) -> Ints:
             continue  # the remains of a cycle that was removed
         if block > 1 and frequencies[s] * _MOST > 2 * _FEWEST_TURNS * block:
             continue  # the start would have shown it, so this is an alias
-        for channel in zip(rest[s, :, : len(steps)] if masked[s] else y, residual, strict=True):
-            if not out[s] and (period := _period(*channel, steps, frequencies[s], own)):
+        for whole, channel in zip(y, rest[s, :, : len(steps)] if masked[s] else y, strict=True):
+            period = 0.0 if out[s] else _period(channel, steps, frequencies[s], len(own))
+            if period and not _is_train(whole, steps, period, own):
                 out[s] = _whole_steps(period * block, span * block)
     return out
 
@@ -96,38 +99,30 @@ def _whole_steps(period: float, span: float) -> int:
     return round(multiples[np.maximum(slips, _SLIP).argmin()])
 
 
-def confounded(seasonal: Seasonal, shape: int, changes: Any, year: Floats, doubtful: Any) -> Any:
-    """Flag the ``doubtful`` series that may hold an annual cycle, but under two turns of it.
+def confounded(seasonal: Seasonal, changes: Any, year: Floats, suspect: Any) -> Any:
+    """Flag the ``suspect`` series that may hold an annual cycle, but under two turns of it.
 
     ``year`` is in steps.
     """
-    rows, lengths = np.arange(len(doubtful)) % len(seasonal.steps), seasonal.lengths
+    rows, lengths = np.arange(len(suspect)) % len(seasonal.steps), seasonal.lengths
     years = (seasonal.steps[rows, lengths - 1] - seasonal.steps[rows, 0] + 1) / year
     removed = (seasonal.spans * years[:, None] > lengths[:, None] / 2).any(axis=1)
     out = (
-        doubtful
-        & ~removed
-        & (lengths > 0)
-        & (years > _SHORT_RECORD[0])
-        & (years < _SHORT_RECORD[1])
+        suspect & ~removed & (lengths > 0) & (years > _SHORT_RECORD[0]) & (years < _SHORT_RECORD[1])
     )
     view = _View(seasonal.values, seasonal.steps, lengths, changes)
-    for s, y, steps, residual, own in _each(view, out.copy(), shape):
-        times = steps / year[s % len(year)]
-        out[s] = any(_annual(*both, times, len(own)) for both in zip(y, residual, strict=True))
+    for s, y, steps, own in _each(view, out.copy()):
+        out[s] = any(_annual(channel, steps, year[s % len(year)], own) for channel in y)
     return out
 
 
-def _each(view: _View, chosen: Any, shape: int) -> Iterator[Any]:
-    """The number, values, times, residuals and changes of each chosen series."""
-    if not chosen.any():
-        return
+def _each(view: _View, chosen: Any) -> Iterator[Any]:
+    """The number, values, times and changes of each chosen series."""
     values, steps, lengths, changes, _ = view
-    residual = fit_states(shape, values, steps, lengths * chosen, changes)[2]
     firsts = first_changes(changes, len(lengths))
     for s in np.flatnonzero(chosen).tolist():
         n, own = lengths[s], changes[firsts[s] : firsts[s + 1]]
-        yield s, values[s, :, :n], steps[s % len(steps), :n], residual[s, :, :n], own
+        yield s, values[s, :, :n], steps[s % len(steps), :n], own
 
 
 def _lines(values: Floats, steps: Floats, lengths: Ints) -> Floats:
@@ -192,18 +187,17 @@ def _peaks(spectra: Any) -> Floats:
     return out
 
 
-def _period(y: Floats, residual: Floats, steps: Floats, frequency: float, changes: Any) -> float:
+def _period(y: Floats, steps: Floats, frequency: float, changes: int) -> float:
     """The period of a strong cycle near this frequency, or 0 if ``y`` holds none.
 
-    ``residual`` is what the ``changes`` leave of ``y``.
+    The search found so many ``changes``.
     """
     steps = steps - steps[0]
     frequency = _sharpened(np.diff(y, prepend=y[0]) if frequency > 0.25 else y, steps, frequency)
-    count = max(min(int(0.5 / frequency + 0.01), 3), 1)
-    fit = fit_jointly(y, steps, harmonics(2 * math.pi * frequency * steps, count))
+    fit = fit_with_cycle(y, steps, _waves(steps, frequency))
     if fit.changes:
         frequency = _sharpened(y - fit.level, steps, frequency)
-        fit = fit_jointly(y, steps, harmonics(2 * math.pi * frequency * steps, count))
+        fit = fit_with_cycle(y, steps, _waves(steps, frequency))
     period, angle = 1 / frequency, 2 * math.pi * frequency * steps
     strong = fit.cycle.var() * max(period / _LONG, 1) > _STRONG * fit.residual.var()
     if not strong or steps[-1] < (_FEWEST_TURNS - 0.1) * period:
@@ -211,14 +205,24 @@ def _period(y: Floats, residual: Floats, steps: Floats, frequency: float, change
     if not _is_line(fit.cycle, fit.residual, steps, frequency):
         return 0.0
     # So quick and regular a train, which the search does not resolve, is a timetable.
-    timetable = period < _TIMETABLE < steps[-1] / period > len(changes)
+    timetable = period < _TIMETABLE < steps[-1] / period > changes
     if period >= 2 * _PLATEAU and not timetable and _is_square(y - fit.level, angle, period):
         return 0.0
-    moving = (steps[changes["end"]] - steps[changes["onset"]]).sum()
-    as_changes = len(y) * math.log(residual @ residual + 1e-18) + CHANGE_COST * len(changes)
-    as_cycle = len(y) * math.log(fit.residual @ fit.residual + 1e-18) + CHANGE_COST * fit.changes
-    train = len(changes) * period > steps[-1] and moving < steps[-1] / 2 and as_changes < as_cycle
-    return 0.0 if train else period
+    return period
+
+
+def _waves(steps: Floats, frequency: float) -> Floats:
+    """Up to three harmonics, as far as the sampling can show them."""
+    return harmonics(2 * math.pi * frequency * steps, max(min(int(0.5 / frequency + 0.01), 3), 1))
+
+
+def _is_train(y: Floats, steps: Floats, period: float, changes: Any) -> bool:
+    """Are the changes brief, at least one in each period, and a better account than a cycle?"""
+    span, moving = steps[-1] - steps[0], (steps[changes["end"]] - steps[changes["onset"]]).sum()
+    if len(changes) * period <= span or moving >= span / 2:
+        return False
+    as_cycle = fit_with_cycle(y, steps, _waves(steps - steps[0], 1 / period))
+    return score_as_changes(y, steps, changes) > as_cycle.score
 
 
 def _powers(y: Floats, steps: Floats, first: float, spacing: float, count: int) -> Floats:
@@ -277,13 +281,9 @@ def _is_square(y: Floats, angle: Floats, period: float) -> bool:
     return False
 
 
-def _annual(y: Floats, residual: Floats, years: Floats, changes: int) -> bool:
-    """Does a strong annual cycle explain ``y`` about as well as the changes that leave
-    ``residual``? ``years`` are its times.
-    """
-    fit = fit_jointly(y, years, harmonics(2 * math.pi * years, 1 if len(y) < 40 else 2), 1)
-    as_cycle = misfit(fit.residual, 0) + CHANGE_COST * (fit.changes + 1)
-    as_changes = misfit(residual, 0) + CHANGE_COST * changes
-    without = fit_jointly(y, years, np.empty((0, len(y))), 1)
-    needed = as_cycle < misfit(without.residual, 0) + CHANGE_COST * (without.changes - 1.5)
-    return bool(needed and as_cycle < as_changes and fit.cycle.var() > fit.residual.var() / 2)
+def _annual(y: Floats, steps: Floats, year: float, changes: Any) -> bool:
+    """Does a strong annual cycle, with at most one change, score better than the ``changes``?"""
+    waves = harmonics(2 * math.pi * steps / year, 1 if len(y) < 40 else 2)
+    fit, without = (fit_with_cycle(y, steps, own, 1) for own in (waves, waves[:0]))
+    gain = fit.score - max(without.score, score_as_changes(y, steps, changes))
+    return bool(gain > of_cycle(2 * gain, len(waves)) and fit.cycle.var() > fit.residual.var() / 2)

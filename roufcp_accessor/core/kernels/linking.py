@@ -1,0 +1,102 @@
+"""Compile a kernel and all that it calls in one pass of the optimiser.
+
+Left alone, numba optimises each function and makes machine code for it, and then does both again
+inside every caller. The search is seven calls deep, and would take several times as long to compile.
+Here a callee is only translated, and the kernel is optimised as a whole.
+
+This is the only module that uses numba's private interfaces. If they change, importing it fails,
+and ``callees`` falls back on the public ``register_jitable``: slower, but with the same results.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba.core import compiler, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.imputils import impl_ret_new_ref
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+
+class _CalleeLibrary(JITCodeLibrary):
+    """Code that is left as it was translated, to be linked into kernels."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+class _KernelLibrary(_CalleeLibrary):
+    """A kernel, with each of its callees once."""
+
+    def finalize(self) -> None:
+        waiting, seen = self._linking_libraries, set()
+        self._linking_libraries, own = [], {one.name for one in self.get_defined_functions()}
+        while waiting:
+            if (library := waiting.pop()) in seen:
+                continue
+            seen.add(library)
+            if isinstance(library, _CalleeLibrary):
+                self._final_module.link_in(library._final_module, preserve=True)
+                waiting += library._linking_libraries
+            else:
+                self._linking_libraries.append(library)
+        # The optimiser may drop what the kernel does not use only if no one else can call it.
+        for function in self.get_defined_functions():
+            if function.name not in own:
+                function.linkage = "internal"
+        JITCodeLibrary.finalize(self)
+
+
+class KernelCompiler(compiler.Compiler):
+    """The ``pipeline_class`` of a kernel."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+def register(function: Callable[..., Any], options: dict[str, Any], hints: tuple[str, ...]) -> None:
+    """Let compiled code call this function, which is translated once for each set of types.
+
+    The ``hints`` are LLVM's attributes of a function.
+    """
+    parameters = inspect.signature(function)
+
+    @cache
+    def translated(argument_types: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
+        flags.no_compile = flags.no_cpython_wrapper = True
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        library = _CalleeLibrary(contexts[1].codegen(), function.__name__)
+        done = compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, library)
+        for hint in hints:
+            library.get_function(done.fndesc.llvm_func_name).add_function_attribute(hint)
+        return done
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, positional: Any, named: Any) -> Any:
+            given = parameters.bind(*positional, **named).args
+            return translated(tuple(map(types.unliteral, given))).signature.replace(
+                pysig=parameters
+            )
+
+    infer_global(function, types.Function(Typing))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        callee = translated(signature.args)
+        context.add_linking_libs([callee.library])
+        result = context.call_internal(builder, callee.fndesc, signature, arguments)
+        return impl_ret_new_ref(context, builder, signature.return_type, result)

@@ -1,0 +1,114 @@
+"""One series as the compiled code sees it, and the block of arrays from which it is taken."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..contract import Floats, Ints
+from ..kernels import by_reference, compiled, scalar
+from ..kernels.vectors import copy
+from ..noise.filters import Bank
+from ..noise.recursions import Filter
+from .changes import RAMP, Change, add_curve
+
+#: The forms of the model: levels joined by ramps; the same on one straight trend; and straight
+#: lines joined by bends.
+RAMPS, RAMPS_ON_TREND, BENDS = range(3)
+
+
+class Series(NamedTuple):
+    """The valid observations of one series, with a size near 1, and what is known of its noise."""
+
+    values: Floats  # (channel, time). There is one channel unless the detection is joint.
+    times: Floats
+    fixed: Floats  # (column, time): the mean, any trend and any covariates, as in every regression
+    shape: int  # the form of the model
+    bank: Bank  # the noise models
+    rows: Any  # (2, time): each observation's row in the filters' tables, forwards and backwards
+    scales: Floats  # (channel, time): 1 over the noise's relative size
+    regular: bool  # The times are even, and the noise is of one size.
+    freedom: float  # the degrees of freedom from which the noise's size is estimated
+    grain: float  # as in ``Grain``; 0 unless the values are often tied
+    persistent: Any  # for each channel: its noise has so much memory that it may have heavy tails
+    noise_log_prior: Floats  # (channel, with no change or with some, model)
+    log_det: Floats  # ln of the determinant of each model's filter
+    most_changes: int  # that a set may hold
+    #: Empty, unless changes are to be sought only at given candidates. Then it has, for each
+    #: observation, the number of the candidate for a change that is centred there, or ``NONE``.
+    candidates: Ints
+
+
+class Block(NamedTuple):
+    """The same for many series, padded to one length. An array with one row serves all of them."""
+
+    values: Floats
+    times: Floats
+    lengths: Ints
+    covariates: Floats
+    shape: int
+    bank: Bank
+    rows: Any
+    scales: Floats
+    regular: Any
+    freedom: Floats
+    grain: Floats
+    persistent: Any
+    noise_log_prior: Floats
+    log_det: Floats
+    most_changes: Ints
+    candidates: Ints
+
+
+@compiled
+def series_at(block: Block, s: int) -> Series:
+    """Series number ``s`` of the block."""
+    n, trend = block.lengths[s], int(block.shape != RAMPS)
+    times = block.times[s % len(block.times), :n]
+    fixed = np.zeros((1 + trend + block.covariates.shape[1], n))
+    for t in range(n):
+        fixed[0, t] = 1.0
+    if trend:
+        add_curve(fixed[1], times, Change(0, n - 1, RAMP), 1.0)
+    for k in range(block.covariates.shape[1]):
+        copy(block.covariates[s, k], fixed[1 + trend + k])
+    series = Series(
+        _unpadded(block.values[s], n),
+        times,
+        fixed,
+        block.shape,
+        by_reference(block.bank),
+        block.rows[s % len(block.rows)],
+        _unpadded(block.scales[s], n),
+        block.regular[s],
+        block.freedom[s],
+        block.grain[s],
+        block.persistent[s],
+        block.noise_log_prior[s % len(block.noise_log_prior)],
+        block.log_det[s],
+        block.most_changes[s],
+        block.candidates[s, :n],
+    )
+    return by_reference(series)
+
+
+@compiled
+def _unpadded(channels: Floats, n: int) -> Floats:
+    out = np.empty((len(channels), n))
+    for c in range(len(channels)):
+        copy(channels[c], out[c])
+    return out
+
+
+@compiled
+def filter_of(series: Series, channel: int, model: int) -> Filter:
+    """This noise model's filter along one channel."""
+    table, scales = series.bank.filters[model], series.scales[channel]
+    return Filter(table, series.rows[0], scales, series.times)
+
+
+@scalar
+def steady_from(series: Series, model: int) -> int:
+    """The observation from which this model's filter stays the same; past the end if there is none."""
+    return series.bank.settled[model] if series.regular else len(series.times)

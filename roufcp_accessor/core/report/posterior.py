@@ -1,0 +1,193 @@
+"""The posterior of one change's onset and end, given the other changes and the noise model.
+
+It is likelihood times prior on a grid, which is fine near the best place and coarse far from it.
+Each cell of the grid stands for a run of onsets and a run of ends. A step's likelihood is too jagged
+for a grid, so every step nearby has a cell of its own.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..contract import Floats, Ints
+from ..kernels import compiled, scalar
+from ..kernels.vectors import accumulate, argmax, clip
+from ..model import priors
+from ..model.changes import END, JUMP, NONE, ONSET, Change, change_at, knot_after, knot_before
+from ..model.records import Records
+from ..model.score import evidence_for
+from ..model.series import Series
+from ..model.trials import Reduced, Trials, try_change
+
+#: The grid's points lie so many units from the best onset, and from the best end. The unit is the
+#: standard error of the change's centre.
+_OFFSETS = -40, -22, -13, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 13, 22, 40
+_CLEARLY_GRADUAL = 16  # units of width. No step is tried in place of so wide a ramp.
+_NEGLIGIBLE = 14.0  # A cell is left out if ln of its likelihood is so far below the best.
+
+#: The noise is taken as known, though the fit has absorbed some of it. So the likelihood is
+#: tempered: ln of it is divided by the first of these numbers, plus the second over the record's
+#: independent values, plus the third times ln of the noise's memory, up to the fourth. They are set
+#: by how often the intervals of ``benchmarks/noise_kinds.py`` hold the truth.
+_TEMPERING, _FEW_VALUES, _SLOW, _SLOWEST = 1.1, 40.0, 0.6, 1.0
+
+#: A cell is tried at its ``onset`` and ``end``. It stands for so many ``onsets`` from the
+#: ``first_onset`` on, and likewise for its ends, unless it is an ``abrupt`` step. There the change
+#: has this ``size`` in the first channel, with this ``variance``.
+CELL = np.dtype(
+    [(name, np.int64) for name in ("onset", "end", "abrupt")]
+    + [(name, np.float64) for name in ("first_onset", "onsets", "first_end", "ends")]
+    + [(name, np.float64) for name in ("probability", "size", "variance")]
+)
+
+
+class _Grid(NamedTuple):
+    """Each point serves as an onset, and the observation after it as an end."""
+
+    points: Ints
+    edges: Floats  # Point i stands for the observations from edge i up to edge i + 1.
+    early: int  # how many of the points lie about the best onset
+
+
+def tempering(records: Records, rows: Any, noise: Any) -> Floats:
+    """What ln of the likelihood is divided by, for these series under these noise models."""
+    memory = np.maximum(records.models.bank.memory[np.array(noise)], 1)
+    few = np.minimum(_FEW_VALUES * np.sqrt(memory) / records.lengths[rows, None], 1)
+    return _TEMPERING + (few + np.minimum(_SLOW * np.log(memory), _SLOWEST)).mean(axis=1)
+
+
+@compiled
+def posterior(series: Series, trials: Trials, rest: Reduced, tempering: float) -> Any:
+    """The cells of the change that the ``rest`` lacks. Their probabilities add up to 1."""
+    changes, k, n = trials.fit.changes, rest.removed[0], len(series.times)
+    best = change_at(changes, k)
+    unit = max(round(priors.center_error(best, evidence_for(series, trials.fit, k))), 1)
+    low, high = _room(changes, best, n)
+    grid, reach = _grid(best, unit, low, high), _CLEARLY_GRADUAL * unit
+    gradual = best.end - best.onset > reach
+    steps = range(max(best.onset - reach, low), low if gradual else min(best.end + reach, high))
+    cells, count = np.empty(len(grid.points) ** 2 + len(steps), CELL), 0
+    for i in range(0 if best.kind == JUMP else grid.early if gradual else len(grid.points)):
+        for j in range(grid.early if gradual else i, len(grid.points)):
+            onsets, ends = (grid.edges[i], grid.edges[i + 1]), (grid.edges[j], grid.edges[j + 1])
+            _lay_out(cells[count], grid.points[i], grid.points[j] + 1, onsets, ends, False)
+            count += 1
+    for onset in steps:
+        alone = float(onset), onset + 1.0
+        _lay_out(cells[count], onset, onset + 1, alone, alone, True)
+        count += 1
+    return _weighed(series, trials, rest, cells[:count], best.kind, tempering)
+
+
+@scalar
+def _room(changes: Ints, change: Change, length: int) -> tuple[int, int]:
+    """The knots between which a change may move.
+
+    To reach across a neighbour that it touches would only draw the same curves in another way.
+    """
+    low, high = knot_before(changes, change.onset), knot_after(changes, change.end, length)
+    for k in range(len(changes)):
+        low = change.onset if changes[k, END] == change.onset else low
+        high = change.end if changes[k, ONSET] == change.end else high
+    return low, high
+
+
+@compiled
+def _grid(best: Change, unit: int, low: int, high: int) -> _Grid:
+    """Points about the best onset, up to the change's middle, and from there about the best end."""
+    points, edges = np.empty(2 * len(_OFFSETS), np.int64), np.empty(2 * len(_OFFSETS) + 1)
+    count = early = 0
+    for late in range(2):
+        early = count
+        for offset in _OFFSETS:
+            point = min(best.onset + offset * unit, (best.onset + best.end - 1) // 2)
+            if late:
+                point = max(best.end - 1 + offset * unit, (best.onset + best.end) // 2)
+            point = clip(point, low, high - 1)
+            if count == 0 or point > points[count - 1]:
+                edges[count] = (points[count - 1] + point + 1) / 2 if count else point
+                points[count], edges[count + 1] = point, point + 1
+                count += 1
+    return _Grid(points[:count], edges, early)
+
+
+@scalar
+def _lay_out(
+    cell: Any,
+    onset: int,
+    end: int,
+    onsets: tuple[float, float],
+    before_ends: tuple[float, float],
+    abrupt: bool,
+) -> None:
+    cell["onset"], cell["end"], cell["abrupt"] = onset, end, abrupt
+    cell["first_onset"], cell["onsets"] = onsets[0], onsets[1] - onsets[0]
+    cell["first_end"], cell["ends"] = before_ends[0] + 1, before_ends[1] - before_ends[0]
+
+
+@compiled
+def _weighed(
+    series: Series, trials: Trials, rest: Reduced, cells: Any, kind: int, tempering: float
+) -> Any:
+    """The cells that are not negligible, with their probabilities and sizes filled in."""
+    n, logs = len(series.times), np.empty(len(cells))
+    for k in range(len(cells)):
+        cell, change = cells[k], Change(cells[k]["onset"], cells[k]["end"], kind)
+        nested, logs[k] = priors.nested_pairs(change, trials.fit.changes, rest.removed, n), -1e300
+        if nested != NONE:
+            trial = try_change(series, trials, rest, change)
+            logs[k] = trial.log_ratio / tempering - priors.NESTED * nested
+            cell["size"], cell["variance"] = abs(trial.size), trial.variance * tempering
+    highest, count, total = logs[argmax(logs)], 0, 0.0
+    for k in range(len(cells)):
+        if logs[k] > highest - _NEGLIGIBLE:
+            cells[k]["probability"] = math.exp(logs[k] - highest) * _prior(cells[k], n)
+            total += cells[k]["probability"]
+            cells[count], count = cells[k], count + 1
+    for k in range(count):
+        cells[k]["probability"] /= total
+    return cells[:count]
+
+
+@scalar
+def _prior(cell: Any, length: int) -> float:
+    """The prior probability of all the changes that a cell stands for."""
+    width = cell["end"] - cell["onset"]
+    # A ramp that reaches an edge of the record also stands for those that run on past it.
+    unseen = priors.UNSEEN * (width - 1)
+    onsets = cell["onsets"] + unseen * (cell["onset"] == 0)
+    ends = cell["ends"] + unseen * (cell["end"] == length - 1)
+    of_onsets = onsets * priors.onset_probability(cell["onset"], width, length)
+    of_onsets *= (length - width) / (length - width / 2)  # The unseen onsets take their share.
+    if cell["abrupt"]:
+        return of_onsets * priors.STEP
+    widths = (cell["onsets"] + cell["ends"]) / 2
+    of_widths = priors.width_probability(width - (widths + 1) / 2, width + (widths - 1) / 2, length)
+    return of_onsets * ends * of_widths / widths
+
+
+@compiled
+def marginals(cells: Any, length: int) -> Floats:
+    """The probability that the onset is at each observation, and in a second row that the end is.
+
+    A cell's probability is spread evenly over the runs that it stands for.
+    """
+    out = np.zeros((2, length + 2))  # at first, the differences between neighbours
+    for cell in cells:
+        _spread(out[0], cell["first_onset"], cell["onsets"], cell["probability"])
+        _spread(out[1], cell["first_end"], cell["ends"], cell["probability"])
+    accumulate(out[0])
+    accumulate(out[1])
+    return out
+
+
+@scalar
+def _spread(differences: Floats, first: float, count: float, probability: float) -> None:
+    """A run may begin or end half way through an observation."""
+    for edge, density in ((first, probability / count), (first + count, -probability / count)):
+        whole = int(edge)
+        differences[whole] += density * (1 + whole - edge)
+        differences[whole + 1] += density * (edge - whole)

@@ -1,0 +1,56 @@
+"""The candidates that are not significant, for an ``alpha`` above the usual one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..contract import Floats, Ints
+from ..findings import in_order, room_at
+from ..model.fitted import FittedModel
+from ..model.records import Records
+from ..search.additions import best_additions, with_added
+from .evidence import AT_NO_GAIN
+from .places import placed
+
+_ROUNDS = 3
+_SHORTEST_STRETCH = 20, 1 / 16  # in observations, and as a share of the record
+
+
+def with_weak(
+    records: Records,
+    rows: Ints,
+    models: Sequence[FittedModel],
+    results: NDArray[Any],
+    floors: Floats,
+) -> NDArray[Any]:
+    """Add the best change in each stretch between the results, and then in those that it leaves.
+
+    None has a lower ``log_count`` than the ``floors`` of its series.
+    """
+    sets, noise = [model.changes for model in models], [model.noise for model in models]
+    for _ in range(_ROUNDS if len(rows) else 0):
+        moves = best_additions(records, rows, sets, noise, together=False)
+        moves = [
+            _best_in_each_stretch(records, s, own, results)
+            for s, own in zip(rows, moves, strict=True)
+        ]
+        sets, gains = zip(*map(with_added, sets, moves), strict=True)  # type: ignore[assignment]
+        weak, gain = placed(records, rows, sets, noise), np.concatenate(gains)
+        weak["log_count"] = np.maximum(AT_NO_GAIN - gain, floors[weak["series"]])
+        low, high = room_at(results, weak["series"], weak["onset"], records.lengths)
+        fits = ~np.isnan(gain) & (low <= weak["onset"]) & (weak["end"] <= high)
+        results = in_order([results, weak[fits]])
+    return results
+
+
+def _best_in_each_stretch(records: Records, s: int, moves: Any, results: NDArray[Any]) -> Any:
+    own = results[slice(*np.searchsorted(results["series"], [s, s + 1]))]
+    moves = moves[np.argsort(-moves["gain"], kind="stable")]
+    low, high = room_at(own, np.full(len(moves), s), moves["onset"], records.lengths)
+    shortest = max(_SHORTEST_STRETCH[0], _SHORTEST_STRETCH[1] * records.lengths[s])
+    free = (low <= moves["onset"]) & (moves["end"] <= high) & (high - low > shortest)
+    return moves[free][np.unique(low[free], return_index=True)[1]]

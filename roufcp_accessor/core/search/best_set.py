@@ -1,0 +1,171 @@
+"""The search: a climb from no change, and then from other starts for as long as they improve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..contract import Ints
+from ..kernels import by_reference, compiled, kernel, scalar
+from ..kernels.vectors import argmax
+from ..model.changes import END, NO_CHANGE, NONE, ONSET, without
+from ..model.fitted import FittedModel, fitted_model
+from ..model.heavy_tails import tail_allowance
+from ..model.priors import SHORTEST_REGIME
+from ..model.records import Records
+from ..model.regression import Regression
+from ..model.score import EXACT, Scored, score
+from ..model.series import BENDS, Block, Series, series_at
+from .climb import (
+    CONVERGED,
+    MAX_DEFICIT,
+    ROUGH,
+    Best,
+    climb,
+    climb_from,
+    guided_climb,
+    including,
+    winner,
+)
+from .starts import Pilot, may_hide_changes, pilot_models, with_pulse, with_steps
+from .thinning import CERTAIN, MOST_WEAK, thinned, weakest
+
+_MOST_ROUNDS = 6
+_MANY = 3  # changes
+_GREAT_SHOCKS = 2.0  # of the score: the allowance for heavy tails that shows them
+
+
+class Searched(NamedTuple):
+    """What the search found in one series."""
+
+    no_change: FittedModel
+    changed: FittedModel  # the best set that is not empty. Its score is -inf if none can stand.
+    crowded: bool  # The series has more changes than a set may hold.
+
+    @property
+    def gain(self) -> float:
+        """ln of the posterior odds of the best set against no change."""
+        return self.changed.score - self.no_change.score
+
+    @property
+    def winner(self) -> FittedModel:
+        return self.changed if self.gain > 0 else self.no_change
+
+
+def search(
+    records: Records, pilot: Pilot, rows: Any, rivals: Sequence[Ints] | None = None
+) -> list[Searched]:
+    """Search the series in ``rows``. Each one's rival is a set that is scored beside those found."""
+    pilot = Pilot(*map(np.ascontiguousarray, pilot))
+    jobs = records.jobs(rows, [NO_CHANGE] * len(rows) if rivals is None else rivals)
+    return [one for job in jobs for one in _search_rows(records.block, pilot, *job)]
+
+
+@kernel
+def _search_rows(
+    block: Block, pilots: Pilot, rows: Ints, rivals: Ints, firsts: Ints, noise: Ints
+) -> list[Searched]:
+    out = []
+    for k in range(len(rows)):
+        series = series_at(block, rows[k])
+        pilot = by_reference(Pilot(pilots.phi[rows[k]], pilots.variance[rows[k]]))
+        best, crowded = best_set(series, pilot, score(series, rivals[:0], noise[k], EXACT))
+        if firsts[k + 1] > firsts[k]:
+            best = including(
+                best, score(series, rivals[firsts[k] : firsts[k + 1]], noise[k], EXACT)
+            )
+        no_change, changed = (
+            fitted_model(series, best.no_change),
+            fitted_model(series, best.changed),
+        )
+        out.append(Searched(no_change, changed, crowded))
+    return out
+
+
+@compiled
+def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, bool]:
+    """The best set of changes, and whether the series has more of them than a set may hold."""
+    best = Best(no_change, Scored(no_change.fit, -math.inf))
+    best = climb(series, best, best.changed, 0.0)
+    for turn in range(_MOST_ROUNDS):
+        before = best.changed.score
+        if may_hide_changes(series, pilot, winner(best).fit):
+            best = guided_climb(series, best, winner(best), pilot_models(series, pilot, 1.0))
+        if series.shape != BENDS:
+            best, crowded = _from_steps(series, pilot, best, turn == 0)
+            if crowded:
+                return best, True
+            fit = winner(best).fit
+            changes = with_pulse(series, fit)
+            if len(changes) > len(fit.changes):
+                best = climb_from(series, best, changes, fit.noise, ROUGH)
+        if _has_great_shocks(series, winner(best).fit):
+            # They may be steps, which pay for themselves only once all of them are in the set.
+            best = guided_climb(series, best, winner(best), winner(best).fit.noise)
+        if len(winner(best).fit.changes) >= _MANY:
+            best = _shaken(series, pilot, best)
+        best = thinned(series, best)
+        if len(best.changed.fit.changes) >= series.most_changes:
+            return best, True
+        if best.changed.score <= max(no_change.score, before + CONVERGED):
+            break
+    return best, False
+
+
+@compiled
+def _from_steps(series: Series, pilot: Pilot, best: Best, first_round: bool) -> tuple[Best, bool]:
+    """Climb from partitions into steps. Also says if one had more steps than a set may hold.
+
+    Steps may hide in the memory that the best set leaves, so its residuals are partitioned. So is
+    the series itself, once: it may also have steps that were taken for a ramp, or for white noise.
+    """
+    fit = winner(best).fit
+    hidden = may_hide_changes(series, pilot, fit)
+    on_top = hidden and len(fit.changes) > 0
+    afresh = first_round and (hidden or _has_ramp(fit.changes) or _all_white(series))
+    for base, wanted in ((fit, on_top), (best.no_change.fit, afresh)):
+        if wanted:
+            changes, noise = with_steps(series, pilot, base, winner(best).score - MAX_DEFICIT)
+            if len(changes) > series.most_changes:
+                return best, True
+            if len(changes) > len(base.changes):
+                best = climb_from(series, best, changes, noise, 0.0)
+    return best, False
+
+
+@compiled
+def _shaken(series: Series, pilot: Pilot, best: Best) -> Best:
+    """Among many changes the score has many peaks. So the set is built again under the noise that
+    it chose, is extended as if the noise were white, and is climbed from without each weak change.
+    """
+    best = guided_climb(series, best, best.no_change, best.changed.fit.noise)
+    best = guided_climb(series, best, best.changed, pilot_models(series, pilot, 0.0))
+    fit = best.changed.fit
+    for k in weakest(series, fit, MOST_WEAK, CERTAIN):
+        best = climb_from(series, best, without(fit.changes, k, NONE), fit.noise, 0.0)
+    return best
+
+
+@compiled
+def _has_great_shocks(series: Series, fit: Regression) -> bool:
+    shocks = False
+    for c in range(len(fit.noise)):
+        shocks |= series.persistent[c] and tail_allowance(series, fit, c) > _GREAT_SHOCKS
+    return shocks
+
+
+@scalar
+def _has_ramp(changes: Ints) -> bool:
+    gradual = False
+    for k in range(len(changes)):
+        gradual |= changes[k, END] - changes[k, ONSET] > SHORTEST_REGIME
+    return gradual
+
+
+@scalar
+def _all_white(series: Series) -> bool:
+    """Has none of the noise models a memory?"""
+    return bool(series.bank.memory[argmax(series.bank.memory)] <= 1)

@@ -1,0 +1,178 @@
+"""The best place for one more change in a regression: a coarse scan, and then ever finer grids."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..contract import Floats, Ints
+from ..kernels import compiled, inner_loop, scalar
+from ..kernels.vectors import add_multiple, add_squared_differences, argmax, copy, multiply
+from ..model.changes import BEND, END, JUMP, NONE, ONSET, Change
+from ..model.series import Series
+from ..model.trials import Reduced, Trials, gain_of, try_change
+
+_NARROWEST = 6  # The scan tries ramps of this width, and of its doublings.
+_MOST_RULED_OUT = 8  # steps that the scan passes over because they may not stand
+_REACH = 2  # A grid has so many onsets, and so many ends, on each side of its centre.
+_MOST_GRIDS = 40
+MIN_GAIN = 0.05  # of the score, for a move to count
+
+
+class Placed(NamedTuple):
+    """A change, with what ``gain_of`` says of it."""
+
+    change: Change
+    gain: float
+    center_error: float
+
+
+@scalar
+def tried(series: Series, trials: Trials, rest: Reduced, change: Change) -> Placed:
+    """The gain is -inf if the change has no candidate of its own, where it needs one."""
+    if not has_candidate(series, change, trials.fit.changes, rest.removed):
+        return Placed(change, -math.inf, 1.0)
+    gain, center_error = gain_of(series, trials, rest, change)
+    return Placed(change, gain, center_error)
+
+
+@scalar
+def has_candidate(series: Series, change: Change, others: Ints, skipped: tuple[int, int]) -> bool:
+    """Is its centre near a candidate that none of the ``others`` has? Or are there no candidates?"""
+    if len(series.candidates) == 0:
+        return True
+    candidate = series.candidates[(change.onset + change.end + 1) // 2]
+    for k in range(len(others)):
+        taken = series.candidates[(others[k, ONSET] + others[k, END] + 1) // 2]
+        if taken == candidate and k != skipped[0] and k != skipped[1]:
+            return False
+    return bool(candidate != NONE)
+
+
+@compiled
+def scanned(
+    series: Series, trials: Trials, rest: Reduced, best: Placed, low: int, high: int, steps: bool
+) -> Placed:
+    """The best of the ``best`` so far and of some changes of its kind between ``low`` and ``high``.
+
+    At each width the one that is tried is that with the largest product with the residuals. Of the
+    ``steps``, if those are wanted, it is exactly the one that explains most.
+    """
+    kind, room = best.change.kind, high - low
+    residuals, step_squares = _tables(trials, rest, kind == BEND, low, high)
+    if steps:
+        explained = np.zeros(room)
+        for c in range(len(residuals)):
+            _add_explained(explained, residuals[c], step_squares[c])
+        for _ in range(_MOST_RULED_OUT):
+            t = argmax(explained)
+            step = tried(series, trials, rest, Change(low + t, low + t + 1, kind))
+            best, explained[t] = step if step.gain > best.gain else best, -1.0
+            if step.gain > -math.inf:
+                break
+    width = _NARROWEST
+    while not steps and 8 * width <= room:
+        width *= 2
+    while kind != JUMP and room > 1 and (width == _NARROWEST or width < 2 * room):
+        span = min(width, room)
+        onset = low + _strongest_onset(residuals, series.times[low:], span)
+        ramp = tried(series, trials, rest, Change(onset, onset + span, kind))
+        best, width = ramp if ramp.gain > best.gain else best, 2 * width
+    return best
+
+
+@compiled
+def _tables(
+    trials: Trials, rest: Reduced, bends: bool, low: int, high: int
+) -> tuple[Floats, Floats]:
+    """The residuals' ``hinges`` and the ``step_squares`` of the reduced regression, from ``low``."""
+    channels, _, columns = rest.lacking.shape
+    residuals, step_squares = np.empty((channels, high - low + 1)), np.empty((channels, high - low))
+    for c in range(channels):
+        hinges = trials.hinges[c, int(bends)]
+        copy(hinges[columns, low:], residuals[c])
+        copy(trials.step_squares[c, int(bends), low:], step_squares[c])
+        for k in range(2):
+            if rest.returned[c, k] != 0:
+                lacking = np.zeros(high - low + 1)
+                for j in range(columns):
+                    add_multiple(lacking, rest.lacking[c, k, j], hinges[j, low:])
+                add_multiple(residuals[c], rest.returned[c, k], lacking)
+                add_squared_differences(step_squares[c], 1.0, lacking)
+        multiply(residuals[c], 1 / math.sqrt(rest.rss[c]))  # so that the channels count alike
+    return residuals, step_squares
+
+
+@inner_loop
+def _add_explained(out: Floats, residuals: Floats, step_squares: Floats) -> None:
+    for t in range(len(out)):
+        out[t] += (residuals[t] - residuals[t + 1]) ** 2 / step_squares[t]
+
+
+@scalar
+def _strongest_onset(residuals: Floats, times: Floats, width: int) -> int:
+    """Onsets are tried a third of the width apart, and evenly about the middle of the stretch."""
+    stride, last = (width + 2) // 3 + 1, residuals.shape[1] - 1 - width
+    best, strongest = 0, -1.0
+    for onset in range(last % stride // 2, last + 1, stride):
+        first, end, strength = np.uintp(onset), np.uintp(onset + width), 0.0
+        for c in range(len(residuals)):
+            strength += (residuals[c, first] - residuals[c, end]) ** 2
+        if strength > strongest * (times[end] - times[first]) ** 2:
+            best, strongest = onset, strength / (times[end] - times[first]) ** 2
+    return best
+
+
+@scalar
+def refined(series: Series, trials: Trials, rest: Reduced, best: Placed, spacing: int) -> Placed:
+    """The best on a grid of onsets and ends about it, then on a finer grid about that, and so on.
+
+    A grid finer than the standard error of the centre is not worth trying.
+    """
+    last, kind = len(series.times) - 1, best.change.kind
+    for _ in range(_MOST_GRIDS):
+        centre, on_the_rim = best, False
+        for across in range(-_REACH, _REACH + 1):
+            for up in range(-_REACH, _REACH + 1):
+                onset, end = (
+                    centre.change.onset + across * spacing,
+                    centre.change.end + up * spacing,
+                )
+                if onset <= -spacing or end >= last + spacing or (across == 0 and up == 0):
+                    continue
+                onset, end = max(onset, 0), min(end, last)
+                if end == onset + 1 or (end > onset and kind != JUMP):
+                    new = tried(series, trials, rest, Change(onset, end, kind))
+                    if new.gain > best.gain + 1e-9:
+                        best, on_the_rim = new, max(abs(across), abs(up)) == _REACH
+        sharp = best.change.end - best.change.onset <= spacing
+        if on_the_rim and best.gain > centre.gain + MIN_GAIN:
+            spacing *= 2
+        elif spacing > max(best.center_error / (2 if sharp else 1), 1.0):
+            spacing = (spacing + 2) // 3
+        else:
+            break
+    return best
+
+
+@scalar
+def best_joint(series: Series, trials: Trials, rest: Reduced, first: Change, last: int) -> Placed:
+    """Where the ``first`` of two ramps that meet should end, if the second ends at ``last``.
+
+    The ``rest`` has one straight ramp for both. The gain is that of the likelihood over the present
+    joint, since the cost hardly depends on where the joint is.
+    """
+    present = try_change(series, trials, rest, first).log_ratio
+    best, spacing = Placed(first, 0.0, 1.0), max((last - first.onset) // 8, 1)
+    while spacing:
+        centre = best.change.end
+        for end in (centre - spacing, centre + spacing):
+            if first.onset < end < last:
+                change = Change(first.onset, end, first.kind)
+                gain = try_change(series, trials, rest, change).log_ratio - present
+                best = Placed(change, gain, 1.0) if gain > best.gain + 1e-9 else best
+        if best.change.end == centre:
+            spacing //= 2
+    return best
