@@ -17,11 +17,10 @@ from thresholds import Thresholds
 import roufcp_accessor
 from roufcp_accessor.core.calibrated.preparation import prepared
 from roufcp_accessor.core.calibrated.searching import searched
-from roufcp_accessor.core.contract import Settings
-from roufcp_accessor.core.model.ramps import RAMP, Ramps
-from roufcp_accessor.core.model.records import RAMPS, records_of
-from roufcp_accessor.core.model.score import score
-from roufcp_accessor.core.search.proposals import entropy_minima
+from roufcp_accessor.core.model.changes import RAMP, tidied
+from roufcp_accessor.core.model.fitted import fit_models, scores_of
+from roufcp_accessor.core.model.records import records_of
+from roufcp_accessor.core.model.series import RAMPS
 
 KINDS = "white", "AR(1), 0.5", "AR(1), 0.8", "oscillating", "two scales", "Hurst 0.9", "random walk"
 LENGTH, MARGIN = 400, 1.0
@@ -81,22 +80,21 @@ SETS = {
 def shortfalls(kind, name, count):
     """By how much the true set beats the best found. Each change is of 5 to 12 standard errors."""
     rng, times = generator(f"search, {kind}, {name}"), np.arange(LENGTH, dtype=float)
-    values, ramps = NOISES[kind].draw(rng, count, LENGTH), []
+    values, sets = NOISES[kind].draw(rng, count, LENGTH), []
     precision = np.linalg.inv(NOISES[kind].covariance(LENGTH))
-    for row, y in enumerate(values):
+    for y in values:
         onsets, ends = SETS[name](rng)
         shapes = ((times[:, None] - onsets) / (ends - onsets)).clip(0, 1)
         design = np.c_[np.ones(LENGTH), shapes]
         errors = np.sqrt(np.diag(np.linalg.inv(design.T @ precision @ design)))[1:]
         signs = [1, -1] if name == "a pulse" else rng.choice([-1, 1], len(errors))
         y += shapes @ (signs * errors * rng.uniform(5, 12, len(errors)))
-        ramps += [(row, onset, end, RAMP) for onset, end in zip(onsets, ends, strict=True)]
+        sets.append(tidied(np.column_stack([onsets, ends, np.full(len(ends), RAMP)])))
     block = values[:, None] / values.std(axis=1)[:, None, None]
     ((_, records),) = records_of(block, times[None], np.full(count, LENGTH), "auto", RAMPS)
-    minima = entropy_minima(values[:, None], records.steps, records.lengths, Settings(), True)
-    records, best, *_ = searched(prepared(records, spikes=False), minima)
-    truth = records.no_change()._replace(ramps=Ramps(*np.array(ramps).T.copy()).in_order())
-    return score(records, truth).scores - best.scores
+    records, found = searched(prepared(records, spikes=False))
+    truths = fit_models(records, range(count), sets)
+    return scores_of(truths) - scores_of([one.winner for one in found])
 
 
 def failures_table(count, thresholds):

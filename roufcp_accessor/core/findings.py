@@ -80,7 +80,8 @@ def at_minima(series: int, positions: Ints, window: int, log_counts: Floats) -> 
 
 def in_order(parts: list[NDArray[Any]]) -> NDArray[Any]:
     """The results of all the parts, by series and time."""
-    results = np.concatenate(parts)
+    # NumPy takes long to match the fields of records, so they are joined as plain bytes.
+    results = np.concatenate([part.view(f"V{RESULT.itemsize}") for part in parts]).view(RESULT)
     return results[np.lexsort((results["onset"], results["series"]))]
 
 

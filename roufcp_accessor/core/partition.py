@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .contract import Floats, Ints
-from .kernels import compiled, kernel
+from .kernels import compiled, inner_loop, kernel
+from .kernels.vectors import copy, fill
 
 _MOST_CANDIDATES = 256  # Pruning seldom leaves more than a few dozen.
 
@@ -31,9 +32,26 @@ def partition(values: Floats, weights: Floats, penalty: float, may_start: Any) -
     beaten at every level, which is the functional pruning of Maidstone et al. (2017).
     """
     n, candidates = len(values), np.empty(_MOST_CANDIDATES, _CANDIDATE)
-    # The start and the level of the last regime, in the best partition up to each time.
     starts, levels = np.empty(n, np.int64), np.empty(n)
-    count = start = 0
+    _last_regimes(values, weights, penalty, may_start, candidates, starts, levels)
+    while n > 0:
+        fill(levels[starts[n - 1] : n], levels[n - 1])
+        n = starts[n - 1]
+    return levels
+
+
+@inner_loop
+def _last_regimes(
+    values: Floats,
+    weights: Floats,
+    penalty: float,
+    may_start: Any,
+    candidates: Any,
+    starts: Ints,
+    levels: Floats,
+) -> None:
+    """Fill in the start and the level of the last regime, in the best partition up to each time."""
+    n, count, start = len(values), 0, 0
     least_cost = weight = total = 0.0
     beaten_low, beaten_high = math.inf, -math.inf
     for t in range(n):
@@ -71,12 +89,6 @@ def partition(values: Floats, weights: Floats, penalty: float, may_start: Any) -
             kept += (low <= high) & ((low < one["beaten_low"]) | (high > one["beaten_high"]))
         count, start, weight, total = kept, t + 1, 0.0, 0.0
 
-    while n > 0:
-        for t in range(starts[n - 1], n):
-            levels[t] = levels[n - 1]
-        n = starts[n - 1]
-    return levels
-
 
 @kernel
 def partition_rows(values: Floats, lengths: Ints, penalties: Floats, levels: Floats) -> None:
@@ -86,5 +98,4 @@ def partition_rows(values: Floats, lengths: Ints, penalties: Floats, levels: Flo
         weights[t], anywhere[t] = 1.0, True
     for row in range(len(values)):
         best = partition(values[row, : lengths[row]], weights, penalties[row], anywhere)
-        for t in range(len(best)):
-            levels[row, t] = best[t]
+        copy(best, levels[row, : lengths[row]])

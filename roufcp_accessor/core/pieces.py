@@ -13,6 +13,7 @@ from .contract import Floats, Ints, Status, Timeline
 from .model.records import SideInputs
 
 _PIECE = 2**19  # values worked on at once
+_KEPT_BYTES = 30 * 2**20
 _MOST_UNEQUAL = 1e4  # an error over the usual one, or under; beyond it the weights lose all digits
 
 
@@ -64,6 +65,10 @@ def pieces_of(
     """``minimum`` and ``literal`` are as for ``pack``."""
     series, channels, length = block.shape
     size = max(_PIECE // max(channels * length, 1), 1)
+    if block.size >= _PIECE // 2:
+        # Linux's allocator keeps freed memory only up to twice the largest array that it has freed.
+        # Without this one, which is never touched, each piece's temporaries would be mapped anew.
+        np.empty(_KEPT_BYTES, np.uint8)
     for first in range(0, series, size):
         rows = slice(first, min(first + size, series))
         own, values = timeline.take(rows), block[rows]

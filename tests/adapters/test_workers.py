@@ -142,18 +142,18 @@ def test_ctrl_c_ends_a_long_search_in_this_thread():
     """Left alone, this search takes many minutes."""
     script = """
         import os, signal, sys, dask, numpy as np, pandas as pd, roufcp_accessor
-        from roufcp_accessor.core.search.climb import Climber
+        from roufcp_accessor.core.search import best_set
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         random = np.random.default_rng(0)
         levels = random.normal(0, 5, (100, 1000)).repeat(40, axis=0)
         frame = pd.DataFrame(levels + random.normal(size=levels.shape))
         frame[0].head(400).roufcp.detect()  # so that nothing is left to compile
 
-        def announced(*args, step=Climber.step):
+        def announced(*args, search=best_set._search_rows):
             os.write(1, b"searching\\n")
-            return step(*args)
+            return search(*args)
 
-        Climber.step = announced
+        best_set._search_rows = announced
         try:
             with dask.config.set(scheduler="synchronous"):
                 frame.roufcp.detect()

@@ -49,13 +49,21 @@ def python(folder, script, **environment):
     return done.stdout, done.stderr
 
 
-def is_one_message(errors):
+def says_that_it_compiles(errors):
     (line,) = errors.splitlines()
+    return "compiling" in line
+
+
+def is_one_message(errors):
+    """Beside the line that says that it is compiling."""
+    (line,) = (line for line in errors.splitlines() if "compiling" not in line)
     return "could not be saved" in line and "NUMBA_CACHE_DIR" in line
 
 
 def test_a_later_process_reuses_the_cache_or_compiles_if_that_is_unreadable(tmp_path):
-    assert python(tmp_path, TINY) == (COMPILED, "")
+    answers, errors = python(tmp_path, TINY)
+    assert answers == COMPILED
+    assert says_that_it_compiles(errors)
     assert python(tmp_path, TINY) == (REUSED, "")
     for index in list(tmp_path.rglob("*.nbi")):
         index.unlink()
@@ -65,19 +73,72 @@ def test_a_later_process_reuses_the_cache_or_compiles_if_that_is_unreadable(tmp_
     assert is_one_message(errors)
 
 
-def test_a_kernel_is_compiled_again_when_what_it_calls_is_edited(tmp_path):
+def test_a_damaged_cache_is_rebuilt(tmp_path):
+    python(tmp_path, TINY)
+    (index,), (code,) = tmp_path.rglob("*double*.nbi"), tmp_path.rglob("*halve*.nbc")
+    index.write_bytes(b"")
+    code.write_bytes(code.read_bytes()[:500])
+    answers, errors = python(tmp_path, TINY)
+    assert answers == COMPILED
+    assert says_that_it_compiles(errors)
+    assert python(tmp_path, TINY) == (REUSED, "")
+
+
+def test_a_kernel_is_compiled_again_when_a_callee_or_a_constant_elsewhere_is_edited(tmp_path):
     (package := tmp_path / "ours").mkdir()
     (package / "loops.py").write_text(
         "from roufcp_accessor.core.kernels import kernel\nfrom . import prices\n"
         "@kernel\ndef total(x):\n    return prices.cost(x)\n"
     )
-    for factor in (2, 30):
+    for sign, rate, expected in (("+", 2, 3), ("-", 2, -1), ("-", 30, -29)):
+        (package / "rates.py").write_text(f"RATE = {rate}\n")
         (package / "prices.py").write_text(
-            "from roufcp_accessor.core.kernels import shared\n"
-            f"@shared\ndef cost(x):\n    return {factor} * x\n"
+            "from roufcp_accessor.core.kernels import scalar\nfrom .rates import RATE\n"
+            f"@scalar\ndef cost(x):\n    return x {sign} RATE\n"
         )
-        answer, _ = python(tmp_path, "import gc, ours.loops as x;print(x.total(1),gc.isenabled())")
-        assert answer == f"{factor} True\n"
+        script = "import gc, ours.loops as x; print(x.total(1), gc.isenabled())"
+        assert python(tmp_path, script, PYTHONDONTWRITEBYTECODE="1")[0] == f"{expected} True\n"
+
+
+#: Prints an answer that passes through every kind of callee, and how many arrays were not freed.
+NESTED = """
+    from typing import NamedTuple
+    import numpy as np
+    from numba.core.runtime import rtsys
+    from roufcp_accessor.core.kernels import by_reference, compiled, kernel, scalar, vectors
+
+    class Pair(NamedTuple):
+        values: np.ndarray
+        weight: float
+
+    @compiled
+    def ones(count):
+        pair = by_reference(Pair(np.empty(count), 0.5))
+        vectors.fill(pair.values, 1.0)
+        return pair
+
+    @scalar
+    def weighed(pair):
+        return pair.weight * vectors.total(pair.values)
+
+    @kernel
+    def both(count):
+        return weighed(ones(count)) + weighed(ones(4))
+
+    print(both(6), rtsys.get_allocation_stats().alloc - rtsys.get_allocation_stats().free)
+"""
+
+
+@pytest.mark.parametrize("gone", ["", "numba.core.codegen.CPUCodeLibrary._optimize_functions"])
+def test_callees_free_their_arrays_with_or_without_numbas_private_interfaces(gone, tmp_path):
+    prelude = f"""
+    import numba.core.codegen
+    kept = {gone}; del {gone}
+    from roufcp_accessor.core.kernels import callees
+    {gone} = kept
+    assert "pipeline_class" not in callees.KERNEL_OPTIONS
+    """
+    assert python(tmp_path, prelude * bool(gone) + NESTED, NUMBA_NRT_STATS="1")[0] == "5.0 0\n"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the user's cache folder cannot be moved")

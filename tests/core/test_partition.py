@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from roufcp_accessor.core.partition import likely_edges, partition
+from roufcp_accessor.core.partition import partition, partition_rows
 
 N = 150
 T = np.arange(N)
@@ -14,6 +14,11 @@ SIGNALS = {
     "a steep trend": 0.5 * T,
     "a spike at each end": 9.0 * ((T == 0) | (T == N - 1)),
 }
+ANYWHERE = np.ones(N, bool)
+
+
+def starts_of(levels):
+    return (np.flatnonzero(np.diff(levels)) + 1).tolist()
 
 
 def plainly(y, weights, penalty, edges=None):
@@ -38,14 +43,13 @@ def test_the_steps_are_the_best_of_all(name, weighted):
     values = SIGNALS[name] + random.standard_normal((8, N))
     lengths = np.array([N, N, N, N, 100, 37, 2, 1])
     penalties = np.array([0.3, 2, 8, 500, 6, 4, 0.1, 1])
-    levels, rows, starts = partition(values, weights, lengths, penalties)
     for s, n in enumerate(lengths):
         expected = plainly(values[s, :n], weights[s, :n], penalties[s])[1]
-        assert starts[rows == s].tolist() == expected
+        levels = partition(values[s, :n], weights[s], penalties[s], ANYWHERE)
+        assert starts_of(levels) == expected
         for regime in np.split(np.arange(n), expected):
             mean = np.average(values[s, regime], weights=weights[s, regime])
-            np.testing.assert_allclose(levels[s, regime], mean, atol=1e-10)
-        assert not levels[s, n:].any()
+            np.testing.assert_allclose(levels[regime], mean, atol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -58,28 +62,20 @@ def test_the_steps_are_the_best_of_all(name, weighted):
     ids=["whole numbers", "steps with no noise", "a line with no noise"],
 )
 def test_the_cost_is_the_least_where_cuts_tie_or_few_can_be_pruned(y, penalty):
-    weights = np.ones((1, len(y)))
-    levels, _, starts = partition(y[None], weights, np.array([len(y)]), np.array([penalty]))
-    cost = np.sum((y - levels) ** 2) + penalty * len(starts)
-    assert cost == pytest.approx(plainly(y, weights[0], penalty)[0])
+    levels = np.zeros((1, len(y)))
+    partition_rows(y[None], np.array([len(y)]), np.array([penalty]), levels)
+    cost = np.sum((y - levels) ** 2) + penalty * len(starts_of(levels[0]))
+    assert cost == pytest.approx(plainly(y, np.ones(len(y)), penalty)[0])
 
 
 @pytest.mark.parametrize("name", SIGNALS)
 def test_the_steps_are_the_best_that_begin_at_the_edges_given(name):
-    y, weights = SIGNALS[name] + np.random.default_rng(2).standard_normal((1, N)), np.ones((1, N))
-    edges = likely_edges(y)
-    assert 0.1 < edges.mean() < 0.45
-    starts = partition(y, weights, np.array([N]), np.array([4.0]), edges)[2]
-    assert starts.tolist() == plainly(y[0], weights[0], 4.0, edges[0])[1]
-
-
-def test_a_clear_step_is_a_likely_edge():
-    y = 10 * SIGNALS["teeth"] + np.random.default_rng(3).standard_normal((1, N))
-    assert likely_edges(y)[0, 10::10].all()
+    random, weights = np.random.default_rng(2), np.ones(N)
+    y, edges = SIGNALS[name] + random.standard_normal(N), random.random(N) < 0.25
+    assert starts_of(partition(y, weights, 4.0, edges)) == plainly(y, weights, 4.0, edges)[1]
 
 
 def test_a_constant_or_an_empty_row_has_no_steps():
-    values = np.full((2, 500), 2.5)
-    levels, rows, starts = partition(values, np.ones((2, 500)), np.array([500, 0]), np.ones(2))
-    assert len(rows) == len(starts) == 0
+    values, levels = np.full((2, 500), 2.5), np.zeros((2, 500))
+    partition_rows(values, np.array([500, 0]), np.ones(2), levels)
     np.testing.assert_allclose(levels, values * [[1], [0]])

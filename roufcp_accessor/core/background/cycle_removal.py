@@ -177,7 +177,8 @@ class Seasonal:
 
 def largest(shape: int, values: Floats, steps: Floats, lengths: Ints, changes: Any) -> NDArray[Any]:
     """The changes that are comparable with the largest, in each series with a length."""
-    before, after, _ = fit_states(shape, values, steps, lengths, changes)
+    counts = np.bincount(changes["series"], minlength=len(lengths))
+    before, after, _ = fit_states(shape, values, steps, lengths * (counts > 1), changes)
     sizes, top = np.nan_to_num(np.abs(after - before).max(axis=1)), np.zeros(len(lengths))
     np.maximum.at(top, changes["series"], sizes)
     return changes[sizes >= _COMPARABLE * top[changes["series"]]]

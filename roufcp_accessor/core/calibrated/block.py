@@ -16,7 +16,7 @@ from ..findings import RESULT, Outcome, in_order, log_count, p_value, room_at, u
 from ..fit.regimes import curve_shape
 from ..measures.binding import describe as describe_measure
 from ..model.changes import JUMP, KIND
-from ..model.fitted import FittedModel, fit_models, padded
+from ..model.fitted import HOLD_NOISE, FittedModel, fit_models, padded
 from ..model.priors import USUAL_ALPHA
 from ..model.records import Records, SideInputs, records_of
 from ..report import measured
@@ -193,7 +193,7 @@ def _as_prepared(
         list(models),
     )
     sets, noise = [models[s].changes for s in rows], [models[s].noise for s in rows]
-    for s, model in zip(rows, fit_models(records, rows, sets, noise, False), strict=True):
+    for s, model in zip(rows, fit_models(records, rows, sets, noise, HOLD_NOISE), strict=True):
         models[s] = model._replace(score=models[s].score)
     return models
 

@@ -92,7 +92,7 @@ def _with_grain(records: Records, tied: Any, spikes: bool) -> tuple[Records, Flo
 
 def _regimes(records: Records, lengths: Ints) -> Floats:
     """The scales that loud and quiet regimes add, in the series that have a length."""
-    scales = find_scales(records.values, records.scales if records.unequal else None, lengths)
+    scales = find_scales(records.values, None if records.equal.all() else records.scales, lengths)
     # On uneven times, noise with memory seems quiet wherever it was sampled densely.
     unsure = (scales != 1).any(axis=(1, 2)) & ~records.even
     if unsure.any():
@@ -107,7 +107,7 @@ def pilot_of(records: Records, reach: Floats | None = None) -> Pilot:
     values, lengths, rows = records.values, records.lengths, np.flatnonzero(records.grainy)
     variances = []
     for lag in (1, 2):
-        steps = differences(values, records.scales if records.unequal else None, lag)
+        steps = differences(values, None if records.equal.all() else records.scales, lag)
         variances.append(core_size(steps, lengths - lag) ** 2)
         if reach is not None and len(rows):
             most = reach[rows, :, None] * records.scales[rows, :, lag:]

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from ..contract import Floats, Ints
 from ..findings import first_changes
 from ..model.changes import BEND, END, JUMP, KIND, ONSET, RAMP
-from ..model.fitted import FittedModel, fit_models
+from ..model.fitted import EXACTLY, HOLD_NOISE, FittedModel, fit_models, padded
 from ..model.records import (
     NO_SIDE_INPUTS,
     Records,
     SideInputs,
-    cycle_columns,
     most_changes,
     records_of,
 )
@@ -72,25 +71,35 @@ def _fill_in(
         data = values[s, :, :n], steps[s % len(steps), :n], changes[own], noise, side.take(s)
         (_in_bins if long[s] else _in_halves)(shape, *data, sides[:, own], residual[s, :, :n])
     usual = lengths * ~(long | crowded)
-    for s, _, model in _models(shape, values, steps, usual, changes, noise, side):
-        # Under persistent noise the height of the curve is vague, so the residuals' mean sets it.
-        offset = 0.0 if noise == "iid" else model.residuals.mean(axis=1, keepdims=True)
-        residual[s, :, : lengths[s]] = model.residuals - offset
-        after = _states_after(model, shape, steps[s % len(steps), : lengths[s]], offset)
-        sides[0, firsts[s] : firsts[s + 1]] = (after - model.sizes).T
-        sides[1, firsts[s] : firsts[s + 1]] = after.T
+    for rows, records, models in _models(shape, values, steps, usual, changes, noise, side):
+        rest = padded(records, [model.residuals for model in models])
+        offsets = np.zeros(rest.shape[:2])
+        if noise != "iid":  # The height of the curve is then vague, so the residuals' mean sets it.
+            offsets = rest.sum(axis=2) / records.lengths[:, None]
+            rest -= offsets[..., None] * records.filled
+        residual[rows, :, : rest.shape[2]] = rest
+        sides[:, np.isin(changes["series"], rows)] = _sides(records, models, offsets)
 
 
-def _states_after(model: FittedModel, shape: int, times: Floats, offset: Any) -> Floats:
-    """(channel, change): the slope; or the level, with any trend as it is half way through."""
-    passed = model.sizes.cumsum(axis=1)
-    if shape == RAMPS:
-        return model.coefficients[:, :1] + offset + passed
-    slope = model.coefficients[:, 1:2] / (times[-1] - times[0])
-    if shape == BENDS:
-        return slope + passed
-    middles = (times[model.changes[:, ONSET]] + times[model.changes[:, END]]) / 2 - times[0]
-    return model.coefficients[:, :1] + offset + slope * middles + passed
+def _sides(records: Records, models: list[FittedModel], offsets: Floats) -> Floats:
+    """(before or after, change, channel): the slope; or the level, with any trend as it is half way
+    through the change.
+    """
+    owner = np.repeat(np.arange(len(models)), [len(model.changes) for model in models])
+    sizes = np.hstack([model.sizes for model in models]).T
+    after = np.hstack([model.sizes.cumsum(axis=1) for model in models]).T
+    fixed = np.array([model.coefficients[:, : 1 + (records.shape != RAMPS)] for model in models])
+    if records.shape != BENDS:
+        after += (fixed[..., 0] + offsets)[owner]
+    if records.shape != RAMPS:
+        axis, changes = owner % len(records.steps), np.vstack([model.changes for model in models])
+        first, onset, end, last = (
+            records.steps[axis, t]
+            for t in (0, changes[:, ONSET], changes[:, END], records.lengths[owner] - 1)
+        )
+        reach = 1.0 if records.shape == BENDS else (onset + end) / 2 - first
+        after += fixed[owner, :, 1] * (reach / (last - first))[:, None]
+    return np.array([after - sizes, after])
 
 
 def _alone(
@@ -170,8 +179,8 @@ def coefficients(
     """
     assert side.covariates is not None
     out = np.zeros((*values.shape[:2], side.covariates.shape[1]))
-    for s, records, model in _models(shape, values, steps, lengths, changes, noise, side):
-        out[s] = model.coefficients[:, records.covariate_columns]
+    for rows, records, models in _models(shape, values, steps, lengths, changes, noise, side):
+        out[rows] = [model.coefficients[:, records.covariate_columns] for model in models]
     return out
 
 
@@ -181,9 +190,9 @@ def of_waves(
     """What the columns of a cycle at these ``angles`` hold of the values, beside the changes."""
     out, side = np.zeros(values.shape), SideInputs(angles=angles)
     lengths = lengths * ~np.isnan(angles[:, 0, 0])
-    for s, records, model in _models(shape, values, steps, lengths, changes, "iid", side):
-        sizes, n = model.coefficients[:, records.covariate_columns], lengths[s]
-        out[s, :, :n] = sizes @ cycle_columns(angles[s, 0, :n])
+    for rows, records, models in _models(shape, values, steps, lengths, changes, "iid", side):
+        sizes = [model.coefficients[:, records.covariate_columns] for model in models]
+        out[rows, :, : records.values.shape[2]] = np.array(sizes) @ records.covariates
     return out
 
 
@@ -195,9 +204,10 @@ def _models(
     changes: NDArray[Any],
     noise: str,
     side: SideInputs,
-) -> Iterator[tuple[int, Records, FittedModel]]:
-    """The number, the records and the model of each series whose changes a set can hold."""
-    firsts, choose_noise = first_changes(changes, len(lengths)), noise != "iid"
+) -> Iterator[tuple[Ints, Records, list[FittedModel]]]:
+    """By class, the series whose changes a set can hold: which, their records, their models."""
+    firsts = first_changes(changes, len(lengths))
+    effort = HOLD_NOISE if noise == "iid" else EXACTLY
     lengths = lengths * (np.diff(firsts) <= most_changes(lengths.clip(1)))
     if not lengths.any():
         return
@@ -211,9 +221,11 @@ def _models(
             range(len(rows)),
         )
         sets = [every[firsts[s] : firsts[s + 1]] for s in rows.tolist()]
-        models = fit_models(records, numbers, sets, None, choose_noise)
+        models = fit_models(records, numbers, sets, None, effort)
         if (kinds == JUMP).any():
             for own, model in zip(sets, models, strict=True):
                 own[model.chi_squares <= _JUMPS, KIND] = BEND
-            models = fit_models(records, numbers, sets, [model.noise for model in models], False)
-        yield from ((s, records, model) for s, model in zip(rows.tolist(), models, strict=True))
+            models = fit_models(
+                records, numbers, sets, [model.noise for model in models], HOLD_NOISE
+            )
+        yield rows, records, models

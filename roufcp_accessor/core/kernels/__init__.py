@@ -1,13 +1,17 @@
-"""How loops are compiled with numba. There are three decorators.
+"""How loops are compiled with numba.
 
 ``@kernel`` marks a function that Python calls. It is compiled on first use, and cached on disk.
 
-``@compiled`` marks a function that kernels call. It may allocate, and return arrays.
+Three more decorators mark the functions that kernels call. To Python these stay ordinary functions,
+so a test can call them and a debugger can step through them.
 
-``@inner_loop`` is the same for a function that does neither. numba then counts no references to its
-arrays, which would take longer than the arithmetic of a short function.
+- ``@compiled`` is the usual one. The function may make arrays and return them.
+- ``@scalar`` is for one that makes no arrays, returns only numbers and calls no ``@compiled``
+  function. numba then counts no references, which would take longer than its arithmetic.
+- ``@inner_loop`` is the same for a loop along the series, which is worth vectorising.
 
-Called from Python, the last two are ordinary functions, so a debugger can step through them.
+``vectors`` has the few array operations that they need, and ``by_reference`` makes a large named
+tuple cheap to pass.
 """
 
 from .caching import kernel, stop_on

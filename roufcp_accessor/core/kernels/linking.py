@@ -4,7 +4,7 @@ Left alone, numba optimises each function and makes machine code for it, and the
 inside every caller. The search is seven calls deep, and would take several times as long to compile.
 Here a callee is only translated, and the kernel is optimised as a whole.
 
-This is the only module that uses numba's private interfaces. If they change, importing it fails,
+This module uses numba's private interfaces. If one of them has gone, importing it fails,
 and ``callees`` falls back on the public ``register_jitable``: slower, but with the same results.
 """
 
@@ -13,6 +13,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from functools import cache
+from operator import attrgetter
 from typing import Any
 
 from numba.core import compiler, types
@@ -21,6 +22,17 @@ from numba.core.imputils import impl_ret_new_ref
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
+
+_NEEDLESS = {
+    "DeadBranchPrune",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "InlineOverloads",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "WithLifting",
+}
+_call_types: dict[Any, Any] = {}
 
 
 class _CalleeLibrary(JITCodeLibrary):
@@ -64,6 +76,33 @@ class KernelCompiler(compiler.Compiler):
         return super().compile_extra(function)
 
 
+class _CalleeCompiler(compiler.Compiler):
+    """Without the passes for what no callee uses: closures, ``with`` and array expressions."""
+
+    def define_pipelines(self) -> list[Any]:
+        self.state.typingctx = _Typing(self.state.typingctx, self.state.flags.nrt)
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _Typing:
+    """numba's typing context, but it remembers the type of each call. That takes long to work out."""
+
+    def __init__(self, context: Any, allocates: bool) -> None:
+        self._context, self._allocates = context, allocates
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, positional: Any, named: Any) -> Any:
+        key = function, tuple(positional), tuple(dict(named).items()), self._allocates
+        if key not in _call_types:
+            _call_types[key] = self._context.resolve_function_type(function, positional, named)
+        return _call_types[key]
+
+
 def register(function: Callable[..., Any], options: dict[str, Any], hints: tuple[str, ...]) -> None:
     """Let compiled code call this function, which is translated once for each set of types.
 
@@ -78,7 +117,9 @@ def register(function: Callable[..., Any], options: dict[str, Any], hints: tuple
         flags.no_compile = flags.no_cpython_wrapper = True
         contexts = cpu_target.typing_context, cpu_target.target_context
         library = _CalleeLibrary(contexts[1].codegen(), function.__name__)
-        done = compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, library)
+        done = compiler.compile_extra(
+            *contexts, function, argument_types, None, flags, {}, library, _CalleeCompiler
+        )
         for hint in hints:
             library.get_function(done.fndesc.llvm_func_name).add_function_attribute(hint)
         return done
@@ -100,3 +141,13 @@ def register(function: Callable[..., Any], options: dict[str, Any], hints: tuple
         context.add_linking_libs([callee.library])
         result = context.call_internal(builder, callee.fndesc, signature, arguments)
         return impl_ret_new_ref(context, builder, signature.return_type, result)
+
+
+# This fails now, and not in the middle of a compilation, if numba has renamed what is used above.
+attrgetter(
+    "_codegen._data_layout",
+    "_final_module",
+    "_finalized",
+    "_linking_libraries",
+    "_optimize_functions",
+)(JITCodeLibrary(cpu_target.target_context.codegen(), "probe"))

@@ -6,7 +6,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,6 @@ class Change(NamedTuple):
     onset: int
     end: int
     kind: int
-
-
-def as_set(changes: Any) -> Ints:
-    """A set from rows of ``(onset, end, kind)`` that are in order already."""
-    return np.array(changes, np.int64).reshape(-1, 3)
 
 
 @scalar

@@ -16,6 +16,10 @@ from .regression import regress, residuals_of, slope_column
 from .score import EXACT, Scored, chi_square, score
 from .series import Block, Series, series_at
 
+#: How a fit treats its noise: it keeps the model that it is given; or it chooses one and is scored,
+#: from a rough likelihood or exactly.
+HOLD_NOISE, ROUGHLY, EXACTLY = range(3)
+
 
 class FittedModel(NamedTuple):
     """A set of changes, fitted to one series by generalised least squares under its noise.
@@ -26,7 +30,7 @@ class FittedModel(NamedTuple):
 
     changes: Ints
     chi_squares: Floats  # of each change: the square of its size over the standard error
-    score: float  # NaN if the noise was given
+    score: float  # NaN if the noise was held
     noise: Ints  # the number of the noise model in the bank
     noise_variance: Floats  # of the innovations
     coefficients: Floats
@@ -74,31 +78,30 @@ def fit_models(
     rows: Any,
     sets: Sequence[Ints],
     noise: Any = None,
-    choose_noise: bool = True,
+    effort: int = EXACTLY,
 ) -> list[FittedModel]:
     """Fit a set of changes to each series in ``rows``, where a series may come more than once.
 
-    Each fit begins under its ``noise``, which is white by default. It stays so unless it may
-    ``choose_noise``, and only then is it scored.
+    Each fit begins under its ``noise``, which is white by default.
     """
     return [
         model
         for jobs in records.jobs(rows, sets, noise)
-        for model in _fit_models(records.block, *jobs, choose_noise)
+        for model in _fit_models(records.block, *jobs, effort)
     ]
 
 
 @kernel
 def _fit_models(
-    block: Block, rows: Ints, changes: Ints, firsts: Ints, noise: Ints, choose_noise: bool
+    block: Block, rows: Ints, changes: Ints, firsts: Ints, noise: Ints, effort: int
 ) -> list[FittedModel]:
     out = []
     for k in range(len(rows)):
         series, own = series_at(block, rows[k]), changes[firsts[k] : firsts[k + 1]]
-        if choose_noise:
-            scored = score(series, own, noise[k], EXACT)
-        else:
+        if effort == HOLD_NOISE:
             scored = Scored(regress(series, own, noise[k]), np.nan)
+        else:
+            scored = score(series, own, noise[k], EXACT if effort == EXACTLY else np.inf)
         out.append(fitted_model(series, scored))
     return out
 
@@ -126,6 +129,8 @@ def _curve_of(times: Floats, change: Change) -> Floats:
 
 def padded(records: Records, parts: Sequence[Floats]) -> Floats:
     """The residuals or the innovations of some models, in one array as long as the records."""
+    if len(parts) and records.lengths.min() == records.values.shape[2]:
+        return np.array(parts)
     out = np.zeros((len(parts), *records.values.shape[1:]))
     for row, part in zip(out, parts, strict=True):
         row[:, : part.shape[1]] = part

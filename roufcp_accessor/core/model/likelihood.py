@@ -22,9 +22,8 @@ from .series import Series, steady_from
 
 _NEGLIGIBLE = 16.0  # A term that is so far below the largest, in logarithms, is left out.
 _ENOUGH = 2.0  # The sum ends at a group that adds less than e to the minus this of it.
-#: A group is run in any case if its rank is so near the best. The margin is wider by the second
-#: number over the length, since in a short record the ranks are rough and a run is cheap.
-_MARGIN = 4.0, 300.0
+_MARGIN = 4.0  # A group is run in any case if its rank is so near the best.
+_MARGIN_IF_SHORT = 300.0  # over the length, is added to that: in a short record the ranks are rough.
 
 
 class Likelihood(NamedTuple):
@@ -42,17 +41,16 @@ def noise_likelihood(
 ) -> Likelihood:
     """The models' prior depends on whether the residuals are those of a ``changed`` level.
 
-    A ``rough`` sum has only the group that ranks highest, and so is somewhat too low.
+    A ``rough`` sum has only the first group or two, and so is somewhat too low.
     """
     log_prior = series.noise_log_prior[channel, int(changed)]
     ranks = _group_ranks(series, channel, residuals, log_prior)
     out, added = Likelihood(-math.inf, -math.inf, 0, 0.0), np.empty(len(ranks))
     fill(added, math.nan)  # what each group adds to the sum, once it has been run
-    least = ranks[argmax(ranks)] - (0.0 if rough else _MARGIN[0] + _MARGIN[1] / len(residuals))
-    if not rough or series.persistent[channel]:
-        # A few great shocks mislead the ranks, but not the lag-1 autocorrelation.
-        phi = dot(residuals[1:], residuals) / (dot(residuals, residuals) + 1e-300)
-        ranks[like_ar1(series.bank, phi) // LANES] = math.inf
+    least = ranks[argmax(ranks)] - _MARGIN * (not rough) - _MARGIN_IF_SHORT / len(residuals)
+    # A few great shocks mislead the ranks, but not the lag-1 autocorrelation.
+    phi = dot(residuals[1:], residuals) / (dot(residuals, residuals) + 1e-300)
+    ranks[like_ar1(series.bank, phi) // LANES] = math.inf
     for group in range(len(ranks)):
         if ranks[group] >= least:
             out = _with_group(out, series, channel, residuals, log_prior, group, added)

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
 from ..noise.filters import NoiseModels, noise_models, rows_at
-from .changes import as_set
 from .series import RAMPS, Block
 
 _HARMONICS = 3  # of a cycle that are columns; the higher ones are little like any ramp
 _WORK = 2**26  # products in one regression
-_AT_ONCE = 2**14  # values for one call of a kernel, which Ctrl-C cannot interrupt
+_AT_ONCE = 2**15  # values for one call of a kernel, which Ctrl-C cannot interrupt
 
 
 class SideInputs(NamedTuple):
@@ -88,9 +87,8 @@ class Records:
             freedom = (self.freedom - side.covariates.shape[1]).clip(1)
             records = replace(records, covariates=side.covariates[..., :n], freedom=freedom)
         if side.angles is not None:
-            waves = (
-                np.array([cycle_columns(angle) for angle in side.angles[:, 0, :n]]) * self.filled
-            )
+            waves = np.array([harmonics(angle, _HARMONICS) for angle in side.angles[:, 0, :n]])
+            waves = waves.round(12) * self.filled  # In a short period, some are 0 or the same.
             used = np.linalg.matrix_rank(np.diff(waves) * self.filled[..., 1:], 1e-6)
             if records.covariates is not None:
                 waves = np.concatenate([records.covariates, waves], axis=1)
@@ -103,17 +101,20 @@ class Records:
     @cached_property
     def filled(self) -> NDArray[np.bool_]:
         """(series, 1, time): is there a value?"""
-        return np.arange(self.values.shape[2]) < self.lengths[:, None, None]
+        times = np.arange(self.values.shape[2], dtype=np.int32)
+        return times < self.lengths.astype(np.int32)[:, None, None]
 
     @cached_property
     def even(self) -> NDArray[np.bool_]:
         """Is each series evenly spaced?"""
+        if (np.diff(self.steps) == 1).all():
+            return np.ones(len(self.lengths), np.bool_)
         return ((np.diff(self.steps) == 1) | ~self.filled[:, 0, 1:]).all(axis=1)
 
     @cached_property
-    def unequal(self) -> bool:
-        """Does any series' noise vary in size?"""
-        return bool((self.scales != 1).any())
+    def equal(self) -> NDArray[np.bool_]:
+        """Is each series' noise of one size?"""
+        return (self.scales == 1).all(axis=(1, 2))
 
     @property
     def grainy(self) -> NDArray[np.bool_]:
@@ -139,7 +140,7 @@ class Records:
             self.models.bank,
             rows,
             self.scales,
-            self.even & (self.scales == 1).all(axis=(1, 2)),
+            self.even & self.equal,
             self.freedom,
             self.grain,
             self.persistent,
@@ -166,7 +167,7 @@ class Records:
         for first in range(0, len(rows), size):
             own = slice(first, first + size)
             firsts = np.cumsum([0, *map(len, sets[own])])
-            yield rows[own], as_set(np.concatenate(sets[own])), firsts, noise[own]
+            yield rows[own], np.concatenate(sets[own]), firsts, noise[own]
 
     def _filter_rows(self) -> NDArray[np.uint8]:
         """(1 or series, 2, time): forwards, and for each series as it reads from its end."""
@@ -222,11 +223,6 @@ def harmonics(angle: Floats, count: int) -> Floats:
     return np.stack([waves.real, waves.imag], axis=1).reshape(-1, len(angle))
 
 
-def cycle_columns(angle: Floats) -> Floats:
-    """The columns of a cycle in the regression. In a short period, some are 0 or the same."""
-    return harmonics(angle, _HARMONICS).round(12)
-
-
 def most_changes(lengths: Any) -> Any:
     """In a set, so that its regression fits in memory and is solved in good time."""
     return np.sqrt(_WORK / lengths).clip(16, 256).astype(np.int64)
@@ -239,6 +235,7 @@ def records_of(
     for models, rows in noise_models(noise, steps, lengths):
         n = lengths[rows].max()
         own = values[rows, :, :n]
-        own *= np.arange(n) < lengths[rows, None, None]
+        if lengths[rows].min() < n:
+            own *= np.arange(n) < lengths[rows, None, None]
         times = np.ascontiguousarray(steps[:, :n] if len(steps) == 1 else steps[rows, :n])
         yield rows, Records.plain(own, times, lengths[rows], models, shape)

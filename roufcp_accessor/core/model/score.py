@@ -26,7 +26,7 @@ from .series import RAMPS, Series
 
 _SETTLED = 0.25  # If a new noise model's sizes gain less score than this, that model stands.
 _MOST_ITERATIONS = 3
-_ROUGHNESS = 2.0  # An estimate from one group of noise models is seldom too low by more.
+_ROUGHNESS = 2.0  # An estimate from a rough likelihood is seldom too low by more.
 EXACT = -math.inf  # as the bar
 _SLOW = 3.0  # a noise model's memory
 
@@ -44,7 +44,13 @@ def score(series: Series, changes: Ints, noise: Ints, bar: float) -> Scored:
 
     The score is exact if it is above the ``bar``. One that is far below may be only an estimate.
     """
-    scored = _iterated(series, regress(series, changes, noise), bar)
+    return scored_from(series, regress(series, changes, noise), bar)
+
+
+@compiled
+def scored_from(series: Series, fit: Regression, bar: float) -> Scored:
+    """``score``, for a set that has been fitted under some noise already."""
+    changes, noise, scored = fit.changes, fit.noise, _iterated(series, fit, bar)
     # Covariates that are fitted under slow noise leave a slow error, which then confirms that
     # noise. So their fit also begins in white noise.
     if len(series.fixed) > 1 + (series.shape != RAMPS):

@@ -77,6 +77,17 @@ class Trial(NamedTuple):
     variance: float  # of that
 
 
+class Gain(NamedTuple):
+    """A trial, once its cost is known."""
+
+    score: float  # what it adds to the score
+    log_ratio: float
+    center_error: float  # the standard error of its centre
+
+
+NO_GAIN = Gain(-math.inf, -math.inf, 1.0)
+
+
 @compiled
 def prepare_trials(series: Series, fit: Regression) -> Trials:
     channels, columns, n = fit.basis.shape
@@ -199,18 +210,20 @@ def _net_cost(
 
 
 @scalar
-def gain_of(series: Series, trials: Trials, rest: Reduced, change: Change) -> tuple[float, float]:
-    """What a change adds to the score of the ``rest``, and the standard error of its centre.
+def gain_of(series: Series, trials: Trials, rest: Reduced, change: Change, bar: float) -> Gain:
+    """What a change adds to the score of the ``rest``.
 
-    The gain is -inf if the prior rules the change out.
+    That is -inf if the prior rules the change out, or if its ``log_ratio`` is under the ``bar``.
     """
     nested = priors.nested_pairs(change, trials.fit.changes, rest.removed, len(series.times))
     if nested == NONE:
-        return -math.inf, 1.0
+        return NO_GAIN
     trial = try_change(series, trials, rest, change)
+    if trial.log_ratio < bar:
+        return NO_GAIN
     evidence = evidence_of(series, trials.fit.noise, change, trial.chi_square, trials.informations)
     cost = _net_cost(series, trials, change, evidence, nested)
-    return trial.log_ratio - cost, priors.center_error(change, evidence)
+    return Gain(trial.log_ratio - cost, trial.log_ratio, priors.center_error(change, evidence))
 
 
 @scalar

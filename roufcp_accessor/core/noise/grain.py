@@ -31,10 +31,10 @@ class Grain(NamedTuple):
 
 def is_tied(values: Floats, lengths: Ints) -> Any:
     """Flag each (series, channel)."""
-    ties = (np.abs(np.diff(values)) < _EQUAL) & (
-        np.arange(1, values.shape[2]) < lengths[:, None, None]
-    )
-    return ties.sum(axis=2) >= _TIED * lengths[:, None]
+    ties = np.abs(np.diff(values)) < _EQUAL
+    if lengths.min() < values.shape[2]:
+        ties &= np.arange(1, values.shape[2]) < lengths[:, None, None]
+    return ties.sum(axis=2, dtype=np.int32) >= _TIED * lengths[:, None]
 
 
 def reach_of(excursions: Floats) -> Floats:

@@ -98,20 +98,29 @@ def hinge_products(noise: Filter, columns: Floats, out: Floats) -> None:
     A ramp is the difference of two hinges, so this gives its product with v in constant time.
     """
     table, rows, scales, times = noise
-    n, markov = columns.shape[1], is_markov(noise)
-    for k in range(len(columns)):
-        state, step, hinge = (0.0, 0.0, 0.0), 0.0, 0.0
+    n = columns.shape[1]
+    if is_markov(noise):
+        for k in range(len(columns)):
+            carried = step = hinge = 0.0
+            for back in range(n):
+                t = np.uintp(n - 1 - back)
+                error = columns[k, t] * scales[t] * table[rows[t]]["root"]
+                step, carried = step + (error + carried), -error * table[rows[t]]["t00"]
+                out[k, t], hinge = hinge, hinge + step * (times[t] - times[t - np.uintp(t > 0)])
+        return
+    for first in range(0, len(columns), 3):  # three at a time, as in ``whiten``
+        x, y, z = _three(first, len(columns))
+        of_x = of_y = of_z = steps = hinges = 0.0, 0.0, 0.0
         for back in range(n):
             t = np.uintp(n - 1 - back)
             row = table[rows[t]]
-            error = columns[k, t] * scales[t] * row["root"]
-            if markov:
-                smoothed, state = error + state[0], (-error * row["t00"], 0.0, 0.0)
-            else:
-                smoothed, state = step_back(row, state, error)
-            step += smoothed
-            out[k, t] = hinge
-            hinge += step * (times[t] - times[t - np.uintp(t > 0)])
+            weight = scales[t] * row["root"]
+            u, of_x = step_back(row, of_x, columns[x, t] * weight)
+            v, of_y = step_back(row, of_y, columns[y, t] * weight)
+            w, of_z = step_back(row, of_z, columns[z, t] * weight)
+            out[x, t], out[y, t], out[z, t] = hinges
+            steps = _plus(steps, 1.0, (u, v, w))
+            hinges = _plus(hinges, times[t] - times[t - np.uintp(t > 0)], steps)
 
 
 class Tails(NamedTuple):

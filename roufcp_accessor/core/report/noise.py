@@ -11,7 +11,16 @@ from numpy.typing import NDArray
 from ..contract import Floats, Ints
 from ..findings import unknown_noise
 from ..model.changes import BEND, RAMP, Change
-from ..model.fitted import FittedModel, curve_of, fit_models, fit_no_change, padded, scores_of
+from ..model.fitted import (
+    HOLD_NOISE,
+    ROUGHLY,
+    FittedModel,
+    curve_of,
+    fit_models,
+    fit_no_change,
+    padded,
+    scores_of,
+)
 from ..model.records import Records
 from ..model.series import BENDS
 from ..noise.filters import noise_models
@@ -52,7 +61,8 @@ def described(
         )
         steady = (np.abs(skewness) < _SKEWED * np.sqrt(1 + 20 / n)).all(axis=1)
         steady &= ~records.grainy & ~is_tied(records.values, records.lengths).any(axis=1)
-        steady &= (records.values == as_scored.values).all(axis=(1, 2))  # or it was softened
+        if as_scored is not records:  # Its tails may have been drawn in.
+            steady &= (records.values == as_scored.values).all(axis=(1, 2))
         out["margin"][~steady] = np.nan
     suspect = np.flatnonzero((counts > 1) | (counts > 0) & (out["kind"] > SHORT))
     if warn and len(suspect):
@@ -68,7 +78,7 @@ def _missable(records: Records, rows: Ints, noise: Ints) -> tuple[Floats, Floats
     """
     n, kind = records.lengths[rows], BEND if records.shape == BENDS else RAMP
     sets = np.column_stack([n // 4, 3 * n // 4, np.full(len(n), kind)])[:, None]
-    fits = fit_models(records, rows, list(sets), noise, choose_noise=False)
+    fits = fit_models(records, rows, list(sets), noise, HOLD_NOISE)
     fitted, variance = np.array([(fit.sizes[0, 0], fit.covariance[0, -1, -1]) for fit in fits]).T
     size = _SURELY_FOUND * np.sqrt((records.freedom[rows] * variance + fitted**2) / (n - 1))
     margin = np.sqrt(tempering(records, rows, noise))
@@ -83,7 +93,7 @@ def _missable(records: Records, rows: Ints, noise: Ints) -> tuple[Floats, Floats
             values[s, 0, : n[k]] += (size[k] * margin[k] - fitted[k]) * curve
         changed = replace(records, values=values)
         with_it, without = (
-            scores_of(fit_models(changed, rows[live], list(own), noise[live]))
+            scores_of(fit_models(changed, rows[live], list(own), noise[live], ROUGHLY))
             for own in (sets[live], sets[live, :0])
         )
         live = live[with_it - without < _SURE_GAIN]

@@ -2,7 +2,7 @@
 
 It is likelihood times prior on a grid, which is fine near the best place and coarse far from it.
 Each cell of the grid stands for a run of onsets and a run of ends. A step's likelihood is too jagged
-for a grid, so every step nearby has a cell of its own.
+for that grid, so the steps nearby have cells of their own.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from ..model.trials import Reduced, Trials, try_change
 #: standard error of the change's centre.
 _OFFSETS = -40, -22, -13, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 13, 22, 40
 _CLEARLY_GRADUAL = 16  # units of width. No step is tried in place of so wide a ramp.
+_STEPS_IN_A_UNIT = 3  # that are tried at the least, in place of a wide and faint ramp
 _NEGLIGIBLE = 14.0  # A cell is left out if ln of its likelihood is so far below the best.
 
 #: The noise is taken as known, though the fit has absorbed some of it. So the likelihood is
@@ -35,7 +36,7 @@ _NEGLIGIBLE = 14.0  # A cell is left out if ln of its likelihood is so far below
 _TEMPERING, _FEW_VALUES, _SLOW, _SLOWEST = 1.1, 40.0, 0.6, 1.0
 
 #: A cell is tried at its ``onset`` and ``end``. It stands for so many ``onsets`` from the
-#: ``first_onset`` on, and likewise for its ends, unless it is an ``abrupt`` step. There the change
+#: ``first_onset`` on, and likewise for its ends; or for so many steps, if it is ``abrupt``. There the change
 #: has this ``size`` in the first channel, with this ``variance``.
 CELL = np.dtype(
     [(name, np.int64) for name in ("onset", "end", "abrupt")]
@@ -68,7 +69,9 @@ def posterior(series: Series, trials: Trials, rest: Reduced, tempering: float) -
     low, high = _room(changes, best, n)
     grid, reach = _grid(best, unit, low, high), _CLEARLY_GRADUAL * unit
     gradual = best.end - best.onset > reach
-    steps = range(max(best.onset - reach, low), low if gradual else min(best.end + reach, high))
+    stride = max(min(unit, best.end - best.onset) // _STEPS_IN_A_UNIT, 1)
+    last = low if gradual else min(best.end + reach, high)
+    steps = range(max(best.onset - reach, low), last, stride)
     cells, count = np.empty(len(grid.points) ** 2 + len(steps), CELL), 0
     for i in range(0 if best.kind == JUMP else grid.early if gradual else len(grid.points)):
         for j in range(grid.early if gradual else i, len(grid.points)):
@@ -76,8 +79,8 @@ def posterior(series: Series, trials: Trials, rest: Reduced, tempering: float) -
             _lay_out(cells[count], grid.points[i], grid.points[j] + 1, onsets, ends, False)
             count += 1
     for onset in steps:
-        alone = float(onset), onset + 1.0
-        _lay_out(cells[count], onset, onset + 1, alone, alone, True)
+        run = float(onset), float(min(onset + stride, last))
+        _lay_out(cells[count], onset, onset + 1, run, run, True)
         count += 1
     return _weighed(series, trials, rest, cells[:count], best.kind, tempering)
 

@@ -21,19 +21,24 @@ from ..model.score import EXACT, Scored, score
 from ..model.series import BENDS, Block, Series, series_at
 from .climb import (
     CONVERGED,
+    IMPATIENT,
     MAX_DEFICIT,
+    PATIENT,
     ROUGH,
     Best,
     climb,
     climb_from,
     guided_climb,
     including,
+    log_memory,
     winner,
 )
 from .starts import Pilot, may_hide_changes, pilot_models, with_pulse, with_steps
 from .thinning import CERTAIN, MOST_WEAK, thinned, weakest
 
 _MOST_ROUNDS = 6
+_NEAR_A_WALK = 8.0  # a record that is fewer times as long as the memory of its noise
+_NEAR_MISS = 2.5  # of the score
 _MANY = 3  # changes
 _GREAT_SHOCKS = 2.0  # of the score: the allowance for heavy tails that shows them
 
@@ -88,12 +93,16 @@ def _search_rows(
 @compiled
 def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, bool]:
     """The best set of changes, and whether the series has more of them than a set may hold."""
-    best = Best(no_change, Scored(no_change.fit, -math.inf))
+    best = Best(no_change, Scored(no_change.fit, -math.inf), -math.inf)
     best = climb(series, best, best.changed, 0.0)
     for turn in range(_MOST_ROUNDS):
         before = best.changed.score
+        hopeful = turn > 0 or _may_have_more(series, best)
         if may_hide_changes(series, pilot, winner(best).fit):
-            best = guided_climb(series, best, winner(best), pilot_models(series, pilot, 1.0))
+            guide = pilot_models(series, pilot, 1.0)
+            best = guided_climb(
+                series, best, winner(best), guide, PATIENT if hopeful else IMPATIENT
+            )
         if series.shape != BENDS:
             best, crowded = _from_steps(series, pilot, best, turn == 0)
             if crowded:
@@ -104,7 +113,7 @@ def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, boo
                 best = climb_from(series, best, changes, fit.noise, ROUGH)
         if _has_great_shocks(series, winner(best).fit):
             # They may be steps, which pay for themselves only once all of them are in the set.
-            best = guided_climb(series, best, winner(best), winner(best).fit.noise)
+            best = guided_climb(series, best, winner(best), winner(best).fit.noise, PATIENT)
         if len(winner(best).fit.changes) >= _MANY:
             best = _shaken(series, pilot, best)
         best = thinned(series, best)
@@ -116,6 +125,20 @@ def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, boo
 
 
 @compiled
+def _may_have_more(series: Series, best: Best) -> bool:
+    """Is there a sign of hidden changes? Then the starts that look for them take more trouble.
+
+    Large ones make the noise seem nearly a random walk. Of small ones, the strongest mostly comes
+    near to being added.
+    """
+    if log_memory(series, winner(best).fit) > math.log(len(series.times) / _NEAR_A_WALK):
+        return True
+    if best.changed.score > best.no_change.score:
+        return best.near_miss > best.changed.score - _NEAR_MISS
+    return best.changed.score > best.no_change.score - _NEAR_MISS
+
+
+@compiled
 def _from_steps(series: Series, pilot: Pilot, best: Best, first_round: bool) -> tuple[Best, bool]:
     """Climb from partitions into steps. Also says if one had more steps than a set may hold.
 
@@ -124,7 +147,7 @@ def _from_steps(series: Series, pilot: Pilot, best: Best, first_round: bool) -> 
     """
     fit = winner(best).fit
     hidden = may_hide_changes(series, pilot, fit)
-    on_top = hidden and len(fit.changes) > 0
+    on_top = hidden and len(fit.changes) > 0 and (not first_round or _may_have_more(series, best))
     afresh = first_round and (hidden or _has_ramp(fit.changes) or _all_white(series))
     for base, wanted in ((fit, on_top), (best.no_change.fit, afresh)):
         if wanted:
@@ -141,8 +164,8 @@ def _shaken(series: Series, pilot: Pilot, best: Best) -> Best:
     """Among many changes the score has many peaks. So the set is built again under the noise that
     it chose, is extended as if the noise were white, and is climbed from without each weak change.
     """
-    best = guided_climb(series, best, best.no_change, best.changed.fit.noise)
-    best = guided_climb(series, best, best.changed, pilot_models(series, pilot, 0.0))
+    best = guided_climb(series, best, best.no_change, best.changed.fit.noise, PATIENT)
+    best = guided_climb(series, best, best.changed, pilot_models(series, pilot, 0.0), PATIENT)
     fit = best.changed.fit
     for k in weakest(series, fit, MOST_WEAK, CERTAIN):
         best = climb_from(series, best, without(fit.changes, k, NONE), fit.noise, 0.0)

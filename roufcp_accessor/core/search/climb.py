@@ -16,7 +16,7 @@ from ..kernels import compiled, scalar
 from ..kernels.vectors import descending
 from ..model.changes import NONE
 from ..model.regression import Regression, regress
-from ..model.score import EXACT, Scored, better, score
+from ..model.score import EXACT, Scored, better, score, scored_from
 from ..model.series import Series
 from ..model.trials import prepare_trials
 from .moves import MOVE, all_moves, compatible, made
@@ -29,7 +29,7 @@ ROUGH = 8.0  # A rough start may be so much further behind.
 CONVERGED = 0.7  # A smaller gain, by shifts alone, ends a climb.
 #: A change that would lose no more than this is tried, if the noise has memory to give up.
 _GAMBLE = 2.5
-_PATIENCE = 5  # rounds in a row that a guided climb may fail to improve
+PATIENT, IMPATIENT = 5, 2  # as the patience of a guided climb
 _ATTEMPTS = 3  # single moves that are scored in one round
 _MOST_ROUNDS = 60
 
@@ -39,6 +39,9 @@ class Best(NamedTuple):
 
     no_change: Scored
     changed: Scored  # the best set that is not empty; until there is one, the empty set at -inf
+    near_miss: (
+        float  # the highest score that was expected of an addition which was not worth making
+    )
 
 
 @compiled
@@ -48,7 +51,8 @@ def winner(best: Best) -> Scored:
 
 @compiled
 def including(best: Best, new: Scored) -> Best:
-    return Best(best.no_change, better(best.changed, new)) if len(new.fit.changes) else best
+    changed = better(best.changed, new) if len(new.fit.changes) else best.changed
+    return Best(best.no_change, changed, best.near_miss)
 
 
 @compiled
@@ -64,10 +68,12 @@ def climb(series: Series, best: Best, start: Scored, head_start: float) -> Best:
         deficit = MAX_DEFICIT + _PER_CHANGE * (count - 1) + _PER_LOG_MEMORY * max(memory_taken, 0.0)
         if count and now.score <= winner(best).score - deficit - head_start:
             break
-        new = _improved(series, now)
+        new, addition = _improved(series, now)
         best = including(best, new)
-        if new.score <= now.score + CONVERGED and len(new.fit.changes) == count:
-            break
+        if len(new.fit.changes) == count:
+            best = Best(best.no_change, best.changed, max(best.near_miss, now.score + addition))
+            if new.score <= now.score + CONVERGED:
+                break
         now, head_start = new, 0.0
     return best
 
@@ -79,46 +85,51 @@ def climb_from(series: Series, best: Best, changes: Ints, noise: Ints, head_star
 
 
 @compiled
-def _improved(series: Series, now: Scored) -> Scored:
-    """The set after one round of moves, or the same if those do not raise its score."""
-    changes, slack = now.fit.changes, min(log_memory(series, now.fit), _GAMBLE)
-    moves, best = _promising_moves(series, now.fit, slack), now
-    together = compatible(moves, changes, len(series.times))
-    if len(together) > 1 and together[1]["gain"] > MIN_GAIN:
-        best = better(best, score(series, made(changes, _gaining(together)), now.fit.noise, EXACT))
+def _improved(series: Series, now: Scored) -> tuple[Scored, float]:
+    """The set after one round of moves, or the same if those do not raise its score; and the gain
+    that was expected of the best addition.
+    """
+    changes, noise, best = now.fit.changes, now.fit.noise, now
+    moves, addition = _promising_moves(series, now.fit, min(log_memory(series, now.fit), _GAMBLE))
+    together = _gaining(compatible(moves, changes, len(series.times)))
+    if len(together) > 1:
+        best = better(best, score(series, made(changes, together), noise, EXACT))
     # Moves that gain one by one may lose together, and under other noise the best one may lose.
-    for attempt in range(min(len(moves), _ATTEMPTS)):
+    for k in range(min(len(moves), _ATTEMPTS)):
         if best.score > now.score + CONVERGED:
             break
-        bar = EXACT if attempt == 0 and moves[0]["gain"] > 0 else now.score
-        best = better(
-            best, score(series, made(changes, moves[attempt : attempt + 1]), now.fit.noise, bar)
-        )
-    return best if best.score > now.score + MIN_GAIN else now
+        bar = EXACT if k == 0 and moves[0]["gain"] > 0 else now.score
+        best = better(best, score(series, made(changes, moves[k : k + 1]), noise, bar))
+    return best if best.score > now.score + MIN_GAIN else now, addition
 
 
 @compiled
-def guided_climb(series: Series, best: Best, start: Scored, guide: Ints) -> Best:
-    """From the ``start``, make moves as if the noise were that of the ``guide``, even if the score
-    falls on the way. Then climb from the best set on that path.
+def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patience: int) -> Best:
+    """From the ``start``, make moves as if the noise were that of the ``guide``. Then climb from the
+    best set on that path. The path ends when ``patience`` rounds in a row have not improved on it.
     """
-    changes, last_score, failures = start.fit.changes, start.score, 0
-    to_beat = start.score if len(changes) else -math.inf
+    fit, last_score, failures = regress(series, start.fit.changes, guide), start.score, 0
+    to_beat = start.score if len(fit.changes) or patience < PATIENT else -math.inf
     reached = Scored(start.fit, -math.inf)
     for turn in range(_MOST_ROUNDS):
-        moves = _promising_moves(series, regress(series, changes, guide), 0.0)
-        moves = _gaining(compatible(moves, changes, len(series.times)))
+        changes, count = fit.changes, len(fit.changes)
+        moves = _gaining(
+            compatible(_promising_moves(series, fit, 0.0)[0], changes, len(series.times))
+        )
         # With all additions at once, the true changes would be lost among the noise's swings.
-        moves = _with_few_additions(moves, 1 + len(changes) // 2)
+        moves = _with_few_additions(moves, 1 + count // 2)
         if len(moves) == 0:
             break
-        new, count = score(series, made(changes, moves), guide, best.changed.score), len(changes)
-        changes, reached = new.fit.changes, better(reached, new)
-        failures = failures + 1 if new.score < to_beat + MIN_GAIN else 0
-        deficit = ROUGH + _PER_CHANGE * len(changes)
+        fit = regress(series, made(changes, moves), guide)
+        new = scored_from(series, fit, best.changed.score)
+        reached, failures = (
+            better(reached, new),
+            failures + 1 if new.score < to_beat + MIN_GAIN else 0,
+        )
+        deficit = ROUGH + _PER_CHANGE * len(fit.changes)
         deficit += _PER_LOG_MEMORY * log_memory(series, best.no_change.fit)
-        moving = turn == 0 or len(changes) != count or new.score > last_score + CONVERGED
-        if new.score <= winner(best).score - deficit or failures == _PATIENCE or not moving:
+        moving = turn == 0 or len(fit.changes) != count or new.score > last_score + CONVERGED
+        if new.score <= winner(best).score - deficit or failures >= patience or not moving:
             break
         to_beat, last_score = max(to_beat, new.score), new.score
     if reached.score > -math.inf and abs(reached.score - best.changed.score) > CONVERGED:
@@ -127,23 +138,25 @@ def guided_climb(series: Series, best: Best, start: Scored, guide: Ints) -> Best
 
 
 @compiled
-def _promising_moves(series: Series, fit: Regression, slack: float) -> Any:
+def _promising_moves(series: Series, fit: Regression, slack: float) -> tuple[Any, float]:
     """The moves that gain, and the additions that lose less than the ``slack``, the best first.
 
-    An empty set gets its best change in any case.
+    An empty set gets its best change in any case. Also returns the gain of the best addition.
     """
     moves, count = all_moves(series, prepare_trials(series, fit), slack), len(fit.changes)
     gains, out, kept = np.empty(len(moves)), np.empty(len(moves), MOVE), 0
+    addition = -math.inf
     for k in range(len(moves)):
         least = MIN_GAIN
         if moves[k]["one"] == NONE:
+            addition = max(addition, moves[k]["gain"])
             least = math.inf if count >= series.most_changes else least - slack
         gains[k] = moves[k]["gain"] if moves[k]["gain"] > least or count == 0 else -math.inf
     for k in descending(gains):
         again = kept > 0 and abs(out[kept - 1]["gain"] - gains[k]) < 1e-9
         if gains[k] > -math.inf and not again:
             out[kept], kept = moves[k], kept + 1
-    return out[:kept]
+    return out[:kept], addition
 
 
 @compiled

@@ -78,6 +78,8 @@ def clearest_windows(
     white: Floats, steps: Floats, lengths: Ints, settings: Settings, series: Ints, centers: Ints
 ) -> Ints:
     """The window at which the measure shows each of these changes most clearly, at its centre."""
+    rows, series = np.unique(series, return_inverse=True)
+    white, steps, lengths = white[rows], steps if len(steps) == 1 else steps[rows], lengths[rows]
     windows, usable, shares = _shares(white, lengths, settings)
     number = np.arange(len(series)) - np.searchsorted(series, series)
     splits = np.zeros((len(lengths), number.max() + 1), np.int64)

@@ -32,7 +32,7 @@ from ..model.changes import (
 from ..model.priors import SHORTEST_REGIME
 from ..model.series import BENDS, Series
 from ..model.trials import Reduced, Trials, reduced, straightened
-from .placing import Placed, best_joint, refined, scanned, tried
+from .placing import Placed, best_joint, nowhere, refined, scanned, with_tried
 
 _WORTH_REFINING = 2.0  # A first guess that loses more score than this is left as it is.
 
@@ -56,9 +56,9 @@ def additions(series: Series, trials: Trials, slack: float, moves: Any) -> int:
         while low < n - 1:
             high = _end_of_stretch(series, changes, low)
             if high - low > 1:
-                best = scanned(series, trials, everything, _nowhere(kind), low, high, True)
+                best = scanned(series, trials, everything, nowhere(kind), low, high, True)
                 best = _polished(series, trials, everything, best, slack, False)
-                count = _note(moves, count, everything, best)
+                count = _note(moves, count, everything, best.change, best.gain.score)
             low = high
     return count
 
@@ -72,9 +72,9 @@ def all_moves(series: Series, trials: Trials, slack: float) -> Any:
     gradual = _kinds(series).start
     if len(changes):  # A broad change may hold others.
         everything = reduced(series, trials, (NONE, NONE), gradual)
-        best = scanned(series, trials, everything, _nowhere(gradual), 0, n - 1, False)
+        best = scanned(series, trials, everything, nowhere(gradual), 0, n - 1, False)
         best = _polished(series, trials, everything, best, slack, False)
-        count = _note(moves, count, everything, best)
+        count = _note(moves, count, everything, best.change, best.gain.score)
     for k in range(len(changes)):
         for kind in _kinds(series):
             count = _shift_or_drop(series, trials, k, kind, moves, count)
@@ -119,28 +119,21 @@ def _is_gradual(change: Change) -> bool:
     return change.end - change.onset > SHORTEST_REGIME
 
 
-@scalar
-def _nowhere(kind: int) -> Placed:
-    return Placed(Change(NONE, NONE, kind), -math.inf, 1.0)
-
-
 @compiled
 def _shift_or_drop(
     series: Series, trials: Trials, k: int, kind: int, moves: Any, count: int
 ) -> int:
-    """The best change of this kind in place of change ``k``, between its neighbours."""
+    """The best change of this kind in place of change ``k``, between its neighbours; or none."""
     changes, old = trials.fit.changes, change_at(trials.fit.changes, k)
     rest = reduced(series, trials, (k, NONE), kind)
     guess = Change(old.end - 1 if kind == JUMP else old.onset, old.end, kind)
     low, high = knot_before(changes, old.onset), knot_after(changes, old.end, len(series.times))
-    best = scanned(series, trials, rest, tried(series, trials, rest, guess), low, high, True)
-    stayed = best.change.onset == old.onset and best.change.end == old.end
-    best = _polished(series, trials, rest, best, _slack_for(best), stayed)
-    if best.gain < 0 and kind != JUMP and len(changes) > 1:
-        best = Placed(Change(NONE, NONE, kind), 0.0, 1.0)
-    elif best.change.onset == old.onset and best.change.end == old.end and kind == old.kind:
-        return count
-    return _note(moves, count, rest, best)
+    best = with_tried(series, trials, rest, nowhere(kind), guess)
+    best = scanned(series, trials, rest, best, low, high, True)
+    best = _polished(series, trials, rest, best, _slack_for(best), best.change == old)
+    if best.gain.score < 0 and kind != JUMP and len(changes) > 1:
+        return _note(moves, count, rest, nowhere(kind).change, 0.0)
+    return count if best.change == old else _note(moves, count, rest, best.change, best.gain.score)
 
 
 @compiled
@@ -148,24 +141,25 @@ def _join(series: Series, trials: Trials, k: int, j: int, moves: Any, count: int
     """The best change, or none, in place of two; and if they meet, the best place for that."""
     changes = trials.fit.changes
     one, other = change_at(changes, k), change_at(changes, j)
-    rest = reduced(series, trials, (k, j), one.kind)
+    rest, none = reduced(series, trials, (k, j), one.kind), nowhere(one.kind)
     union = Change(min(one.onset, other.onset), max(one.end, other.end), one.kind)
-    best = tried(series, trials, rest, union)
+    best = with_tried(series, trials, rest, none, union)
     best = _polished(series, trials, rest, best, _slack_for(best), False)
-    if best.gain < 0 and len(changes) > 2:
-        best = Placed(Change(NONE, NONE, one.kind), 0.0, 1.0)
-    count = _note(moves, count, rest, best)
+    if best.gain.score < 0 and len(changes) > 2:
+        count = _note(moves, count, rest, none.change, 0.0)
+    else:
+        count = _note(moves, count, rest, best.change, best.gain.score)
     if one.end == other.onset:
-        best = best_joint(series, trials, straightened(series, trials, k, j), one, other.end)
-        count = _note(moves, count, rest, best)
-        moves[count - 1]["joint"], moves[count - 1]["gain"] = 1, best.gain
+        first, gain = best_joint(series, trials, straightened(series, trials, k, j), one, other.end)
+        count = _note(moves, count, rest, first, 0.0)
+        moves[count - 1]["joint"], moves[count - 1]["gain"] = 1, gain
     return count
 
 
 @scalar
 def _slack_for(guess: Placed) -> float:
     """A first guess at a sharp change loses in proportion to all that the change gains."""
-    return max(guess.gain, 8.0) / 4
+    return max(guess.gain.score, 8.0) / 4
 
 
 @scalar
@@ -173,21 +167,24 @@ def _polished(
     series: Series, trials: Trials, rest: Reduced, guess: Placed, slack: float, stayed: bool
 ) -> Placed:
     """The guess, refined unless it is hopeless. One that ``stayed`` is near its best place."""
-    if guess.gain == -math.inf or rest.gain + guess.gain + _WORTH_REFINING + slack <= 0:
+    if guess.change.onset == NONE or rest.gain + guess.gain.score + _WORTH_REFINING + slack <= 0:
         return guess
-    width = guess.change.end - guess.change.onset
-    spacing = 2 * guess.center_error if stayed else max(width / 5, guess.center_error)
-    return refined(series, trials, rest, guess, max(math.ceil(spacing), 1))
+    width, error = guess.change.end - guess.change.onset, guess.gain.center_error
+    spacing = math.ceil(2 * error) if stayed else math.ceil(max(width / 5, error))
+    return refined(series, trials, rest, guess, max(spacing, 1))
 
 
 @scalar
-def _note(moves: Any, count: int, rest: Reduced, placed: Placed) -> int:
-    """Add a move to the first ``count``, unless it is ruled out, and return their new number."""
+def _note(moves: Any, count: int, rest: Reduced, change: Change, gain: float) -> int:
+    """Add the move that puts this change into the ``rest``, and return the new ``count`` of moves.
+
+    A change whose ``gain`` is -inf is ruled out, and is not counted.
+    """
     move = moves[count]
     move["one"], move["other"] = rest.removed
-    move["onset"], move["end"], move["kind"] = placed.change
-    move["joint"], move["gain"] = 0, rest.gain + placed.gain
-    return count + (placed.gain > -math.inf)
+    move["onset"], move["end"], move["kind"] = change
+    move["joint"], move["gain"] = 0, rest.gain + gain
+    return count + (gain > -math.inf)
 
 
 @compiled

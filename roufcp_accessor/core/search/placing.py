@@ -12,30 +12,43 @@ from ..kernels import compiled, inner_loop, scalar
 from ..kernels.vectors import add_multiple, add_squared_differences, argmax, copy, multiply
 from ..model.changes import BEND, END, JUMP, NONE, ONSET, Change
 from ..model.series import Series
-from ..model.trials import Reduced, Trials, gain_of, try_change
+from ..model.trials import NO_GAIN, Gain, Reduced, Trials, gain_of, try_change
 
 _NARROWEST = 6  # The scan tries ramps of this width, and of its doublings.
 _MOST_RULED_OUT = 8  # steps that the scan passes over because they may not stand
 _REACH = 2  # A grid has so many onsets, and so many ends, on each side of its centre.
 _MOST_GRIDS = 40
+_LIKE_COSTS = 1.5  # the most by which the costs of two ramps of about one width are taken to differ
 MIN_GAIN = 0.05  # of the score, for a move to count
 
 
 class Placed(NamedTuple):
-    """A change, with what ``gain_of`` says of it."""
+    """A change, and what it would gain."""
 
     change: Change
-    gain: float
-    center_error: float
+    gain: Gain
 
 
 @scalar
-def tried(series: Series, trials: Trials, rest: Reduced, change: Change) -> Placed:
-    """The gain is -inf if the change has no candidate of its own, where it needs one."""
+def with_tried(
+    series: Series, trials: Trials, rest: Reduced, best: Placed, change: Change
+) -> Placed:
+    """The better of the ``best`` so far and this change, if that may stand."""
     if not has_candidate(series, change, trials.fit.changes, rest.removed):
-        return Placed(change, -math.inf, 1.0)
-    gain, center_error = gain_of(series, trials, rest, change)
-    return Placed(change, gain, center_error)
+        return best
+    # The cost takes longer to work out than the likelihood, and differs little among like ramps.
+    width, other = change.end - change.onset, best.change.end - best.change.onset
+    alike = min(width, other) > 1 and max(width, other) <= 2 * min(width, other)
+    gain = gain_of(
+        series, trials, rest, change, best.gain.log_ratio - _LIKE_COSTS if alike else -1.0
+    )
+    return Placed(change, gain) if gain.score > best.gain.score + 1e-9 else best
+
+
+@scalar
+def nowhere(kind: int) -> Placed:
+    """Any change that may stand is better than this."""
+    return Placed(Change(NONE, NONE, kind), NO_GAIN)
 
 
 @scalar
@@ -68,9 +81,11 @@ def scanned(
             _add_explained(explained, residuals[c], step_squares[c])
         for _ in range(_MOST_RULED_OUT):
             t = argmax(explained)
-            step = tried(series, trials, rest, Change(low + t, low + t + 1, kind))
-            best, explained[t] = step if step.gain > best.gain else best, -1.0
-            if step.gain > -math.inf:
+            step = with_tried(
+                series, trials, rest, nowhere(kind), Change(low + t, low + t + 1, kind)
+            )
+            best, explained[t] = step if step.gain.score > best.gain.score else best, -1.0
+            if step.change.onset != NONE:
                 break
     width = _NARROWEST
     while not steps and 8 * width <= room:
@@ -78,8 +93,8 @@ def scanned(
     while kind != JUMP and room > 1 and (width == _NARROWEST or width < 2 * room):
         span = min(width, room)
         onset = low + _strongest_onset(residuals, series.times[low:], span)
-        ramp = tried(series, trials, rest, Change(onset, onset + span, kind))
-        best, width = ramp if ramp.gain > best.gain else best, 2 * width
+        best = with_tried(series, trials, rest, best, Change(onset, onset + span, kind))
+        width *= 2
     return best
 
 
@@ -133,24 +148,21 @@ def refined(series: Series, trials: Trials, rest: Reduced, best: Placed, spacing
     """
     last, kind = len(series.times) - 1, best.change.kind
     for _ in range(_MOST_GRIDS):
-        centre, on_the_rim = best, False
+        centre, before = best.change, best.gain.score
         for across in range(-_REACH, _REACH + 1):
             for up in range(-_REACH, _REACH + 1):
-                onset, end = (
-                    centre.change.onset + across * spacing,
-                    centre.change.end + up * spacing,
-                )
+                onset, end = centre.onset + across * spacing, centre.end + up * spacing
+                # Of those that pass an edge of the record, one is tried at the edge.
                 if onset <= -spacing or end >= last + spacing or (across == 0 and up == 0):
                     continue
                 onset, end = max(onset, 0), min(end, last)
                 if end == onset + 1 or (end > onset and kind != JUMP):
-                    new = tried(series, trials, rest, Change(onset, end, kind))
-                    if new.gain > best.gain + 1e-9:
-                        best, on_the_rim = new, max(abs(across), abs(up)) == _REACH
+                    best = with_tried(series, trials, rest, best, Change(onset, end, kind))
+        moved = max(abs(best.change.onset - centre.onset), abs(best.change.end - centre.end))
         sharp = best.change.end - best.change.onset <= spacing
-        if on_the_rim and best.gain > centre.gain + MIN_GAIN:
+        if moved > (_REACH - 1) * spacing and best.gain.score > before + MIN_GAIN:  # to the rim
             spacing *= 2
-        elif spacing > max(best.center_error / (2 if sharp else 1), 1.0):
+        elif spacing > max(best.gain.center_error / (2 if sharp else 1), 1.0):
             spacing = (spacing + 2) // 3
         else:
             break
@@ -158,21 +170,24 @@ def refined(series: Series, trials: Trials, rest: Reduced, best: Placed, spacing
 
 
 @scalar
-def best_joint(series: Series, trials: Trials, rest: Reduced, first: Change, last: int) -> Placed:
+def best_joint(
+    series: Series, trials: Trials, rest: Reduced, first: Change, last: int
+) -> tuple[Change, float]:
     """Where the ``first`` of two ramps that meet should end, if the second ends at ``last``.
 
     The ``rest`` has one straight ramp for both. The gain is that of the likelihood over the present
     joint, since the cost hardly depends on where the joint is.
     """
     present = try_change(series, trials, rest, first).log_ratio
-    best, spacing = Placed(first, 0.0, 1.0), max((last - first.onset) // 8, 1)
+    best, most, spacing = first, 0.0, max((last - first.onset) // 8, 1)
     while spacing:
-        centre = best.change.end
+        centre = best.end
         for end in (centre - spacing, centre + spacing):
             if first.onset < end < last:
                 change = Change(first.onset, end, first.kind)
                 gain = try_change(series, trials, rest, change).log_ratio - present
-                best = Placed(change, gain, 1.0) if gain > best.gain + 1e-9 else best
-        if best.change.end == centre:
+                if gain > most + 1e-9:
+                    best, most = change, gain
+        if best.end == centre:
             spacing //= 2
-    return best
+    return best, most

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..contract import Floats, Ints
 from ..kernels import compiled, inner_loop, scalar
-from ..kernels.vectors import add_multiple, argmax, copy, multiply
+from ..kernels.vectors import add_multiple, argmax, copy, multiply, total
 from ..model import priors
 from ..model.changes import NONE, RAMP, Change, copied, put, tidied
 from ..model.likelihood import noise_likelihood
@@ -30,6 +30,7 @@ _HIGHEST_PHI = 0.8  # A climb under more memory than this would find nothing new
 _RAISED = 25.0  # over the length: the share by which changes may have raised the pilot's φ
 _HIDING = 1.6  # Noise with so many times the pilot's memory may hide changes.
 _PENALTY = 1.3  # times ln of the length: the χ² that each step of a partition must gain
+_LIKELY_EDGE = 1.3  # times the mean move of the level, or that which the pilot's shocks would make
 _LEAST_COST = 2.0  # of a step, beyond ln of the mean length of a regime
 _PULSE_WIDTHS = 3, 5, 8, 13, 21, 34, 55
 _PULSE = 6.0  # the χ² that a pulse needs, beyond 2 ln of the length and 2 for each channel
@@ -72,9 +73,10 @@ def with_steps(series: Series, pilot: Pilot, fit: Regression, needed: float) -> 
     """
     (channels, n), best, best_noise = series.values.shape, fit.changes, fit.noise
     residuals, weights = np.empty((channels, n)), np.empty((channels, n))
-    highest_phi = 0.0
+    edges, highest_phi = np.empty((channels, n), np.bool_), 0.0
     for c in range(channels):
         copy(residuals_of(series, fit, c), residuals[c])
+        _flag_likely_edges(residuals[c], pilot.variance[c], edges[c])
         highest_phi = max(highest_phi, pilot.phi[c])
         for t in range(n):
             weights[c, t] = series.scales[c, t] ** 2
@@ -85,8 +87,7 @@ def with_steps(series: Series, pilot: Pilot, fit: Regression, needed: float) -> 
             phi = min(pilot.phi[c], _HIGHEST_PHI)
             variance = pilot.variance[c] / ((1 - phi) ** 2 if long_run else 1 + phi)
             penalty = _PENALTY * math.log(n) * variance * math.sqrt(max(series.grain - 5, 1.0))
-            edges = _likely_edges(residuals[c])
-            copy(partition(residuals[c], weights[c], penalty, edges), levels[c])
+            copy(partition(residuals[c], weights[c], penalty, edges[c]), levels[c])
             for t in range(1, n):
                 starts[t] |= levels[c, t] != levels[c, t - 1]
         changes = _with_steps_at(series, fit.changes, starts)
@@ -106,20 +107,21 @@ def with_steps(series: Series, pilot: Pilot, fit: Regression, needed: float) -> 
 
 
 @compiled
-def _likely_edges(values: Floats) -> Any:
-    """Flag the observations, about a quarter, at which the level moves more than on either side.
+def _flag_likely_edges(values: Floats, variance: float, edges: Any) -> None:
+    """Flag the observations, about one in eight, at which the level moves more than it does on
+    either side, and well more than it usually does.
 
     The move is the difference between the sums of three values after and before.
     """
     n = len(values)
-    padded, moves, edges = np.zeros(n + 7), np.empty(n + 2), np.empty(n, np.bool_)
+    padded, moves = np.zeros(n + 7), np.empty(n + 2)
     copy(values, padded[4 : n + 4])
     for t in range(n + 2):
         after = padded[t + 3] + padded[t + 4] + padded[t + 5]
         moves[t] = abs(after - (padded[t] + padded[t + 1] + padded[t + 2]))
+    least = _LIKELY_EDGE * min(total(moves) / len(moves), math.sqrt(6 * variance * 2 / math.pi))
     for t in range(n):
-        edges[t] = (moves[t + 1] >= moves[t]) & (moves[t + 1] >= moves[t + 2])
-    return edges
+        edges[t] = moves[t + 1] >= max(max(moves[t], moves[t + 2]), least)
 
 
 @compiled
@@ -141,12 +143,15 @@ def with_pulse(series: Series, fit: Regression) -> Ints:
         if width >= n // 4:
             break
         chi_squares = np.zeros(n - 1 - width)  # as if each pulse were far from all else
+        stronger = 0
         for c in range(channels):
             variance = series.bank.pulse_variance[fit.noise[c], int(math.log2(width))] / width
             factor = variance * series.freedom / fit.rss[c]
-            _add_pulses(chi_squares, of_steps[c], series.scales[c], width, factor)
-        onset = argmax(chi_squares)
-        if chi_squares[onset] > strongest:
+            stronger = _add_pulses(
+                chi_squares, of_steps[c], series.scales[c], width, factor, strongest
+            )
+        if stronger:
+            onset = argmax(chi_squares)
             strongest, first, last = chi_squares[onset], onset + 1, onset + 1 + width
     starts = np.zeros(n, np.bool_)
     starts[first] = starts[last] = True
@@ -154,11 +159,19 @@ def with_pulse(series: Series, fit: Regression) -> Ints:
 
 
 @inner_loop
-def _add_pulses(out: Floats, of_steps: Floats, scales: Floats, width: int, factor: float) -> None:
-    """A pulse is the difference of two steps. Its weight is the higher of those at its two ends."""
+def _add_pulses(
+    out: Floats, of_steps: Floats, scales: Floats, width: int, factor: float, bar: float
+) -> int:
+    """A pulse is the difference of two steps. Its weight is the higher of those at its two ends.
+
+    Returns how many are then above the ``bar``.
+    """
     later, first_scale, last_scale = of_steps[width:], scales[1:], scales[width:]
+    above = 0
     for t in range(len(out)):
         out[t] += factor * ((later[t] - of_steps[t]) / max(first_scale[t], last_scale[t])) ** 2
+        above += out[t] > bar
+    return above
 
 
 @compiled

@@ -5,8 +5,9 @@ import pytest
 
 from roufcp_accessor.core.findings import RESULT
 from roufcp_accessor.core.fit.states import fit_states
-from roufcp_accessor.core.model.ramps import BEND, JUMP
-from roufcp_accessor.core.model.records import BENDS, RAMPS, RAMPS_ON_TREND, most_ramps
+from roufcp_accessor.core.model.changes import BEND, JUMP
+from roufcp_accessor.core.model.records import SideInputs, most_changes
+from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND
 
 from ..model.reference import Reference, design, least_squares, records_for, simulated
 
@@ -102,8 +103,24 @@ def test_a_series_with_no_length_has_no_states():
 
 def test_more_bends_than_a_set_may_hold_are_fitted_in_halves():
     times, ramps = np.arange(3000.0), [(t, t + 4, BEND) for t in range(10, 2980, 18)]
-    assert len(ramps) > most_ramps(np.array([3000]))[0]
+    assert len(ramps) > most_changes(np.array([3000]))[0]
     slopes = np.random.default_rng(5).uniform(-1, 1, len(ramps) + 1)
     y = slopes[0] * times + design(times, ramps)[0][:, 1:] @ np.diff(slopes)
     wanted = np.r_[slopes[:-1], slopes[1:], 0 * times]
     np.testing.assert_allclose(alone(BENDS, y, ramps), wanted, atol=1e-6)
+
+
+@LEVELS
+@pytest.mark.parametrize("weighted", [False, True], ids=["equal", "weighted"])
+def test_a_long_series_has_nearly_the_states_of_least_squares(shape, weighted):
+    random, n = np.random.default_rng(6), 50_000
+    times, ramps = np.cumsum(random.uniform(0.5, 2, n)), [(0, 900), (7000, 7001), (20_000, 41_000)]
+    errors = random.uniform(0.5, 2, n) if weighted else np.ones(n)
+    y = design(times, ramps)[0] @ [1, 3, -2, 4] + errors * random.standard_normal(n)
+    side = SideInputs(errors=errors[None, None] if weighted else None)
+    data = y[None, None], times[None], np.array([n]), changes_of([ramps])
+    before, after, residuals = fit_states(shape, *data, side=side)
+    columns, own = design(times, ramps, shape)
+    sizes = np.linalg.lstsq(columns / errors[:, None], y / errors, rcond=None)[0]
+    np.testing.assert_allclose((after - before)[:, 0], sizes[own], atol=2e-3)
+    np.testing.assert_allclose(residuals[0, 0], y - columns @ sizes, atol=2e-3)

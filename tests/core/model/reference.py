@@ -1,6 +1,6 @@
 """The score of a set of ramps, written for reading: dense matrices, and a sum over every model.
 
-A ramp is ``(onset, end)`` or ``(onset, end, kind)``. Only the tables ``memory`` and ``levels`` are
+A ramp is ``(onset, end)`` or ``(onset, end, kind)``. Only the tables ``memory`` and ``pulse_variance`` are
 taken from the bank; ``tests/core/noise/test_filters.py`` holds those against their definitions.
 """
 
@@ -15,8 +15,10 @@ from scipy.linalg import solve_triangular
 from scipy.special import logsumexp
 
 from roufcp_accessor.core.model import priors
-from roufcp_accessor.core.model.ramps import BEND, JUMP, RAMP, Ramps, Sets
-from roufcp_accessor.core.model.records import RAMPS, records_of
+from roufcp_accessor.core.model.changes import BEND, JUMP, RAMP
+from roufcp_accessor.core.model.fitted import fit_models
+from roufcp_accessor.core.model.records import records_of
+from roufcp_accessor.core.model.series import RAMPS
 from roufcp_accessor.core.noise.models import WHITE, catalogue
 
 # The noise
@@ -60,11 +62,13 @@ def haar_variances(model):
     return np.diag(haar @ covariance(model, np.arange(16.0)) @ haar.T)
 
 
-def models_of(bank, noise, span):
+def models_of(tables, noise, span):
     """The catalogue by the bank's own numbers. A model is known by its wavelet variances."""
-    used, models = np.flatnonzero(np.isfinite(bank.log_prior[0])), catalogue(noise, span)
+    used, models = np.flatnonzero(np.isfinite(tables.log_prior[0])), catalogue(noise, span)
     variances = np.array([haar_variances(model) for model in models])
-    same = np.isclose(bank.octaves[:4, used].T[:, None], variances, 1e-6, 0).all(axis=2)
+    same = np.isclose(
+        1 / tables.bank.wavelet_precision[:4, used].T[:, None], variances, 1e-6, 0
+    ).all(axis=2)
     assert (same.sum(axis=0) == 1).all()
     return dict(zip(used.tolist(), (models[k] for k in np.nonzero(same)[1]), strict=True))
 
@@ -129,9 +133,9 @@ def cost_of_one(ramp, n, channels, strength, support):
     """-ln of the chance of the sizes, places and widths that the data cannot tell from its own."""
     onset, end, kind = ramp
     width, blur = end - onset, support / max(strength, priors.SIZE)
-    doubt = np.sqrt(blur * (width - 1 + blur + (support if kind == BEND else 0)))
-    places = min((1 + 2.5 * doubt) * chance_of_onset(onset, width, n), 1)
-    widths = chance_of_widths(width - 1 - 4.3 * doubt, width + 4.3 * doubt, n)
+    error = np.sqrt(blur * (width - 1 + blur + (support if kind == BEND else 0)))
+    places = min((1 + 2.5 * error) * chance_of_onset(onset, width, n), 1)
+    widths = chance_of_widths(width - 1 - 4.3 * error, width + 4.3 * error, n)
     g, sizes = max(strength, priors.SIZE) / channels, channels * (2 if kind == JUMP else 1)
     occam = sizes / 2 * np.log(1 + g) + strength / (2 * (1 + g))
     cost = priors.CHANGE + occam - np.log(places) - np.log(priors.STEP if width == 1 else widths)
@@ -155,9 +159,9 @@ def cost_of_all(ramps, n, strengths, sizes, persistent):
     nested = nested_pairs(ramps, n)
     if nested is None:
         return np.inf
-    onward = {j for k in range(1, len(ramps)) if sizes[k - 1] @ sizes[k] > 0 for j in (k - 1, k)}
+    same_way = {j for k in range(1, len(ramps)) if sizes[k - 1] @ sizes[k] > 0 for j in (k - 1, k)}
     clear = np.interp(strengths, priors.CLEAR, [0, 1])
-    apart = [x / priors.ONWARD if k in onward else x for k, x in enumerate(strengths)]
+    apart = [x / priors.SAME_WAY if k in same_way else x for k, x in enumerate(strengths)]
     sudden = [x for x, (a, b, _) in zip(apart, ramps, strict=True) if b - a == 1]
     steps = np.interp(sudden, priors.CLEAR, [0, 1]).sum()
     gradual = sum(degree for degree, (a, b, _) in zip(clear, ramps, strict=True) if b - a > 1)
@@ -165,8 +169,8 @@ def cost_of_all(ramps, n, strengths, sizes, persistent):
     k, more = priors.RATE + max(clear.sum() - 1, 0), max(steps - gradual - 1, 0)
     saved = (k + 0.5) * np.log(k / priors.RATE) - (k - priors.RATE)
     if not persistent:
-        saved += priors.ALIKE * (more - priors.FEW * np.arctan(more / priors.FEW))
-    return priors.INSIDE * nested + priors.FURTHER * max(len(ramps) - 1, 0) - saved
+        saved += priors.MANY_STEPS * (more - priors.FEW_STEPS * np.arctan(more / priors.FEW_STEPS))
+    return priors.NESTED * nested + priors.FURTHER * max(len(ramps) - 1, 0) - saved
 
 
 def allowance(innovations):
@@ -175,7 +179,7 @@ def allowance(innovations):
     if stats.kurtosis(z) <= np.sqrt(24 / len(z)):
         return 0.0
     misfit = optimize.minimize(
-        lambda p: -stats.t.logpdf(z, priors.FREEDOM, p[0], np.exp(p[1])).sum(), [0.0, 0.0]
+        lambda p: -stats.t.logpdf(z, priors.T_FREEDOM, p[0], np.exp(p[1])).sum(), [0.0, 0.0]
     ).fun
     return np.logaddexp(0, -misfit - stats.norm.logpdf(z).sum() - priors.HEAVY_TAILS)
 
@@ -190,10 +194,10 @@ class Reference:
         self.n = n = records.lengths[series]
         self.values, self.scales = records.values[series, :, :n], records.scales[series, :, :n]
         self.times = records.steps[series % len(records.steps), :n]
-        self.shape, self.bank = records.shape, records.bank
+        self.shape, self.bank = records.shape, records.models.bank
         self.persistent, self.freedom = records.persistent[series], records.freedom[series]
         self.grain = records.grain[series]
-        self.models = models_of(self.bank, noise, span_of(self.times))
+        self.models = models_of(records.models, noise, span_of(self.times))
         # The unit is the innovation of a long, even record. A filter has settled in 64 steps.
         self.units = {m: whitener(x, np.arange(64.0))[-1, -1] for m, x in self.models.items()}
         self.whiteners = {
@@ -241,9 +245,9 @@ class Reference:
         """The observations that would tell its size as well, in white noise."""
         onset, end, _ = ramp
         loudness = np.mean(self.scales[channel, [onset, (onset + end) // 2, end]] ** 2)
-        return self.bank.levels[model, int(np.log2(end - onset))] / variance / loudness
+        return self.bank.pulse_variance[model, int(np.log2(end - onset))] / variance / loudness
 
-    def fluke(self, ramp, strength, support):
+    def skew_correction(self, ramp, strength, support):
         """Half of the χ² beyond the deviance, in Tweedie's family with a power of 1.5."""
         onset, end, _ = ramp
         kurtosis = self.grain * np.mean(self.scales[:, [onset, (onset + end) // 2, end]] ** 2) - 6
@@ -252,7 +256,7 @@ class Reference:
         count = max(support, end - onset)
         rise = 2 / 3 * np.sqrt(kurtosis * strength / count) / (1 + (count / kurtosis / 2) ** 2)
         deviance = strength * 4 * (np.sqrt(1 + rise) - 1) ** 2 / rise**2
-        return (strength - deviance) / 2 * np.interp(deviance, priors.NO_FLUKE, [1, 0])
+        return (strength - deviance) / 2 * np.interp(deviance, priors.BEYOND_SKEW, [1, 0])
 
     def score(self, ramps):
         """The score, and the likeliest model for each channel."""
@@ -270,7 +274,7 @@ class Reference:
             )
             support = np.cbrt(24 * support) if ramp[2] == BEND else support
             total -= cost_of_one(ramp, self.n, len(channels), strength, support)
-            total -= self.fluke(ramp, strength, support)
+            total -= self.skew_correction(ramp, strength, support)
             strengths.append(strength)
             sizes.append(np.array([f.sizes[k] for f in fits]))
         total -= cost_of_all(ramps, self.n, strengths, sizes, self.persistent.all())
@@ -292,13 +296,19 @@ def records_for(values, noise, shape=RAMPS, times=None, lengths=None, **fields):
     return replace(records, **fields)
 
 
-def sets_for(records, sets, series=None, models=None):
-    """Lists of ramps, by default one for each series and in white noise."""
-    series = np.arange(len(sets)) if series is None else np.full(len(sets), series)
-    rows = [(owner, *ramp) for owner, ramps in enumerate(sets) for ramp in in_full(ramps)]
-    white = records.no_change().models[series]
-    ramps = Ramps(*np.array(rows, np.int64).reshape(-1, 4).T.copy())
-    return Sets(series, white if models is None else np.full_like(white, models), ramps)
+def as_set(ramps):
+    return np.array(in_full(ramps), np.int64).reshape(-1, 3)
+
+
+def fitted(records, sets, series=None, models=None):
+    """The library's models of lists of ramps, by default one for each series and from white noise."""
+    rows = np.arange(len(sets)) if series is None else np.full(len(sets), series)
+    noise = None if models is None else np.full((len(sets), records.values.shape[1]), models)
+    return fit_models(records, rows, [as_set(ramps) for ramps in sets], noise)
+
+
+def scores(records, sets, series=None, models=None):
+    return np.array([model.score for model in fitted(records, sets, series, models)])
 
 
 def simulated(random, times, ramps, sizes, phi=0.0, shocks=None):

@@ -4,12 +4,20 @@ import numpy as np
 import pytest
 
 from roufcp_accessor.core.model import priors
-from roufcp_accessor.core.model import records as records_module
-from roufcp_accessor.core.model.ramps import BEND, JUMP
-from roufcp_accessor.core.model.records import BENDS, RAMPS, RAMPS_ON_TREND
-from roufcp_accessor.core.model.score import score
+from roufcp_accessor.core.model.changes import BEND, JUMP
+from roufcp_accessor.core.model.fitted import ROUGHLY, fit_models, scores_of
+from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND
 
-from .reference import Reference, nested_pairs, records_for, sets_for, simulated
+from .reference import (
+    Reference,
+    as_set,
+    design,
+    fitted,
+    nested_pairs,
+    records_for,
+    scores,
+    simulated,
+)
 
 N = 90
 EVEN = np.arange(float(N))
@@ -48,15 +56,15 @@ def uneven(seed, gaps=(0.5, 1, 1, 1, 2, 4)):
 def check(records, noise, ramps, tolerance=None):
     """Both are fitted under the model that the reference settles on."""
     expected, models = Reference(records, noise).score(ramps)
-    found = score(records, sets_for(records, [ramps], models=models))
+    (found,) = fitted(records, [ramps], models=models)
     assert np.isfinite(expected)
-    assert found.scores[0] == pytest.approx(expected, abs=tolerance or TOLERANCE[noise])
+    assert found.score == pytest.approx(expected, abs=tolerance or TOLERANCE[noise])
     if noise != "auto" and not tolerance:
-        assert found.sets.models.tolist() == [models]
+        assert found.noise.tolist() == models
 
 
 @pytest.mark.parametrize("case", ["a faint step", "several", "many steps"])
-def test_grainy_noise_adds_the_cost_of_flukes(case):
+def test_grainy_noise_is_corrected_for_its_skew(case):
     scales = np.where(EVEN < 45, 1.0, 2.0)
     records = records_for(drawn(case, 0), "ar1", grain=30, freedom=70.5, scales=scales)
     check(records, "ar1", CASES[case][1])
@@ -76,7 +84,7 @@ def test_the_models_that_are_run_stand_for_all_in_any_noise(noise):
     for model in list(reference.models)[::8]:
         y = np.linalg.solve(reference.whiteners[model], random.standard_normal(N))
         reference.values, records = y[None], records_for(y, noise)
-        errors.append(score(records, records.no_change()).scores[0] - reference.score([])[0])
+        errors.append(scores(records, [[]])[0] - reference.score([])[0])
     assert np.median(np.abs(errors)) < 0.03
     assert np.abs(errors).max() < 0.4
 
@@ -86,8 +94,8 @@ def test_a_fit_that_begins_in_white_noise_comes_to_the_same_score(case):
     shape, ramps, _ = CASES[case]
     records = records_for([[drawn(case, seed, phi=0.85)] for seed in range(8)], "ar1", shape)
     expected = [Reference(records, "ar1", s).score(ramps)[0] for s in range(8)]
-    found = score(records, sets_for(records, [ramps] * 8))
-    np.testing.assert_allclose(found.scores, expected, atol=0.5)  # it stops once little is gained
+    found = scores(records, [ramps] * 8)
+    np.testing.assert_allclose(found, expected, atol=0.5)  # it stops once little is gained
 
 
 @pytest.mark.parametrize("noise", TOLERANCE)
@@ -110,8 +118,8 @@ def test_padding_is_no_part_of_a_series(shape, own_times):
     expected, models = zip(
         *(Reference(records, "ar1", s).score(ramps[s]) for s in range(3)), strict=True
     )
-    found = score(records, sets_for(records, ramps, models=models))
-    np.testing.assert_allclose(found.scores, expected, atol=1e-6)
+    found = scores(records, ramps, models=models)
+    np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("noise", TOLERANCE)
@@ -158,7 +166,7 @@ def test_persistent_noise_may_have_heavy_tails(case, times):
 def test_the_allowance_is_for_great_shocks_in_persistent_channels_alone():
     values = [[shaken("no change", 10), drawn("no change", 10, phi=0.85)]] * 3
     records = records_for(values, "ar1", persistent=[[False, False], [True, False], [False, True]])
-    plain, heavy, normal = score(records, records.no_change()).scores
+    plain, heavy, normal = scores(records, [[]] * 3)
     assert heavy - plain > 5
     assert 0 <= normal - plain < 0.5
 
@@ -167,7 +175,7 @@ def test_the_allowance_ignores_padding():
     y = shaken("no change", 11)
     padded = records_for([[y], [y]], "ar1", lengths=[N, 80], persistent=True)
     expected = Reference(padded, "ar1", 1).score([])[0]
-    assert score(padded, padded.no_change()).scores[1] == pytest.approx(expected, abs=0.02)
+    assert scores(padded, [[]] * 2)[1] == pytest.approx(expected, abs=0.02)
 
 
 def test_ramps_may_not_cross_or_leave_too_short_a_regime():
@@ -185,25 +193,42 @@ def test_ramps_may_not_cross_or_leave_too_short_a_regime():
         [(40, 41), (40 + least, 41 + least)],
     ]
     records = records_for(drawn("a step", 12), "iid")
-    scores = score(records, sets_for(records, barred + allowed, 0)).scores
-    assert (scores[:4] == -np.inf).all()
-    assert np.isfinite(scores[4:]).all()
+    assert (scores(records, barred, 0) == -np.inf).all()
+    assert np.isfinite(scores(records, allowed, 0)).all()
     assert [nested_pairs(ramps, N) for ramps in barred + allowed] == [None] * 4 + [0] * 4
 
 
-def test_a_set_has_the_same_score_in_any_batch(monkeypatch):
-    sets = [ramps for shape, ramps, _ in CASES.values() if shape == RAMPS]
-    records = records_for(drawn("several", 13), "auto")
-    alone = [score(records, sets_for(records, [ramps], 0)).scores[0] for ramps in sets]
-    np.testing.assert_allclose(score(records, sets_for(records, sets, 0)).scores, alone, atol=1e-9)
-    monkeypatch.setattr(records_module, "_ROOM", 12 * N)
-    np.testing.assert_allclose(score(records, sets_for(records, sets, 0)).scores, alone, atol=1e-9)
+def test_a_rough_score_is_a_little_below_the_exact_one():
+    ramps = CASES["several"][1]
+    records = records_for([[drawn("several", seed)] for seed in range(40)], "auto")
+    rough = scores_of(fit_models(records, range(40), [as_set(ramps)] * 40, effort=ROUGHLY))
+    shortfalls = scores(records, [ramps] * 40) - rough
+    assert 0.1 < np.median(shortfalls) < 1.5
+    assert np.mean(shortfalls > 3) <= 0.05
+
+
+@pytest.mark.parametrize("case", ["no change", "nested", "on a trend", "a jump"])
+def test_the_fitted_model_is_generalised_least_squares_under_its_noise(case):
+    shape, ramps, _ = CASES[case]
+    records = records_for([drawn(case, 13), 2 * drawn(case, 14, phi=0.8)], "ar1", shape)
+    (model,), reference = fitted(records, [ramps]), Reference(records, "ar1")
+    columns, own = design(EVEN, as_set(ramps).tolist(), shape)
+    sizes = [k + (kind == JUMP) for k, (*_, kind) in zip(own, as_set(ramps), strict=True)]
+    for c, number in enumerate(model.noise):
+        white, fit = reference.white(number, c), reference.fit(as_set(ramps).tolist(), number, c)
+        covariance = fit.squares / (N - 1) * np.linalg.inv(columns.T @ white.T @ white @ columns)
+        np.testing.assert_allclose(model.coefficients[c], fit.sizes, atol=1e-7)
+        np.testing.assert_allclose(model.sizes[c], fit.sizes[sizes], atol=1e-7)
+        np.testing.assert_allclose(model.covariance[c], covariance, atol=1e-7)
+        np.testing.assert_allclose(model.residuals[c], fit.residuals, atol=1e-7)
+        np.testing.assert_allclose(model.innovations[c], white @ fit.residuals, atol=1e-7)
+        assert model.noise_variance[c] == pytest.approx(fit.squares / (N - 1))
 
 
 def both_ways(y, noise, shape, ramps, mirrored, times=EVEN, **fields):
     forth = records_for(y, noise, shape, times, **fields)
     back = records_for(y[::-1], noise, shape, -times[::-1], **fields)
-    return [score(r, sets_for(r, [x])).scores[0] for r, x in [(forth, ramps), (back, mirrored)]]
+    return [scores(r, [x])[0] for r, x in [(forth, ramps), (back, mirrored)]]
 
 
 def mirror(ramps):

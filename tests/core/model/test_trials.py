@@ -1,24 +1,33 @@
-"""What a trial gains in a vacancy, against fitting the sets with and without it."""
+"""What a trial gains in a reduced regression, against fitting the sets with and without it."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from roufcp_accessor.core.model.ramps import BEND, JUMP, RAMP
-from roufcp_accessor.core.model.records import BENDS, RAMPS, RAMPS_ON_TREND
-from roufcp_accessor.core.model.score import score
-from roufcp_accessor.core.model.trials import Trials
+from roufcp_accessor.core.model import priors
+from roufcp_accessor.core.model.changes import BEND, JUMP, NONE, RAMP, Change
+from roufcp_accessor.core.model.regression import regress
+from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND, filter_of, series_at
+from roufcp_accessor.core.model.trials import (
+    gain_of,
+    prepare_trials,
+    reduced,
+    straightened,
+    try_change,
+)
 from roufcp_accessor.core.noise.models import OSCILLATING, SHORT, TWO_SCALES, WHITE
 from roufcp_accessor.core.noise.recursions import whiten
+from roufcp_accessor.core.search.placing import best_joint, nowhere, refined, scanned, with_tried
 
 from .reference import (
+    as_set,
     curves,
     design,
     least_squares,
     nested_pairs,
     records_for,
-    sets_for,
+    scores,
     simulated,
 )
 
@@ -40,45 +49,43 @@ class Case:
         times = np.cumsum(gaps, axis=1)
         values = [[simulated(random, t, HELD, [3, -2, 4, 2], 0.5) for _ in noises] for t in times]
         scales = random.uniform(0.3, 1.5, np.shape(values)) if awkward else 1.0
-        self.records = records_for(values, "auto", shape, times, [N + 4, N], scales=scales)
-        self.models = [np.flatnonzero(self.records.bank.kinds == kind)[-1] for kind in noises]
-        sets = sets_for(self.records, [[(40, 44, self.kind)], self.held], models=self.models)
-        self.trials, self.times = Trials(self.records, sets), times[1, :N]
-        self.whiteners = [self.whitener(c) for c in range(len(noises))]
-
-    def whitener(self, channel):
-        """The filter itself as a matrix, so that no tolerance is owed to its approximations."""
-        units = self.records.units(np.array([1]), channel, self.models[channel], 0, N - 1)
-        whiten(self.records.course, units, columns := np.eye(N, N + 4))
-        return columns[:, :N].T
+        records = records_for(values, "auto", shape, times, [N + 4, N], scales=scales)
+        models = np.array([np.flatnonzero(records.models.kinds == kind)[-1] for kind in noises])
+        self.series = series_at(records.block, 1)
+        self.trials = prepare_trials(self.series, regress(self.series, as_set(self.held), models))
+        # The filters themselves as matrices, so that no tolerance is owed to their approximations.
+        self.whiteners = np.tile(np.eye(N), (len(noises), 1, 1))
+        for c, columns in enumerate(self.whiteners):
+            whiten(filter_of(self.series, c, models[c]), columns)
 
     def fits(self, ramps, *more):
-        columns = np.column_stack([design(self.times, ramps, self.records.shape)[0], *more])
-        values = self.records.values[1, :, :N]
-        return [least_squares(w, columns, y) for w, y in zip(self.whiteners, values, strict=True)]
+        columns = np.column_stack([design(self.series.times, ramps, self.series.shape)[0], *more])
+        pairs = zip(self.whiteners, self.series.values, strict=True)
+        return [least_squares(white.T, columns, y) for white, y in pairs]
 
-    def vacate(self, removed, kind=None, pivot=False):
-        numbers = np.array([[*(1 + k for k in removed), -1, -1][:2]])
+    def squares(self, ramps):
+        return np.array([fit.squares for fit in self.fits(ramps)])
+
+    def reduced(self, removed, kind=None):
         kind = self.kind if kind is None else kind
-        return self.trials.vacate(np.array([1]), numbers, np.array([kind]), np.array([pivot]))
+        return reduced(self.series, self.trials, (*removed, NONE, NONE)[:2], kind)
 
-    def gains(self, rooms, tried):
-        return self.trials.tried(rooms, np.zeros(len(tried), int), *np.transpose(tried), priced=0)
+    def tried(self, rest, ramp):
+        return try_change(self.series, self.trials, rest, Change(*ramp, self.kind))
 
-    def check(self, rooms, kept, tried, kind=None):
-        """The vacancy is the fit of the ramps ``kept``, and each trial is one more column."""
-        before = np.array([fit.squares for fit in self.fits(kept)])
-        np.testing.assert_allclose(rooms.squares[0], before, rtol=1e-7)
-        found = self.gains(rooms, tried)
-        assert (found["inside"] >= 0).all()
-        for k, ramp in enumerate(tried):
-            fits = self.fits(
-                kept, curves(self.times, *ramp, self.kind if kind is None else kind)[0]
-            )
+    def check(self, rest, kept, tried, kind=None):
+        """The ``rest`` is the fit of the ramps ``kept``, and each trial is one more column."""
+        before, kind = self.squares(kept), self.kind if kind is None else kind
+        np.testing.assert_allclose(rest.rss, before, rtol=1e-7)
+        for ramp in tried:
+            trial = try_change(self.series, self.trials, rest, Change(*ramp, kind))
+            fits = self.fits(kept, curves(self.series.times, *ramp, kind)[0])
             ratios = before / [fit.squares for fit in fits]
-            assert found["worth"][k] == pytest.approx((N - 1) / 2 * np.log(ratios).sum(), abs=1e-4)
-            assert found["share"][k] == pytest.approx(ratios[0] - 1, abs=1e-5)
-            assert 1 / found["norm"][k] == pytest.approx(fits[0].variances[-1], rel=1e-4)
+            assert trial.log_ratio == pytest.approx((N - 1) / 2 * np.log(ratios).sum(), abs=1e-4)
+            assert trial.chi_square == pytest.approx((N - 1) * (ratios - 1).sum(), abs=1e-3)
+            assert trial.size == pytest.approx(fits[0].sizes[-1], rel=1e-4)
+            variance = fits[0].variances[-1] * fits[0].squares / (N - 1)
+            assert trial.variance == pytest.approx(variance, rel=1e-4)
 
     def without(self, *removed):
         return [ramp for k, ramp in enumerate(self.held) if k not in removed]
@@ -95,7 +102,7 @@ def setting(request):
 @SHAPES
 def test_an_added_ramp_gains_what_a_new_fit_gains(shape, setting):
     case = Case(shape, *setting)
-    case.check(case.vacate([]), case.held, TRIED)
+    case.check(case.reduced([]), case.held, TRIED)
 
 
 @SHAPES
@@ -104,80 +111,75 @@ def test_a_ramp_in_place_of_others_gains_what_a_new_fit_gains(removed, shape, se
     case = Case(shape, *setting)
     onset, end = HELD[removed[0]]
     tried = [*TRIED, (onset, end), (onset - 2, end - 1)]
-    case.check(case.vacate(removed), case.without(*removed), tried)
+    case.check(case.reduced(removed), case.without(*removed), tried)
 
 
 @SHAPES
-def test_a_pivot_gains_what_two_ramps_that_meet_there_gain_over_one(shape, setting):
+def test_a_new_joint_gains_what_two_ramps_that_meet_there_gain(shape, setting):
     case = Case(shape, *setting)
-    rooms, others = case.vacate([1, 2], pivot=True), case.without(1, 2)
-    case.check(rooms, [*others, (25, 50, case.kind)], [(25, t) for t in (26, 30, 35, 49)])
-    (gain,) = case.gains(rooms, [(25, 42)])["worth"]
-    pair = case.fits([*others, (25, 42, case.kind), (42, 50, case.kind)])
-    ratios = rooms.squares[0] / [fit.squares for fit in pair]
-    assert gain == pytest.approx((N - 1) / 2 * np.log(ratios).sum(), abs=1e-4)
+    rest, others = straightened(case.series, case.trials, 1, 2), case.without(1, 2)
+    case.check(rest, [*others, (25, 50, case.kind)], [(25, t) for t in (26, 30, 35, 49)])
+    first, gain = best_joint(case.series, case.trials, rest, Change(25, 35, case.kind), 50)
+    moved = case.squares([*others, first, (first.end, 50, case.kind)])
+    expected = (N - 1) / 2 * np.log(case.squares(case.held) / moved).sum()
+    assert gain == pytest.approx(expected, abs=1e-4)
+    assert gain >= 0
 
 
 def test_a_jump_is_tried_as_a_step_while_the_slope_turns_as_it_did(setting):
     case = Case(BENDS, *setting, held=[(10, 20), (40, 41, JUMP), (60, 61)])
     steps = [(30, 31), (40, 41), (44, 45)]
-    case.check(case.vacate([], JUMP), case.held, steps[::2], RAMP)
-    case.check(case.vacate([1], JUMP), [*case.without(1), (40, 41, BEND)], steps, RAMP)
-    case.check(case.vacate([2], JUMP), case.held, [(60, 61)], RAMP)
-    case.check(case.vacate([1], BEND), case.without(1), [(35, 45), (40, 41)])
+    case.check(case.reduced([], JUMP), case.held, steps[::2], JUMP)
+    case.check(case.reduced([1], JUMP), [*case.without(1), (40, 41, BEND)], steps, JUMP)
+    case.check(case.reduced([2], JUMP), case.held, [(60, 61)], JUMP)
+    case.check(case.reduced([1], BEND), case.without(1), [(35, 45), (40, 41)])
 
 
 def test_a_ramp_that_the_set_already_holds_gains_nothing(setting):
     case = Case(RAMPS, *setting)
-    gains = case.gains(case.vacate([]), [(25, 35), (10, 11)])["worth"]
-    assert (gains < 1e-6).all()
+    assert all(case.tried(case.reduced([]), ramp).log_ratio < 1e-6 for ramp in HELD)
 
 
-def test_a_trial_is_barred_or_nested_as_the_prior_says():
-    case = Case(RAMPS, [WHITE], False)
-    tried = [(a, b) for a in range(N) for b in range(a + 1, N)]
-    found = case.gains(case.vacate([2]), tried)
-    counts = [nested_pairs([*case.without(2), ramp], N) for ramp in tried]
-    assert found["inside"].tolist() == [-1 if count is None else count for count in counts]
-    assert set(found["inside"]) == {-1, 0, 1, 2, 3}
-    assert np.isneginf(found["worth"][found["inside"] < 0]).all()
+def test_a_trial_is_ruled_out_or_nested_as_the_prior_says():
+    tried, held = [(a, b) for a in range(N) for b in range(a + 1, N)], as_set(HELD)
+    found = [priors.nested_pairs(Change(*ramp, RAMP), held, (2, NONE), N) for ramp in tried]
+    counts = [nested_pairs([*HELD[:2], HELD[3], ramp], N) for ramp in tried]
+    assert found == [NONE if count is None else count for count in counts]
+    assert set(found) == {NONE, 0, 1, 2, 3}
 
 
-@SHAPES
-def test_a_grid_gives_the_best_of_its_ramps(shape, setting):
-    case = Case(shape, *setting)
-    rooms, first = case.vacate([1, 2]), np.array([0])
-    (best,) = case.trials.tried(rooms, first, 27, 46, spacing=2, onsets=3, ends=2)
-    each = np.array([(a, b) for a in range(21, 34, 2) for b in range(42, 51, 2)])
-    worths = case.trials.tried(rooms, np.zeros(len(each), int), *each.T)["worth"]
-    assert [best["onset"], best["end"]] == each[worths.argmax()].tolist()
-    assert best["worth"] == pytest.approx(worths.max())
+@pytest.mark.parametrize("guess", [(38, 60), (10, 42), (44, 45)], ids=str)
+def test_refining_a_guess_comes_near_the_best_ramp(guess):
+    y = simulated(np.random.default_rng(2), np.arange(float(N)), [(35, 50)], [10])
+    series = series_at(records_for(y, "iid").block, 0)
+    trials = prepare_trials(series, regress(series, as_set([]), np.zeros(1, int)))
+    given = series, trials, reduced(series, trials, (NONE, NONE), RAMP)
+    best = refined(*given, with_tried(*given, nowhere(RAMP), Change(*guess, RAMP)), 4)
+    every = [Change(a, b, RAMP) for a in range(N) for b in range(a + 1, N)]
+    assert best.gain.score > max(gain_of(*given, ramp, -1.0).score for ramp in every) - 0.1
+    assert best.gain == gain_of(*given, best.change, -1.0)
 
 
-@SHAPES
-def test_the_scan_finds_the_step_that_explains_most(shape, setting):
-    case = Case(shape, *setting)
-    stretch = np.array([[52], [77]])
-    _, onsets, ends = case.trials.strongest(case.vacate([3]), stretch, stretch)
-    left = [
-        [fit.squares for fit in case.fits([*case.without(3), (t, t + 1, case.kind)])]
-        for t in range(52, 77)
-    ]
-    shares = np.divide(left, [fit.squares for fit in case.fits(case.without(3))])
-    assert onsets[ends - onsets == 1].tolist() == [52 + shares.sum(axis=1).argmin()]
-    assert ((onsets >= 52) & (ends <= 77)).all()
+def test_the_scan_finds_the_step_that_explains_most(setting):
+    """A jump is only ever a step, so no ramp can take its place."""
+    case = Case(BENDS, *setting)
+    best = scanned(case.series, case.trials, case.reduced([], JUMP), nowhere(JUMP), 52, 61, True)
+    left = [case.squares([*case.held, (t, t + 1, RAMP)]) for t in range(52, 61)]
+    onset = 52 + (left / case.squares(case.held)).sum(axis=1).argmin()
+    assert best.change == (onset, onset + 1, JUMP)
 
 
 @SHAPES
 @pytest.mark.parametrize("plain", [True, False], ids=["plain", "unequal, grainy, two channels"])
 @pytest.mark.parametrize("ramp", [(40, 41), (30, 50), (2, N - 3)], ids=str)
-def test_in_white_noise_a_first_ramp_is_worth_what_it_adds_to_the_score(ramp, plain, shape):
+def test_in_white_noise_a_first_ramp_gains_what_it_adds_to_the_score(ramp, plain, shape):
     random, kind = np.random.default_rng(1), BEND if shape == BENDS else RAMP
     y = [simulated(random, np.arange(float(N)), [(35, 45)], [1.5]) for _ in range(2 - plain)]
     records = records_for([y], "iid", shape, scales=1.0 if plain else random.uniform(0.5, 2, N))
     records = replace(records, grain=np.array([0.0 if plain else 12.0]))
-    trials, none = Trials(records, records.no_change()), np.array([0])
-    rooms = trials.vacate(none, np.array([[-1, -1]]), np.array([kind]))
-    (worth,) = trials.tried(rooms, none, *ramp)["worth"]
-    without, with_it = score(records, sets_for(records, [[], [(*ramp, kind)]], 0)).scores
-    assert worth == pytest.approx(with_it - without, abs=1e-6)
+    series = series_at(records.block, 0)
+    trials = prepare_trials(series, regress(series, as_set([]), np.zeros(len(y), int)))
+    rest = reduced(series, trials, (NONE, NONE), kind)
+    without, with_it = scores(records, [[], [(*ramp, kind)]], 0)
+    gain = gain_of(series, trials, rest, Change(*ramp, kind), -1.0)
+    assert gain.score == pytest.approx(with_it - without, abs=1e-6)

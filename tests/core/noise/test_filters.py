@@ -3,33 +3,41 @@
 import numpy as np
 import pytest
 
-from roufcp_accessor.core.kernels import table
-from roufcp_accessor.core.model.ramps import BEND, RAMP
-from roufcp_accessor.core.noise import filters, loudness, models, recursions
-from roufcp_accessor.core.noise.recursions import CARRIED, LANES, ROW, UNIT
+from roufcp_accessor.core.kernels import kernel
+from roufcp_accessor.core.model.changes import BEND, RAMP
+from roufcp_accessor.core.noise import filters, groups, loudness, models, recursions
+from roufcp_accessor.core.noise.groups import LANES
 
 from ..model.reference import correlation, covariance, curves, models_of, span_of, whitener
 
-N = 60
+N = 160
 RAMPS = [(0, 1), (0, N - 1), (7, 8), (7, 12), (7, 30), (7, 9), (20, 45), (N - 2, N - 1)]
 
 
+@kernel
+def whiten(noise, columns):
+    recursions.whiten(noise, columns)
+
+
 class Filters:
-    """A bank, and a course for one series."""
+    """The filters of some noise models, along one series."""
 
     def __init__(self, noise, times, scales=1.0):
-        self.times, lengths = times, np.array([len(times)])
-        ((self.bank, _),) = filters.banks(noise, times[None], lengths)
-        self.models = models_of(self.bank, noise, span_of(times))
-        scales, rows = np.full((1, 1, len(times)), scales), filters.rows_at(times[None])
-        self.course = self.bank.filters.view(ROW)[..., 0], rows, times[None], scales
+        self.times, self.scales = times, np.full(len(times), scales)
+        ((self.tables, _),) = filters.noise_models(noise, times[None], np.array([len(times)]))
+        self.bank, self.models = self.tables.bank, models_of(self.tables, noise, span_of(times))
+        self.rows = filters.rows_at(times[None])[0]
+        self.regular = (np.diff(times) == 1).all() and (self.scales == 1).all()
 
-    def units(self, models, **fields):
-        return table(UNIT, np.size(models), model=models, **{"length": len(self.times)} | fields)
+    def along(self, model):
+        return recursions.Filter(self.bank.filters[model], self.rows, self.scales, self.times)
+
+    def steady_from(self, model):
+        return self.bank.settled[model] if self.regular else len(self.times)
 
     def whitened(self, model, columns):
         columns = np.array(columns, order="C", ndmin=2)
-        recursions.whiten(self.course, self.units(model, last=len(columns) - 1), columns)
+        whiten(self.along(model), columns)
         return columns
 
     def matrix(self, model):
@@ -52,7 +60,7 @@ def divergence(matrix):
 
 def test_a_filter_is_nearly_exact_from_its_start():
     ours = Filters("walk", np.arange(120.0))
-    assert set(ours.bank.kinds) == set(range(len(models.KINDS)))
+    assert set(ours.tables.kinds) == set(range(len(models.KINDS)))
     for model in ours.models:
         left = ours.covariance_of_innovations(model)
         np.testing.assert_allclose(left[:16, :16], np.eye(16), atol=2e-3)  # settled early
@@ -82,16 +90,16 @@ def test_white_noise_is_left_as_it_is_but_for_its_scales():
 
 def test_the_bank_has_the_weights_and_the_wavelet_variances_of_its_catalogue():
     ours, haar = Filters("auto", np.arange(128.0)), np.repeat([1, -1], 32) / 32
-    assert np.isfinite(ours.bank.log_prior).sum() == 2 * len(models.catalogue("auto", 128.0))
+    assert np.isfinite(ours.tables.log_prior).sum() == 2 * len(models.catalogue("auto", 128.0))
     for number, model in ours.models.items():
-        weights = np.exp(ours.bank.log_prior[:, number])
+        weights = np.exp(ours.tables.log_prior[:, number])
         assert weights == pytest.approx([model.prior, model.prior * model.beside])
-        assert ours.bank.kinds[number] == model.kind
+        assert ours.tables.kinds[number] == model.kind
         variance = haar @ covariance(model, np.arange(64.0)) @ haar
-        assert ours.bank.octaves[5, number] == pytest.approx(variance, rel=1e-6)
+        assert 1 / ours.bank.wavelet_precision[5, number] == pytest.approx(variance, rel=1e-6)
 
 
-def test_memory_and_levels_are_those_of_the_spectrum():
+def test_memory_and_pulse_variances_are_those_of_the_spectrum():
     ours, lags = Filters("auto", np.arange(128.0)), np.arange(1.0, 600)
     frequencies, widths = np.linspace(np.pi / 128, np.pi, 800), 2.0 ** np.arange(7)[:, None]
     waves = np.cos(frequencies[:, None] * lags)
@@ -103,13 +111,13 @@ def test_memory_and_levels_are_those_of_the_spectrum():
             spectrum = (1 + 2 * waves @ correlation(model, lags)) / innovation
             assert ours.bank.memory[number] == pytest.approx(spectrum[0], rel=0.01)
             levels = pulses.sum(axis=1) / (pulses @ (1 / spectrum))
-            np.testing.assert_allclose(ours.bank.levels[number, :7], levels, rtol=0.03)
+            np.testing.assert_allclose(ours.bank.pulse_variance[number, :7], levels, rtol=0.03)
 
 
 def test_the_model_like_an_ar1_has_nearly_its_coefficient():
     ours = Filters("auto", np.arange(500.0))
     for phi in (0.0, 0.2, 0.5, 0.8, 0.95):
-        found = correlation(ours.models[ours.bank.like_ar1(phi)], np.array([1.0, 2.0]))
+        found = correlation(ours.models[ours.tables.like_ar1(phi)], np.array([1.0, 2.0]))
         assert found[0] == pytest.approx(phi, abs=0.06)
         assert found[1] == pytest.approx(found[0] ** 2)
 
@@ -122,44 +130,46 @@ def ours(request):
     return Filters("walk", np.cumsum(random.uniform(0.3, 3, N)), random.uniform(0.3, 2, N))
 
 
-def dense(ours, model, kind):
-    """W x for each of the ``RAMPS``, in rows."""
-    return np.array([curves(ours.times, *ramp, kind)[0] for ramp in RAMPS]) @ ours.matrix(model).T
-
-
-@pytest.mark.parametrize("kind", [RAMP, BEND], ids=["ramps", "bends"])
-def test_accumulated_sums_give_the_product_with_any_ramp(ours, kind):
-    column, sums = np.random.default_rng(4).standard_normal((1, N)), np.empty((1, N))
+def test_hinge_products_give_the_product_with_any_ramp(ours):
+    columns, hinges = np.random.default_rng(4).standard_normal((4, N)), np.empty((4, N))
     onsets, ends = np.transpose(RAMPS)
+    ramps = np.array([curves(ours.times, *ramp)[0] for ramp in RAMPS])
     for model in ours.one_of_each_kind():
-        recursions.accumulate(ours.course, ours.units(model), column, kind == BEND, sums)
-        products = (sums[0, onsets] - sums[0, ends]) / (ours.times[ends] - ours.times[onsets])
-        np.testing.assert_allclose(products, dense(ours, model, kind) @ column[0], atol=1e-7)
+        recursions.hinge_products(ours.along(model), columns, hinges)
+        products = (hinges[:, onsets] - hinges[:, ends]) / (ours.times[ends] - ours.times[onsets])
+        np.testing.assert_allclose(products, columns @ ours.matrix(model) @ ramps.T, atol=1e-7)
 
 
-@pytest.mark.parametrize("kind", [RAMP, BEND], ids=["ramps", "bends"])
-def test_remainders_give_the_sum_of_squares_of_a_step_or_a_kink_at_any_time(ours, kind):
-    chosen = ours.one_of_each_kind()
-    sizes = np.where(kind == BEND, CARRIED, 1 + ours.bank.states[chosen])
-    after = np.zeros((len(chosen), N, sizes.max(), sizes.max()))
-    work = np.empty((CARRIED, CARRIED + 1)), np.empty(CARRIED)
-    recursions.remainders(ours.course, ours.units(chosen), sizes, work, after)
-    shapes = np.array([curves(ours.times, t, t + 1, kind)[0] for t in range(N - 1)])
-    own = -1 if kind == BEND else 0
-    for model, matrices in zip(chosen, after, strict=True):
-        expected = ((shapes @ ours.matrix(model).T) ** 2).sum(axis=1)
-        np.testing.assert_allclose(matrices[:-1, own, own], expected, rtol=1e-7)
+@pytest.mark.parametrize("kind", [RAMP, BEND], ids=["level", "sloping"])
+def test_the_tails_give_the_sum_of_squares_after_any_time(ours, kind):
+    """Up to that time the series is anything, and from there it is a straight line."""
+    before, slope = np.random.default_rng(5).standard_normal(N), 0.3 * (kind == BEND)
+    for model in [*ours.one_of_each_kind(), ours.tables.like_ar1(0.5)]:
+        noise, tails, state = ours.along(model), recursions.empty_tails(1, N), (0.0, 0.0, 0.0)
+        recursions.fill_tails(noise, ours.steady_from(model), kind == BEND, tails, 0)
+        for t, time in enumerate(ours.times):
+            state = recursions.step_forward(noise.table[noise.rows[t]], state, before[t])[1]
+            x = np.r_[before[: t + 1], 2 + slope * (ours.times[t + 1 :] - time)]
+            expected = (ours.whitened(model, x)[0, t + 1 :] ** 2).sum()
+            found = recursions.tail_squares(tails, 0, t, state, 2.0, slope)
+            assert found == pytest.approx(expected, rel=1e-7, abs=1e-12)
 
 
-def test_filters_side_by_side_give_the_sums_of_each_alone(ours):
-    y = np.random.default_rng(5).standard_normal((1, N))
-    length, groups = N - 7, len(ours.bank.lanes)
-    units = ours.units(np.arange(groups), length=length)
-    out = np.zeros((groups, 6 * LANES))
-    recursions.side_by_side(ours.bank.lanes, ours.course, units, y, out)
-    squares, crosses, ones = np.hstack(out.reshape(groups, 6, LANES))[3:]
+@kernel
+def group_sums(lanes, arma, rows, scales, x, steady_from):
+    return groups.group_sums(lanes, arma, rows, scales, x, steady_from)
+
+
+@pytest.mark.parametrize("length", [N, N - 7, 10])
+def test_filters_side_by_side_give_the_sums_of_each_alone(ours, length):
+    y, bank, sums = np.random.default_rng(5).standard_normal(N), ours.bank, []
+    for group, (lanes, arma) in enumerate(zip(bank.lanes, bank.arma, strict=True)):
+        steady = max(ours.steady_from(group * LANES + k) for k in range(LANES))
+        work = group_sums(lanes, arma, ours.rows, ours.scales, y[:length], int(steady))
+        sums.append(work[groups.SQUARES :].reshape(3, LANES))
+    squares, crosses, ones = np.hstack(sums)
     white, one = np.stack(
-        [ours.whitened(model, [y[0], np.ones(N)])[:, :length] for model in range(groups * LANES)], 1
+        [ours.whitened(model, [y, np.ones(N)])[:, :length] for model in range(len(squares))], 1
     )
     np.testing.assert_allclose(squares, (white**2).sum(axis=1), rtol=1e-9)
     # The innovations of a constant are from a table, which on uneven times is only rough.
@@ -168,13 +178,13 @@ def test_filters_side_by_side_give_the_sums_of_each_alone(ours):
         sizes = np.sqrt(squares * ones)
         np.testing.assert_allclose(crosses / sizes, (white * one).sum(axis=1) / sizes, atol=0.02)
         assert errors.max() < 0.01
-    else:
+    elif length > 100:
         assert np.median(errors) < 0.15
 
 
 def test_fractional_noise_has_its_hurst_exponent():
     model = [m for m in models.catalogue("auto", 1024.0) if m.kind == models.LONG][2]  # H = 0.75
-    variances = filters.tabulate([model], 1024.0, True).octaves[:8, 0]
+    variances = 1 / filters.tabulate([model], 1024.0, True).bank.wavelet_precision[:8, 0]
     assert np.polyfit(np.arange(8), np.log2(variances), 1)[0] == pytest.approx(-0.5, abs=0.04)
 
 

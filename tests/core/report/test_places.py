@@ -6,18 +6,22 @@ import numpy as np
 import pytest
 
 from roufcp_accessor.core.model import priors
-from roufcp_accessor.core.model.trials import Trials
-from roufcp_accessor.core.report import places
+from roufcp_accessor.core.model.changes import NONE, RAMP
+from roufcp_accessor.core.model.regression import regress
+from roufcp_accessor.core.model.series import series_at
+from roufcp_accessor.core.model.trials import prepare_trials, reduced
+from roufcp_accessor.core.report.places import placed
+from roufcp_accessor.core.report.posterior import marginals, posterior, tempering
 
 from ..model.reference import (
     Reference,
+    as_set,
     chance_of_onset,
     chance_of_widths,
     curves,
     design,
     nested_pairs,
     records_for,
-    sets_for,
     simulated,
 )
 
@@ -52,7 +56,7 @@ class Case:
         sizes, noise = [size] + [-8] * len(others), "ar1" if phi else "iid"
         y = simulated(np.random.default_rng(seed), TIMES, [ramp, *others], sizes, phi)
         self.records = records_for(y, noise)
-        reference, model = Reference(self.records, noise), self.records.bank.like_ar1(phi)
+        reference, model = Reference(self.records, noise), self.records.models.like_ar1(phi)
         room = range(others[0][0] + 1 if others else N)
         tried = [x for x in combinations(room, 2) if nested_pairs([x, *others], N) == 0]
         # What the rest of the fit leaves of the data, and of each ramp.
@@ -60,12 +64,16 @@ class Case:
         leave = white - white @ rest @ np.linalg.pinv(white @ rest) @ white
         left, ramps = leave @ y, np.array([curves(TIMES, *x)[0] for x in tried]) @ leave.T
         squares = left @ left - (ramps @ left) ** 2 / (ramps**2).sum(axis=1)
-        self.sets = sets_for(self.records, [[tried[squares.argmin()], *others]], models=model)
-        self.trials = Trials(self.records, self.sets)
-        (caution,) = places.caution(self.trials.records, self.trials.sets)
-        chances = (squares / squares.min()) ** (-(N - 1) / 2 / caution)
+        self.changes, self.noise = as_set([tried[squares.argmin()], *others]), np.array([model])
+        (self.tempering,) = tempering(self.records, [0], [self.noise])
+        chances = (squares / squares.min()) ** (-(N - 1) / 2 / self.tempering)
         chances *= [prior(*x) for x in tried]
         (self.onsets, self.ends), self.chances = np.transpose(tried), chances / chances.sum()
+
+    def cells(self):
+        series = series_at(self.records.block, 0)
+        trials = prepare_trials(series, regress(series, self.changes, self.noise))
+        return posterior(series, trials, reduced(series, trials, (0, NONE), RAMP), self.tempering)
 
     def quantiles(self, values, *shares):
         passed = np.cumsum(np.bincount(values, self.chances))
@@ -81,22 +89,19 @@ def cases(request):
 def test_the_grid_has_the_posterior_of_every_onset_and_end(cases):
     errors = []
     for case in cases:
-        cells = places.posterior(case.trials, np.array([0]))
-        chances = cells.gradual + cells.sudden
-        assert chances.sum() == pytest.approx(1)
+        cells = case.cells()
+        assert cells["probability"].sum() == pytest.approx(1)
         abrupt = case.chances[case.ends - case.onsets == 1].sum()
-        assert cells.sudden.sum() == pytest.approx(abrupt, abs=0.05)
-        for spans, values in [(cells.onsets, case.onsets), (cells.ends, case.ends)]:
-            # A cell's chance is spread evenly over the rows that it stands for.
-            passed = ((TIMES[:, None] + 1 - spans[:, 0]) / spans[:, 1]).clip(0, 1) @ chances
-            errors.append(abs(passed - np.bincount(values, case.chances, N).cumsum()).max())
+        assert cells["probability"] @ cells["abrupt"] == pytest.approx(abrupt, abs=0.05)
+        for found, values in zip(marginals(cells, N), (case.onsets, case.ends), strict=True):
+            errors.append(abs((found[:N] - np.bincount(values, case.chances, N)).cumsum()).max())
     assert np.mean(errors) < 0.08
 
 
 def test_the_intervals_hold_95_per_cent_and_the_centre_is_near_its_median(cases):
     held, errors = [], []
     for case in cases:
-        found = places.placed(case.records, case.sets)[0]
+        found = placed(case.records, [0], [case.changes], [case.noise])[0]
         every = (case.onsets + case.ends) // 2 + 1, case.onsets, case.ends
         points = found["minimum"], found["onset"], found["end"]
         for (low, high), values, point in zip(found["intervals"], every, points, strict=True):
@@ -109,17 +114,16 @@ def test_the_intervals_hold_95_per_cent_and_the_centre_is_near_its_median(cases)
 
 
 @pytest.mark.parametrize("ramp", [(24, 25), (15, 30), (0, 20), (30, N - 1)], ids=str)
-def test_a_change_far_above_the_noise_is_told_exactly(ramp):
+def test_a_change_far_above_the_noise_is_placed_exactly(ramp):
     records = records_for(simulated(np.random.default_rng(1), TIMES, [ramp], [500]), "iid")
-    (found,) = places.placed(records, sets_for(records, [[ramp]]))
+    (found,) = placed(records, [0], [as_set([ramp])], None)
     assert (found["onset"], found["end"]) == ramp
     assert found["intervals"].tolist() == [[x, x] for x in (sum(ramp) // 2 + 1, *ramp)]
 
 
-def test_a_change_is_placed_alike_whichever_others_are_wanted():
+def test_a_change_is_placed_alike_whichever_other_series_are():
     random, ramps = np.random.default_rng(2), [(10, 11), (25, 38)]
     records = records_for([[simulated(random, TIMES, ramps, [3, -4])] for _ in range(3)], "iid")
-    sets, wanted = sets_for(records, [ramps] * 3), np.array([0, 1, 0, 0, 1, 1], bool)
-    every = places.placed(records, sets)
+    every = placed(records, range(3), [as_set(ramps)] * 3, None)
     assert every["series"].tolist() == [0, 0, 1, 1, 2, 2]
-    np.testing.assert_array_equal(places.placed(records, sets, wanted), every[wanted])
+    np.testing.assert_array_equal(placed(records, [1], [as_set(ramps)], None), every[2:4])

@@ -9,12 +9,10 @@ import pytest
 import roufcp_accessor as rf
 from roufcp_accessor.core.calibrated.preparation import prepared
 from roufcp_accessor.core.calibrated.searching import searched
-from roufcp_accessor.core.contract import Settings
-from roufcp_accessor.core.model.records import most_ramps
-from roufcp_accessor.core.model.score import score
-from roufcp_accessor.core.search.proposals import entropy_minima
+from roufcp_accessor.core.model.fitted import fit_models, scores_of
+from roufcp_accessor.core.model.records import most_changes
 
-from ..model.reference import curves, nested_pairs, records_for, sets_for, simulated
+from ..model.reference import as_set, curves, nested_pairs, records_for, scores, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::roufcp_accessor.RoufcpWarning")
 MARGIN = 1.0  # of the score; a search that comes so near has not failed
@@ -24,8 +22,7 @@ def search(values, noise):
     """The records as they were scored, and their best sets. The noise is of size 1."""
     values = np.array(values)[:, None]
     records = records_for(values / values.std(axis=2, keepdims=True), noise)
-    minima = entropy_minima(values, records.steps, records.lengths, Settings(), True)
-    return searched(prepared(records, spikes=False), minima)[:2]
+    return searched(prepared(records, spikes=False))
 
 
 def test_in_white_noise_trying_every_set_of_up_to_two_ramps_seldom_does_better():
@@ -38,17 +35,15 @@ def test_in_white_noise_trying_every_set_of_up_to_two_ramps_seldom_does_better()
         simulated(random, np.arange(n), truth, random.choice([-7, -4, 4, 7], len(truth)))
         for truth in truths
     ]
-    records, best = search(values, "iid")
-    sets = sets_for(records, every, 0)
-    highest = [
-        score(records, sets._replace(series=sets.series + s)).scores.max() for s in range(count)
-    ]
-    shortfalls = highest - best.scores
-    assert best.changed.mean() > 0.4
+    records, found = search(values, "iid")
+    sets, winners = [as_set(ramps) for ramps in every], [one.winner for one in found]
+    highest = [scores_of(fit_models(records, [s] * len(sets), sets)).max() for s in range(count)]
+    shortfalls, counts = highest - scores_of(winners), np.array([len(x.changes) for x in winners])
+    assert np.mean(counts > 0) > 0.4
     assert np.mean(shortfalls > MARGIN) <= 0.1
     assert np.mean(shortfalls < 0.1) >= 0.75
     # What it found is among those that were tried, and has the score that it was said to have.
-    assert shortfalls[best.winners(np.arange(count)).counts <= 2].min() > -0.5
+    assert shortfalls[counts <= 2].min() > -0.5
 
 
 def scattered(random, n, count):
@@ -83,10 +78,10 @@ def test_the_true_set_seldom_scores_higher_than_the_one_found(phi):
         signs = [1, -1] if k % 5 == 4 else random.choice([-1, 1], len(truth))
         sizes = signs * errors * random.uniform(5, 12, len(truth))
         values.append(simulated(random, times, truth, sizes, phi))
-    records, best = search(values, "auto")
-    true = score(records, sets_for(records, truths)).scores
-    assert np.mean(true > best.nothing.scores + MARGIN) > 0.6  # so there was something to miss
-    assert np.mean(true > best.scores + MARGIN) <= 0.1
+    records, found = search(values, "auto")
+    true, no_change = scores(records, truths), scores_of([one.no_change for one in found])
+    assert np.mean(true > no_change + MARGIN) > 0.6  # so there was something to miss
+    assert np.mean(true > scores_of([one.winner for one in found]) + MARGIN) <= 0.1
 
 
 def noisy(signal, size, count, seed=2):
@@ -165,7 +160,7 @@ def test_p_any_does_not_depend_on_alpha():
 
 def test_a_series_may_have_more_changes_than_a_set_may_hold():
     n, starts = 4000, np.arange(25, 4000, 25)
-    assert len(starts) > most_ramps(np.array([n]))[0]
+    assert len(starts) > most_changes(np.array([n]))[0]
     levels = np.cumsum(np.random.default_rng(6).uniform(8, 12, 160) * (-1) ** np.arange(160))
     assert f1(noisy(steps(n, starts, levels), 1, 1), starts, 1) > 0.97
 
