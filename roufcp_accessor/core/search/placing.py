@@ -92,7 +92,7 @@ def scanned(
         width *= 2
     while kind != JUMP and room > 1 and (width == _NARROWEST or width < 2 * room):
         span = min(width, room)
-        onset = low + _strongest_onset(residuals, series.times[low:], span)
+        onset = low + _strongest_onset(residuals, step_squares, series.times[low:], span)
         best = with_tried(series, trials, rest, best, Change(onset, onset + span, kind))
         width *= 2
     return best
@@ -127,16 +127,21 @@ def _add_explained(out: Floats, residuals: Floats, step_squares: Floats) -> None
 
 
 @scalar
-def _strongest_onset(residuals: Floats, times: Floats, width: int) -> int:
-    """Onsets are tried a third of the width apart, and evenly about the middle of the stretch."""
+def _strongest_onset(residuals: Floats, step_squares: Floats, times: Floats, width: int) -> int:
+    """A ramp's own sum of squares is taken to be in proportion to those of the steps at its ends.
+
+    Onsets are tried a third of the width apart, and evenly about the middle of the stretch.
+    """
     stride, last = (width + 2) // 3 + 1, residuals.shape[1] - 1 - width
     best, strongest = 0, -1.0
     for onset in range(last % stride // 2, last + 1, stride):
-        first, end, strength = np.uintp(onset), np.uintp(onset + width), 0.0
+        first, end = np.uintp(onset), np.uintp(onset + width)
+        product, squares = 0.0, step_squares[0, first] + step_squares[0, onset + width - 1]
         for c in range(len(residuals)):
-            strength += (residuals[c, first] - residuals[c, end]) ** 2
-        if strength > strongest * (times[end] - times[first]) ** 2:
-            best, strongest = onset, strength / (times[end] - times[first]) ** 2
+            product += (residuals[c, first] - residuals[c, end]) ** 2
+        squares *= (times[end] - times[first]) ** 2
+        if product > strongest * squares:
+            best, strongest = onset, product / squares
     return best
 
 
