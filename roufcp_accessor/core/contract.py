@@ -65,7 +65,7 @@ class Settings:
 
     @property
     def sets_entropy(self) -> bool:
-        """Has the user set any parameter of the entropy? Its minima are then the only candidates."""
+        """Is any parameter of the entropy given? Its minima are then the only candidates."""
         scales = self.windows or self.fuzziness or self.roughness or self.tolerance
         return bool(scales) or self.gain != "exponential" or self.base != math.e
 

@@ -85,7 +85,9 @@ def in_order(parts: list[NDArray[Any]]) -> NDArray[Any]:
     return results[np.lexsort((results["onset"], results["series"]))]
 
 
-def room_at(results: NDArray[Any], series: Ints, times: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+def stretch_at(
+    results: NDArray[Any], series: Ints, times: Ints, lengths: Ints
+) -> tuple[Ints, Ints]:
     """The end of the last result that begins by each time, and the onset of the next."""
     stride = lengths.max() + 1
     after = np.searchsorted(

@@ -28,8 +28,8 @@ _CANDIDATE = np.dtype(
 def partition(values: Floats, weights: Floats, penalty: float, may_start: Any) -> Floats:
     """The levels that minimise the weighted sum of squares plus a penalty for each step.
 
-    A new level may begin only where ``may_start`` is set. A candidate for that is dropped once it is
-    beaten at every level, which is the functional pruning of Maidstone et al. (2017).
+    A new level may begin only where ``may_start`` is set. A candidate for that is dropped once it
+    is beaten at every level, which is the functional pruning of Maidstone et al. (2017).
     """
     n, candidates = len(values), np.empty(_MOST_CANDIDATES, _CANDIDATE)
     starts, levels = np.empty(n, np.int64), np.empty(n)

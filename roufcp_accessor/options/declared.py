@@ -44,14 +44,17 @@ class Options:
         '"mannwhitney"), the distribution ("kstest", "anderson-darling"), stationarity ("adf", '
         '"kpss"), the spread ("variance"), the trend ("slope") or the size and timing of the cycle '
         '("season"). Or a function ``(left, right) -> regularity`` that is low at a change, or '
-        '"precomputed" if the values are R(t) already.',
+        '"precomputed" if the values are R(t) already. "meandiff", "adf" and "kpss" find the same '
+        'changes as "ttest" unless a parameter of the entropy, such as ``window``, is given.',
     )
     window: tuple[int | Duration, ...] | None = _option(
         None,
         checks.windows,
         "int, duration or list of them, optional",
-        'The paper\'s δ: valid observations on each side, or a duration such as "90D". Chosen from '
-        'the length by default. ``regularity``, ``entropy`` and ``method="paper"`` take one.',
+        'The paper\'s δ: valid observations on each side, or a duration such as "90D". By default '
+        "every scale is searched. With this or any other parameter of the entropy, changes are "
+        'sought only at its minima. ``regularity``, ``entropy`` and ``method="paper"`` take one '
+        "window, which is chosen from the length by default.",
     )
     fuzziness: float | Duration | None = _option(
         None,
@@ -161,7 +164,7 @@ class Options:
         "exponential",
         checks.one_of("exponential", "logarithmic"),
         '{"exponential", "logarithmic"}, default "exponential"',
-        "The gain function of the entropy.",
+        "The gain function of the entropy. Any but the default makes its minima the candidates.",
     )
     base: float = _option(
         math.e,

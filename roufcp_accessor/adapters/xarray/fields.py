@@ -41,7 +41,7 @@ LONG_NAMES = {
     "after": "{watched} after the change",
     "p_value": "p-value of the change",
     "rank": "rank of the change by evidence",
-    "window": "observations on each side in the window that found the change",
+    "window": "observations on each side in the window that shows the change best",
     "truncated": "transition is cut off by the start or end of the record",
     "n_changepoints": "number of changes found",
     "n_valid": "number of valid observations",

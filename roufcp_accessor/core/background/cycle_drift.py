@@ -57,14 +57,14 @@ def drifting(
     spans: Ints,
     period: int,
     wary: bool,
-    doubt: Floats,
+    strictness: Floats,
 ) -> Any:
     """Flag the rows in which the steady ``cycle`` falls short of ``rest``, which has no level.
 
-    ``doubt`` multiplies the evidence that a cut needs. ``level`` is overwritten.
+    ``strictness`` multiplies the evidence that a cut needs. ``level`` is overwritten.
     """
     misfit = rest - cycle
-    cuts, _, noise = _best_cuts(misfit, phase, lengths, period, doubt)
+    cuts, _, noise = _best_cuts(misfit, phase, lengths, period, strictness)
     per_step, per_level = _growth(misfit, cycle, level, lengths, spans, wary, noise)
     return (lengths >= _FEWEST_TURNS * spans) & ((cuts > 0) | (per_step != 0) | (per_level != 0))
 
@@ -214,7 +214,7 @@ def _growth(
 
 
 def _best_cuts(
-    misfit: Floats, phase: Any, lengths: Ints, period: int, doubt: Floats
+    misfit: Floats, phase: Any, lengths: Ints, period: int, strictness: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """Where in each row the mean of each part of a turn changes most, if surely, or 0; the sum of
     squares that this explains; and the noise's variance.
@@ -224,7 +224,7 @@ def _best_cuts(
     rows, early, filled = len(misfit), np.zeros_like(late), (late[..., 1] > 0).sum(axis=1)
     whole = (late[..., 0] ** 2 / np.maximum(late[..., 1], 1)).sum(axis=1)
     bar = filled + _SURE * np.sqrt(2 * filled) + 2 * np.log(visits / filled)
-    bar *= doubt * (1 + 8 / np.maximum(visits - 2 * filled, 1))
+    bar *= strictness * (1 + 8 / np.maximum(visits - 2 * filled, 1))
     shortest = filled + np.maximum(3 * filled // 4, 6)
     best, gains = np.zeros(rows, np.int64), 1e-18 * visits.astype(np.float64)
     _scan(means, places, visits, filled, shortest, squares, whole, bar, early, late, best, gains)

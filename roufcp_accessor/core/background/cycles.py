@@ -177,8 +177,8 @@ def _fit(
         shown = kept | shown & wary & (turns < APART)
         fitted = drawn(shapes, phase, lengths)
     if not (steady or cycle.steady):
-        doubt = np.where(shown, 1.0, _UNSEEN)
-        rows = drifting(rest, fitted, data - rest, phase, lengths, spans, period, wary, doubt)
+        strictness = np.where(shown, 1.0, _UNSEEN)
+        rows = drifting(rest, fitted, data - rest, phase, lengths, spans, period, wary, strictness)
         for s in np.flatnonzero(rows).tolist():
             n = lengths[s]
             turning = Turning(phase[s, :n], int(spans[s]), waves, shapes[s], wary)

@@ -145,7 +145,7 @@ def read(y: Floats, waves: Floats, turns: Floats) -> Readings:
 
 
 def _plain_change(rest: Floats, waves: Floats) -> int:
-    """Where the cycle changes most, if that is beyond doubt; else 0."""
+    """Where the cycle changes most, if that is certain; else 0."""
     n, gains = rest.shape[1], np.zeros(rest.shape[1] - 1)
     before = np.arange(1.0, n)
     for y in rest:

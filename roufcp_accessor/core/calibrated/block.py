@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..background.cleaning import decorrelate, normalise
 from ..contract import Floats, Ints, Settings
-from ..findings import RESULT, Outcome, in_order, log_count, p_value, room_at, unknown_noise
+from ..findings import RESULT, Outcome, in_order, log_count, p_value, stretch_at, unknown_noise
 from ..fit.regimes import curve_shape
 from ..measures.binding import describe as describe_measure
 from ..model.changes import JUMP, KIND
@@ -210,5 +210,5 @@ def _with_own_test(
     bar = log_count(settings.alpha or USUAL_ALPHA)
     strong, weak = results[results["log_count"] <= bar], results[results["log_count"] > bar]
     strong = measured.with_minima(strong, minima[minima["log_count"] <= bar], *data)
-    low, high = room_at(strong, weak["series"], weak["onset"], records.lengths)
+    low, high = stretch_at(strong, weak["series"], weak["onset"], records.lengths)
     return in_order([strong, weak[(low <= weak["onset"]) & (weak["end"] <= high)]])

@@ -1,4 +1,4 @@
-"""One series as a cycle and a few changes of level, or as given changes alone, with their scores."""
+"""One series as a cycle and a few changes of level, or as its changes alone, with the scores."""
 
 from __future__ import annotations
 

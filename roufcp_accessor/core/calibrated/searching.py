@@ -23,8 +23,8 @@ _QUICK = 0.65  # the lag-1 autocorrelation up to which single values, not shocks
 def searched(ready: Prepared) -> tuple[Records, list[Searched]]:
     """The records as they were scored, and what was found in each series.
 
-    A fit may leave quick noise that is far from normal, once its spikes are back. Its tails are then
-    drawn in, and the search is made again.
+    A fit may leave quick noise that is far from normal, once its spikes are back. Its tails are
+    then drawn in, and the search is made again.
     """
     records, pilot, spiked, _ = ready
     found = search(records, pilot, range(len(records.lengths)))
@@ -72,5 +72,5 @@ def _backing(fit: FittedModel) -> Floats:
     knots = np.unique(np.r_[0, changes[:, ONSET], changes[:, END], n - 1])
     before = knots[np.maximum(np.searchsorted(knots, changes[:, ONSET]) - 1, 0)]
     after = knots[np.minimum(np.searchsorted(knots, changes[:, END]) + 1, len(knots) - 1)]
-    room = np.minimum(changes[:, ONSET] - before, after - changes[:, END]) + 1
-    return fit.chi_squares / priors.SIZE * np.minimum(room / _MANY, 1)
+    shorter_side = np.minimum(changes[:, ONSET] - before, after - changes[:, END]) + 1
+    return fit.chi_squares / priors.SIZE * np.minimum(shorter_side / _MANY, 1)

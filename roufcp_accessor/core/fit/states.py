@@ -191,6 +191,7 @@ def of_waves(
     out, side = np.zeros(values.shape), SideInputs(angles=angles)
     lengths = lengths * ~np.isnan(angles[:, 0, 0])
     for rows, records, models in _models(shape, values, steps, lengths, changes, "iid", side):
+        assert records.covariates is not None
         sizes = [model.coefficients[:, records.covariate_columns] for model in models]
         out[rows, :, : records.values.shape[2]] = np.array(sizes) @ records.covariates
     return out

@@ -19,7 +19,7 @@ from numba.core import event
 
 from .callees import KERNEL_OPTIONS, Function
 
-_COMPILING = "compiling, which can take 20 seconds; later runs will reuse the result."
+_COMPILING = "compiling, which can take half a minute; later runs will reuse the result."
 _UNSAVED = (
     "the compiled code could not be saved ({}), so the next run will compile again; free some "
     "space, or set NUMBA_CACHE_DIR."

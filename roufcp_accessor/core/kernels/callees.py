@@ -23,7 +23,9 @@ try:
 except (ImportError, AttributeError):
     KERNEL_OPTIONS = OPTIONS
 
-    def register(function: Callable[..., Any], options: dict[str, Any], hints: Any) -> None:
+    def register(
+        function: Callable[..., Any], options: dict[str, Any], hints: tuple[str, ...]
+    ) -> None:
         register_jitable(**options)(function)
 
 

@@ -1,8 +1,8 @@
 """Compile a kernel and all that it calls in one pass of the optimiser.
 
 Left alone, numba optimises each function and makes machine code for it, and then does both again
-inside every caller. The search is seven calls deep, and would take several times as long to compile.
-Here a callee is only translated, and the kernel is optimised as a whole.
+inside every caller. The search is seven calls deep, and would take several times as long to
+compile. Here a callee is only translated, and the kernel is optimised as a whole.
 
 This module uses numba's private interfaces. If one of them has gone, importing it fails,
 and ``callees`` falls back on the public ``register_jitable``: slower, but with the same results.
@@ -16,7 +16,8 @@ from functools import cache
 from operator import attrgetter
 from typing import Any
 
-from numba.core import compiler, types
+from numba import types
+from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.imputils import impl_ret_new_ref
 from numba.core.registry import cpu_target
@@ -47,6 +48,8 @@ class _CalleeLibrary(JITCodeLibrary):
 
 class _KernelLibrary(_CalleeLibrary):
     """A kernel, with each of its callees once."""
+
+    _linking_libraries: list[Any]
 
     def finalize(self) -> None:
         waiting, seen = self._linking_libraries, set()
@@ -88,7 +91,7 @@ class _CalleeCompiler(compiler.Compiler):
 
 
 class _Typing:
-    """numba's typing context, but it remembers the type of each call. That takes long to work out."""
+    """numba's typing context, but it remembers the type of each call, which is slow to work out."""
 
     def __init__(self, context: Any, allocates: bool) -> None:
         self._context, self._allocates = context, allocates

@@ -1,4 +1,4 @@
-"""A set of changes is an array with a row ``(onset, end, kind)`` for each, in order of their centres.
+"""A set of changes: an array with a row ``(onset, end, kind)`` for each, in order of centre.
 
 ``onset`` is the last observation at the old level, and ``end`` the first at the new. So a step has
 ``end == onset + 1``.

@@ -117,7 +117,7 @@ def scores_of(models: Sequence[FittedModel]) -> Floats:
 
 def curve_of(times: Floats, change: Change) -> Floats:
     """A change of size 1 at these times."""
-    return _curve_of(np.require(times, None, "CW"), Change(*map(int, change)))
+    return _curve_of(np.require(times, None, ["C", "W"]), Change(*map(int, change)))
 
 
 @kernel

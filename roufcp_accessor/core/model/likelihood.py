@@ -23,7 +23,7 @@ from .series import Series, steady_from
 _NEGLIGIBLE = 16.0  # A term that is so far below the largest, in logarithms, is left out.
 _ENOUGH = 2.0  # The sum ends at a group that adds less than e to the minus this of it.
 _MARGIN = 4.0  # A group is run in any case if its rank is so near the best.
-_MARGIN_IF_SHORT = 300.0  # over the length, is added to that: in a short record the ranks are rough.
+_MARGIN_IF_SHORT = 300.0  # over the length, is added to that: a short record ranks them poorly.
 
 
 class Likelihood(NamedTuple):

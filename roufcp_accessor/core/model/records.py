@@ -150,7 +150,9 @@ class Records:
             np.empty((count, 0), np.int64) if self.candidates is None else self.candidates,
         )
         # Another layout of an array would be another type, for which all is compiled again.
-        return Block(*(np.require(x, None, "CW") if type(x) is np.ndarray else x for x in fields))
+        return Block._make(
+            np.require(x, None, ["C", "W"]) if type(x) is np.ndarray else x for x in fields
+        )
 
     def jobs(
         self, rows: Any, sets: Sequence[Ints], noise: Any = None
@@ -172,7 +174,7 @@ class Records:
     def _filter_rows(self) -> NDArray[np.uint8]:
         """(1 or series, 2, time): forwards, and for each series as it reads from its end."""
         if self.even.all():
-            return rows_at(np.arange(self.steps.shape[1])[None])[:, None].repeat(2, axis=1)
+            return rows_at(np.arange(float(self.steps.shape[1]))[None])[:, None].repeat(2, axis=1)
         times, lengths = np.arange(self.steps.shape[1]), self.lengths[:, None]
         steps = np.broadcast_to(self.steps, (len(lengths), len(times)))
         flipped = np.take_along_axis(

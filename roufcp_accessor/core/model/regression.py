@@ -111,6 +111,6 @@ def residuals_of(series: Series, fit: Regression, channel: int) -> Floats:
 
 @scalar
 def information(fit: Regression, channel: int, column: int) -> float:
-    """1 over the variance of a coefficient, were the innovations of size 1; 0 if it is collinear."""
+    """1 over the variance of a coefficient, for innovations of size 1; 0 if collinear."""
     variance = dot(fit.inverse[channel, column], fit.inverse[channel, column])
     return 1 / variance if variance > 0 else 0.0

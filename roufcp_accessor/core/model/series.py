@@ -110,5 +110,5 @@ def filter_of(series: Series, channel: int, model: int) -> Filter:
 
 @scalar
 def steady_from(series: Series, model: int) -> int:
-    """The observation from which this model's filter stays the same; past the end if there is none."""
+    """The observation from which this model's filter stays the same, or else the length."""
     return series.bank.settled[model] if series.regular else len(series.times)

@@ -159,7 +159,7 @@ def tabulate(models: list[Model], span: float, even: bool) -> NoiseModels:
         np.abs(phis - np.linspace(0, 1, 101)[:, None]).argmin(axis=1),
     )
     return NoiseModels(
-        Bank(*map(np.ascontiguousarray, bank)),
+        Bank._make(map(np.ascontiguousarray, bank)),
         np.array([model.kind for model in models])[order],
         log_prior,
         np.ascontiguousarray(np.log(filters[order, :, ROOT]).T),
@@ -177,9 +177,9 @@ def _lag_polynomial(matrices: Floats) -> Floats:
 def _aligned(*shape: int) -> Floats:
     """Zeros that begin a line of the processor's cache, so that no vector load spans two."""
     size, line = math.prod(shape), 8
-    room = np.zeros(size + line)
-    first = -(room.ctypes.data // room.itemsize) % line
-    return room[first : first + size].reshape(shape)
+    buffer = np.zeros(size + line)
+    first = -(buffer.ctypes.data // buffer.itemsize) % line
+    return buffer[first : first + size].reshape(shape)
 
 
 def _groups(members: Ints, places: Floats) -> list[Ints]:

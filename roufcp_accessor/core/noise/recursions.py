@@ -124,21 +124,21 @@ def hinge_products(noise: Filter, columns: Floats, out: Floats) -> None:
 
 
 class Tails(NamedTuple):
-    """For each time, the sum of squares of W x after it, if x goes on from there as a straight line.
+    """For each time, the sum of squares of W x after it, if x goes on as a straight line.
 
     That is a quadratic form in the filter's three states and the line's level and slope.
     """
 
     of_line: Floats  # (term, time): its coefficients of level², of 2 level·slope and of slope²
-    #: (time, term): the six among the states, the three with the level and the three with the slope.
-    #: They soon stop changing where the filter is steady, and are then kept only once.
+    #: (time, term): the six among the states, the three with the level and the three with the
+    #: slope. They soon stop changing where the filter is steady, and are then kept only once.
     of_states: Floats
     kept_at: Ints  # the row of ``of_states`` that holds at each time
 
 
 @compiled
 def empty_tails(channels: int, n: int) -> Tails:
-    """Room for ``fill_tails``, by channel."""
+    """To be filled by ``fill_tails``, by channel."""
     shapes = (channels, 3, n), (channels, n, 12), (channels, n)
     return Tails(np.empty(shapes[0]), np.empty(shapes[1]), np.empty(shapes[2], np.int64))
 

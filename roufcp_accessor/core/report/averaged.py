@@ -1,8 +1,9 @@
 """The level and the probability that it is moving, averaged over sets of changes.
 
 The posterior is taken about the best set. That set is there, or no change is, by their scores. Each
-of its changes, and the best that could be added between them, is there by what it adds to the score,
-and lies where its own ``posterior`` has it. The level is averaged over a fixed sample of such sets.
+of its changes, and the best that could be added between them, is there by what it adds to the
+score, and lies where its own ``posterior`` has it. The level is averaged over a fixed sample of
+such sets.
 """
 
 from __future__ import annotations
@@ -63,7 +64,7 @@ def sample(records: Records, s: int, searched: Searched) -> Sample:
     larger, gains = with_added(best.changes, moves[moves["gain"] > _FAINTEST])
     if len(added := np.flatnonzero(~np.isnan(gains))):
         found = _uncertain(records, s, larger, best.noise)
-        changes += [(k, larger[k, KIND], found[k], gains[k]) for k in added]
+        changes += [(k, larger[k, KIND], found[k], gains[k]) for k in added.tolist()]
 
     drawn, present = (
         np.empty((_DRAWS, len(changes), 3), np.int64),
@@ -112,11 +113,13 @@ def band(records: Records, s: int, drawn: Sample, noises: Sequence[Ints]) -> Flo
     """
     weights = np.r_[1 - drawn.changed, np.full(_DRAWS, drawn.changed / _DRAWS)]
     noise, shape = [noises[0]] + [noises[1]] * _DRAWS, (records.values.shape[1], records.lengths[s])
+    sets = [NO_CHANGE, *drawn.sets]
     moments, done = np.zeros((4, *shape)), 0
     moments[2:] = np.array([np.inf, -np.inf])[:, None, None]
-    for rows, *job in records.jobs([s] * len(weights), [NO_CHANGE, *drawn.sets], noise):
+    for rows, changes, firsts, models in records.jobs([s] * len(sets), sets, noise):
         own, done = weights[done : done + len(rows)], done + len(rows)
-        _add_levels(records.block, int(s), *job, tempering(records, rows, job[-1]), own, moments)
+        tempered = tempering(records, rows, models)
+        _add_levels(records.block, int(s), changes, firsts, models, tempered, own, moments)
     mean, squares, lowest, highest = moments
     # At a step the mixture is far from normal, and its band stays within those of its parts.
     reach = NORMAL_BOUND * np.sqrt(np.maximum(squares - mean**2, 0))

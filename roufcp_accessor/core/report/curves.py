@@ -121,8 +121,8 @@ def _as_one(pieces: NDArray[Any], shares: Floats, steps: Floats) -> Any:
     one, last = pieces[0].copy(), pieces["intervals"][-1]
     one["onset"], one["end"] = onset, end = _straightened(pieces, shares, steps)
     center, bounds = centers(steps[None], *np.array([[0], [onset], [end]]))[0], one["intervals"]
-    doubt = (np.ptp(bounds[0]) + np.ptp(last[0])) // 4
-    bounds[0] = max(center - doubt, onset + 1), min(center + doubt, end)
+    error = (np.ptp(bounds[0]) + np.ptp(last[0])) // 4
+    bounds[0] = max(center - error, onset + 1), min(center + error, end)
     bounds[1, 1], bounds[2] = max(bounds[1, 1], onset), (min(last[2, 0], end), last[2, 1])
     reach = (np.ptp(pieces["sizes"], axis=1) * shares).max() / 2  # their errors mostly cancel
     one["widths"], one["sizes"] = 0, (1 - reach, 1 + reach)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import MIN_LENGTH, Floats, Ints, Settings
-from ..findings import RESULT, first_changes, in_order, room_at
+from ..findings import RESULT, first_changes, in_order, stretch_at
 from ..model.fitted import fit_no_change
 from ..model.records import records_of
 from ..model.series import RAMPS
@@ -75,7 +75,7 @@ def with_minima(
 ) -> NDArray[Any]:
     """Add minima as changes, strongest first, while their windows hold no other change."""
     while True:
-        low, high = room_at(results, minima["series"], minima["position"] - 1, lengths)
+        low, high = stretch_at(results, minima["series"], minima["position"] - 1, lengths)
         reach, n = _STRADDLES * minima["window"], lengths[minima["series"]]
         free = ((low == 0) | (minima["position"] - reach > low)) & (high - low >= MIN_LENGTH)
         free &= (high == n - 1) | (minima["position"] + reach <= high)

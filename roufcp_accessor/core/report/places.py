@@ -140,7 +140,7 @@ def _bound_size(
     reported: Change,
     tempered: float,
 ) -> None:
-    """Fill in the interval of the size, as multiples of the size that it has where it is reported."""
+    """Fill in the interval of the size, as multiples of the size of the ``reported`` change."""
     fit, mean, variance = trials.fit, 0.0, 0.0
     if reported.kind == JUMP:  # What is reported of it is the change of slope.
         column = slope_column(len(series.fixed), fit.changes, rest.removed[0])

@@ -1,8 +1,8 @@
 """The posterior of one change's onset and end, given the other changes and the noise model.
 
 It is likelihood times prior on a grid, which is fine near the best place and coarse far from it.
-Each cell of the grid stands for a run of onsets and a run of ends. A step's likelihood is too jagged
-for that grid, so the steps nearby have cells of their own.
+Each cell of the grid stands for a run of onsets and a run of ends. A step's likelihood is too
+jagged for that grid, so the steps nearby have cells of their own.
 """
 
 from __future__ import annotations
@@ -36,8 +36,8 @@ _NEGLIGIBLE = 14.0  # A cell is left out if ln of its likelihood is so far below
 _TEMPERING, _FEW_VALUES, _SLOW, _SLOWEST = 1.1, 40.0, 0.6, 1.0
 
 #: A cell is tried at its ``onset`` and ``end``. It stands for so many ``onsets`` from the
-#: ``first_onset`` on, and likewise for its ends; or for so many steps, if it is ``abrupt``. There the change
-#: has this ``size`` in the first channel, with this ``variance``.
+#: ``first_onset`` on, and likewise for its ends; or for so many steps, if it is ``abrupt``. There
+#: the change has this ``size`` in the first channel, with this ``variance``.
 CELL = np.dtype(
     [(name, np.int64) for name in ("onset", "end", "abrupt")]
     + [(name, np.float64) for name in ("first_onset", "onsets", "first_end", "ends")]
@@ -66,7 +66,7 @@ def posterior(series: Series, trials: Trials, rest: Reduced, tempering: float) -
     changes, k, n = trials.fit.changes, rest.removed[0], len(series.times)
     best = change_at(changes, k)
     unit = max(round(priors.center_error(best, evidence_for(series, trials.fit, k))), 1)
-    low, high = _room(changes, best, n)
+    low, high = _limits(changes, best, n)
     grid, reach = _grid(best, unit, low, high), _CLEARLY_GRADUAL * unit
     gradual = best.end - best.onset > reach
     stride = max(min(unit, best.end - best.onset) // _STEPS_IN_A_UNIT, 1)
@@ -86,7 +86,7 @@ def posterior(series: Series, trials: Trials, rest: Reduced, tempering: float) -
 
 
 @scalar
-def _room(changes: Ints, change: Change, length: int) -> tuple[int, int]:
+def _limits(changes: Ints, change: Change, length: int) -> tuple[int, int]:
     """The knots between which a change may move.
 
     To reach across a neighbour that it touches would only draw the same curves in another way.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
-from ..findings import in_order, room_at
+from ..findings import in_order, stretch_at
 from ..model.fitted import FittedModel
 from ..model.records import Records
 from ..search.additions import best_additions, with_added
@@ -41,7 +41,7 @@ def with_weak(
         sets, gains = zip(*map(with_added, sets, moves), strict=True)  # type: ignore[assignment]
         weak, gain = placed(records, rows, sets, noise), np.concatenate(gains)
         weak["log_count"] = np.maximum(AT_NO_GAIN - gain, floors[weak["series"]])
-        low, high = room_at(results, weak["series"], weak["onset"], records.lengths)
+        low, high = stretch_at(results, weak["series"], weak["onset"], records.lengths)
         fits = ~np.isnan(gain) & (low <= weak["onset"]) & (weak["end"] <= high)
         results = in_order([results, weak[fits]])
     return results
@@ -50,7 +50,7 @@ def with_weak(
 def _best_in_each_stretch(records: Records, s: int, moves: Any, results: NDArray[Any]) -> Any:
     own = results[slice(*np.searchsorted(results["series"], [s, s + 1]))]
     moves = moves[np.argsort(-moves["gain"], kind="stable")]
-    low, high = room_at(own, np.full(len(moves), s), moves["onset"], records.lengths)
+    low, high = stretch_at(own, np.full(len(moves), s), moves["onset"], records.lengths)
     shortest = max(_SHORTEST_STRETCH[0], _SHORTEST_STRETCH[1] * records.lengths[s])
     free = (low <= moves["onset"]) & (moves["end"] <= high) & (high - low > shortest)
     return moves[free][np.unique(low[free], return_index=True)[1]]

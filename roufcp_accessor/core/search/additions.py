@@ -16,7 +16,7 @@ from ..model.records import Records
 from ..model.regression import regress
 from ..model.series import Block, series_at
 from ..model.trials import prepare_trials
-from .moves import additions, compatible, room_for_moves
+from .moves import additions, compatible, empty_moves
 
 
 def best_additions(
@@ -39,7 +39,7 @@ def _additions(
         series, own = series_at(block, rows[k]), changes[firsts[k] : firsts[k + 1]]
         trials, moves = (
             prepare_trials(series, regress(series, own, noise[k])),
-            room_for_moves(series, own),
+            empty_moves(series, own),
         )
         moves = moves[: additions(series, trials, np.inf, moves)]
         out.append(compatible(moves, own, len(series.times)) if together else moves)
@@ -47,7 +47,7 @@ def _additions(
 
 
 def with_added(changes: Ints, moves: NDArray[Any]) -> tuple[Ints, Floats]:
-    """The set with these additions, and the gain of each of its changes; NaN for those that it had."""
+    """The set with these additions, and each change's gain; NaN for those that it had."""
     changes = np.vstack([changes, np.column_stack([moves["onset"], moves["end"], moves["kind"]])])
     gains = np.r_[np.full(len(changes) - len(moves), np.nan), moves["gain"]]
     order = np.lexsort((changes[:, END], changes[:, ONSET] + changes[:, END]))
@@ -55,7 +55,7 @@ def with_added(changes: Ints, moves: NDArray[Any]) -> tuple[Ints, Floats]:
 
 
 def best_single(records: Records, no_change: Sequence[FittedModel]) -> list[FittedModel]:
-    """For each series, the model with the one change that adds most; or with none, if none can stand."""
+    """For each series, the model with its best single change; or with none, if none can stand."""
     rows, sets = range(len(no_change)), [model.changes for model in no_change]
     noise = [model.noise for model in no_change]
     moves = best_additions(records, rows, sets, noise, together=True)

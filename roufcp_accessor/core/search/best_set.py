@@ -63,7 +63,7 @@ class Searched(NamedTuple):
 def search(
     records: Records, pilot: Pilot, rows: Any, rivals: Sequence[Ints] | None = None
 ) -> list[Searched]:
-    """Search the series in ``rows``. Each one's rival is a set that is scored beside those found."""
+    """Search the series in ``rows``. Each one's rival is a set to be scored beside those found."""
     pilot = Pilot(*map(np.ascontiguousarray, pilot))
     jobs = records.jobs(rows, [NO_CHANGE] * len(rows) if rivals is None else rivals)
     return [one for job in jobs for one in _search_rows(records.block, pilot, *job)]

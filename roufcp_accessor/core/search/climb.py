@@ -105,8 +105,9 @@ def _improved(series: Series, now: Scored) -> tuple[Scored, float]:
 
 @compiled
 def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patience: int) -> Best:
-    """From the ``start``, make moves as if the noise were that of the ``guide``. Then climb from the
-    best set on that path. The path ends when ``patience`` rounds in a row have not improved on it.
+    """From the ``start``, make moves as if the noise were that of the ``guide``. Then climb from
+    the best set on that path. The path ends when ``patience`` rounds in a row have not improved on
+    it.
     """
     fit, last_score, failures = regress(series, start.fit.changes, guide), start.score, 0
     to_beat = start.score if len(fit.changes) or patience < PATIENT else -math.inf

@@ -67,7 +67,7 @@ def additions(series: Series, trials: Trials, slack: float, moves: Any) -> int:
 def all_moves(series: Series, trials: Trials, slack: float) -> Any:
     """The best move of each sort at each place, whether it gains or not."""
     changes, n = trials.fit.changes, len(series.times)
-    moves = room_for_moves(series, changes)
+    moves = empty_moves(series, changes)
     count = additions(series, trials, slack if len(changes) else math.inf, moves)
     gradual = _kinds(series).start
     if len(changes):  # A broad change may hold others.
@@ -90,7 +90,7 @@ def all_moves(series: Series, trials: Trials, slack: float) -> Any:
 
 
 @compiled
-def room_for_moves(series: Series, changes: Ints) -> Any:
+def empty_moves(series: Series, changes: Ints) -> Any:
     """An array that is long enough for ``all_moves``."""
     stretches = 2 * len(changes) + 1
     for t in range(1, len(series.candidates)):

@@ -53,7 +53,7 @@ def nowhere(kind: int) -> Placed:
 
 @scalar
 def has_candidate(series: Series, change: Change, others: Ints, skipped: tuple[int, int]) -> bool:
-    """Is its centre near a candidate that none of the ``others`` has? Or are there no candidates?"""
+    """Is its centre near a candidate that none of the ``others`` has, if it needs one?"""
     if len(series.candidates) == 0:
         return True
     candidate = series.candidates[(change.onset + change.end + 1) // 2]
@@ -73,10 +73,10 @@ def scanned(
     At each width the one that is tried is that with the largest product with the residuals. Of the
     ``steps``, if those are wanted, it is exactly the one that explains most.
     """
-    kind, room = best.change.kind, high - low
+    kind, length = best.change.kind, high - low
     residuals, step_squares = _tables(trials, rest, kind == BEND, low, high)
     if steps:
-        explained = np.zeros(room)
+        explained = np.zeros(length)
         for c in range(len(residuals)):
             _add_explained(explained, residuals[c], step_squares[c])
         for _ in range(_MOST_RULED_OUT):
@@ -88,10 +88,10 @@ def scanned(
             if step.change.onset != NONE:
                 break
     width = _NARROWEST
-    while not steps and 8 * width <= room:
+    while not steps and 8 * width <= length:
         width *= 2
-    while kind != JUMP and room > 1 and (width == _NARROWEST or width < 2 * room):
-        span = min(width, room)
+    while kind != JUMP and length > 1 and (width == _NARROWEST or width < 2 * length):
+        span = min(width, length)
         onset = low + _strongest_onset(residuals, step_squares, series.times[low:], span)
         best = with_tried(series, trials, rest, best, Change(onset, onset + span, kind))
         width *= 2
@@ -102,7 +102,7 @@ def scanned(
 def _tables(
     trials: Trials, rest: Reduced, bends: bool, low: int, high: int
 ) -> tuple[Floats, Floats]:
-    """The residuals' ``hinges`` and the ``step_squares`` of the reduced regression, from ``low``."""
+    """The residuals' ``hinges`` and the ``step_squares`` of the ``rest``, from ``low`` on."""
     channels, _, columns = rest.lacking.shape
     residuals, step_squares = np.empty((channels, high - low + 1)), np.empty((channels, high - low))
     for c in range(channels):

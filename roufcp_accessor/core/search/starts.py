@@ -80,7 +80,7 @@ def with_steps(series: Series, pilot: Pilot, fit: Regression, needed: float) -> 
         highest_phi = max(highest_phi, pilot.phi[c])
         for t in range(n):
             weights[c, t] = series.scales[c, t] ** 2
-    # Once as if the noise were white, and once with the pilot's long-run variance, where each may be.
+    # The penalty assumes white noise, or the pilot's long-run variance, or each in turn.
     for long_run in range(int(highest_phi > _NEVER_WHITE), 1 + (highest_phi > _LITTLE_PHI)):
         levels, starts = np.empty((channels, n)), np.zeros(n, np.bool_)
         for c in range(channels):

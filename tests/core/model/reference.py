@@ -1,7 +1,8 @@
 """The score of a set of ramps, written for reading: dense matrices, and a sum over every model.
 
-A ramp is ``(onset, end)`` or ``(onset, end, kind)``. Only the tables ``memory`` and ``pulse_variance`` are
-taken from the bank; ``tests/core/noise/test_filters.py`` holds those against their definitions.
+A ramp is ``(onset, end)`` or ``(onset, end, kind)``. Only the tables ``memory`` and
+``pulse_variance`` are taken from the bank; ``tests/core/noise/test_filters.py`` holds those against
+their definitions.
 """
 
 from dataclasses import replace
