@@ -57,6 +57,7 @@ class Settings:
     null_mean: float | None = None
     null_cov: tuple[float, ...] | None = None
     seed: int = 0
+    brief: bool = False  # Leave out of each ``SUMMARY`` what no warning needs.
 
     @property
     def fits(self) -> bool:

@@ -66,12 +66,12 @@ def check_memberships(observations: int, regimes: int) -> None:
 
 def detect(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
     """The ``max_changepoints`` strongest changes of each series, and a summary of each."""
-    return _search(block, timeline, settings, test_residuals=False)
+    return _search(block, timeline, replace(settings, brief=True))
 
 
 def summary(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
-    """As ``detect``, and with the test of what the noise model leaves."""
-    return _search(block, timeline, settings, test_residuals=True)
+    """As ``detect``, and with every field of the summaries."""
+    return _search(block, timeline, settings)
 
 
 def without_fills(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
@@ -216,30 +216,28 @@ def membership(
     return out
 
 
-def _search(
-    block: NDArray[Any], timeline: Timeline, settings: Settings, test_residuals: bool
-) -> Found:
+def _search(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
     def some(series: int, channels: Ints) -> Found:
         own = block[series, channels][None], timeline.take([series])
-        return _search_complete_times(*own, settings, test_residuals)
+        return _search_complete_times(*own, settings)
 
-    found = _search_complete_times(block, timeline, settings, test_residuals)
+    found = _search_complete_times(block, timeline, settings)
     if block.shape[1] > 1 and settings.fits:
         found = partial.completed(block, found, some)
     kept = found.changes["rank"] <= (settings.max_changepoints or len(found.changes))
     return Found(found.summary, found.changes[kept])
 
 
-def _search_complete_times(
-    block: NDArray[Any], timeline: Timeline, settings: Settings, test_residuals: bool
-) -> Found:
+def _search_complete_times(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
     records, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
     for piece in _pieces(block, timeline, settings):
-        kinds = value_kinds.kinds_of(piece.packed.values, piece.lengths(False) * test_residuals)
+        kinds = value_kinds.kinds_of(
+            piece.packed.values, piece.lengths(False) * (not settings.brief)
+        )
         outcome, signal = _analyse(piece, settings)
         records[piece.rows] = summary_of(piece, outcome, signal, settings)
         records["value_kind"][piece.rows] = kinds
-        if test_residuals and signal.innovations is not None:
+        if not settings.brief and signal.innovations is not None:
             lengths = np.minimum(piece.lengths(False), signal.innovations.shape[2])
             records["residual_p"][piece.rows] = ljung_box(signal.innovations, lengths)
         parts.append(changes_of(piece, outcome.results, signal, settings))

@@ -24,12 +24,11 @@ from .fit import regimes
 from .measures.binding import describe
 from .model.priors import USUAL_ALPHA
 from .model.series import BENDS
-from .noise.models import WALK, WHITE
 from .pieces import Piece
+from .report.noise import is_blind
 
 _CERTAIN = findings.log_count(1e-6)  # no model of the noise holds further into the tail
 _GAP = 2.5  # usual spacings
-_SIZEABLE = 3.5  # standard deviations of the record; if such a change could be missed, it says so
 
 
 def summary_of(
@@ -48,11 +47,11 @@ def summary_of(
         out["noise_sd"] = unit * noise["size"]
         out["missable"] = unit * noise["missable"] * noise["margin"]
     empty, of_level = out["n_changepoints"] == 0, not regimes.watches_size(settings)
-    blind = (noise["missable"] > _SIZEABLE * noise["size"]) & (noise["kind"] > WHITE)
-    blind |= noise["kind"] == WALK
     out["period"] = 0 if signal.period is None else signal.period
     out["confounded"] = False if signal.confounded is None else signal.confounded
-    out["inconclusive"] = empty & (blind & of_level | (out["period"] > 0) | out["confounded"])
+    out["inconclusive"] = empty & (
+        is_blind(noise) & of_level | (out["period"] > 0) | out["confounded"]
+    )
     out["wanders"] = noise["wanders"] & ~empty & of_level
     out["missable"][~(empty & of_level)] = out["residual_p"] = np.nan
     out["cycles"] = (

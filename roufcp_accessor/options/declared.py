@@ -268,7 +268,11 @@ class Options:
             "roughness": count("roughness", self.roughness),
             "min_distance": count("min_distance", self.min_distance, 1),
         }
-        same = {f.name: getattr(self, f.name) for f in fields(Settings) if f.name not in lengths}
+        same = {
+            f.name: getattr(self, f.name)
+            for f in fields(Settings)
+            if f.name not in {*lengths, "brief"}
+        }
         return Settings(**same, **lengths)
 
     def attrs(self) -> dict[str, Any]:

@@ -171,6 +171,30 @@ def test_ctrl_c_ends_a_long_search_in_this_thread():
     assert search.returncode == 130
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_ctrl_c_during_a_kernel_is_an_ordinary_interrupt():
+    script = """
+        import signal, time, numpy as np, pandas as pd, roufcp_accessor as rf
+        random = np.random.default_rng(0)
+        series = pd.Series(random.normal(0, 5, 8).repeat(60) + random.normal(size=480))
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        interrupted = 0
+        for call in (lambda: rf.detect(series, alpha=None), lambda: rf.posterior(series)):
+            call()
+            start = time.perf_counter()
+            call()
+            for wait in (time.perf_counter() - start) * random.uniform(0.05, 0.9, 40):
+                try:
+                    signal.setitimer(signal.ITIMER_REAL, wait)
+                    call()
+                    signal.setitimer(signal.ITIMER_REAL, 0)
+                except KeyboardInterrupt:
+                    interrupted += 1
+        assert interrupted > 10
+    """
+    subprocess.run([sys.executable, "-c", textwrap.dedent(script)], check=True)
+
+
 @pytest.mark.usefixtures("small_pieces")
 def test_ctrl_c_ends_the_work_on_other_threads_at_their_next_kernel(block, timeline, monkeypatch):
     def piece(*args, detect=engine.detect):

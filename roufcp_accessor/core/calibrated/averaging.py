@@ -46,13 +46,15 @@ def averaged(
             )
             unmixed = prepared(next(records_of(*plain))[1], False, known).records
         for row, (s, one) in enumerate(zip(rows.tolist(), found, strict=True)):
-            halved[s], models = one.crowded, [one.no_change, one.changed]
+            halved[s], both = one.crowded, (one.no_change, one.changed)
             if one.crowded:
                 continue
+            noises = [each.noise for each in both]
             if values.shape[1] > 1:
-                models = fit_models(unmixed, [row, row], [model.changes for model in models])
+                models = fit_models(unmixed, [row, row], [each.changes for each in both])
+                noises = [model.noise for model in models]
             drawn, n = sample(records, row, one), lengths[s]
-            level = band(unmixed, row, drawn, [model.noise for model in models])
+            level = band(unmixed, row, drawn, noises)
             out[s, :, :3, :n] = origins[s, :, None, None] + units[s, :, None, None] * level
             out[s, :, 3, :n] = drawn.changing
     for s in np.flatnonzero(halved).tolist():

@@ -16,7 +16,7 @@ from ..findings import RESULT, Outcome, in_order, log_count, p_value, stretch_at
 from ..fit.regimes import curve_shape
 from ..measures.binding import describe as describe_measure
 from ..model.changes import JUMP, KIND
-from ..model.fitted import HOLD_NOISE, FittedModel, fit_models, padded
+from ..model.fitted import FittedModel, padded, refitted
 from ..model.priors import USUAL_ALPHA
 from ..model.records import Records, SideInputs, records_of
 from ..report import measured
@@ -104,19 +104,15 @@ def _analyse(
     _note_windows(results, minima, white, steps, lengths, settings)
 
     if two_tests:
-        models = _as_prepared(ready.records, records, [one.winner for one in found])
+        models = _models(ready.records, records, found, np.ones(len(found), np.bool_))
         innovations = padded(records, [model.innovations for model in models]) / records.scales
         results = _with_own_test(records, results, innovations, lowest, settings)
     results["window"] = np.maximum(results["window"], min(settings.windows or (0,)))
 
     # The noise is described beside the best set, unless that is not shown.
-    shown = [
-        one.winner if low <= bar else one.no_change
-        for one, low in zip(found, lowest.tolist(), strict=True)
-    ]
-    models = _as_prepared(ready.records, records, shown)
+    models = _models(ready.records, records, found, lowest <= bar)
     warn = settings.noise == "auto" and not records.known_noise
-    noise = described(ready.records, records, models, warn)
+    noise = described(ready.records, records, models, warn, settings.brief)
     noise["spikes"], noise["crowded"] = ready.spikes, crowded
     innovations = padded(records, [model.innovations for model in models]) / records.scales
     return Outcome(results[results["log_count"] <= bar], p_value(lowest), noise), innovations
@@ -149,7 +145,14 @@ def _changes(records: Records, rows: Ints, found: list[Searched]) -> NDArray[Any
     """The best sets of these series, in a row. Each ``log_count`` is minus a gain of score."""
     if not len(rows):
         return np.empty(0, RESULT)
-    models = [one.changed for one in found]
+    models, lost = (
+        [one.winner for one in found],
+        [j for j, one in enumerate(found) if one.gain <= 0],
+    )
+    for j, model in zip(
+        lost, refitted(records, rows[lost], [found[j].changed for j in lost]), strict=True
+    ):
+        models[j] = model
     sets = [model.changes for model in models]
     results = placed(records, rows, sets, [model.noise for model in models])
     gains = contributions(records, rows, models, -results["log_count"])
@@ -182,19 +185,21 @@ def _note_windows(
         results["window"] = clearest_windows(white, steps, lengths, settings, *where)
 
 
-def _as_prepared(
-    records: Records, as_scored: Records, models: list[FittedModel]
+def _models(
+    records: Records, as_scored: Records, found: list[Searched], shown: Any
 ) -> list[FittedModel]:
-    """The models, each fitted again if it was found in values whose tails had been drawn in."""
-    if as_scored is records:
-        return models
-    rows, models = (
-        np.flatnonzero((records.values != as_scored.values).any(axis=(1, 2))),
-        list(models),
-    )
-    sets, noise = [models[s].changes for s in rows], [models[s].noise for s in rows]
-    for s, model in zip(rows, fit_models(records, rows, sets, noise, HOLD_NOISE), strict=True):
-        models[s] = model._replace(score=models[s].score)
+    """Each series' winner if that is ``shown``, and else no change, fitted to these ``records``.
+
+    The values ``as_scored`` differ from those where their tails were drawn in.
+    """
+    models, stale = [one.winner for one in found], ~shown
+    stale &= np.array([one.gain > 0 for one in found])
+    if as_scored is not records:
+        stale |= (records.values != as_scored.values).any(axis=(1, 2))
+    rows = np.flatnonzero(stale)
+    sets = [models[s] if shown[s] else found[s].no_change for s in rows]
+    for s, model in zip(rows, refitted(records, rows, sets), strict=True):
+        models[s] = model
     return models
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..contract import Floats
 from ..model.changes import RAMP
-from ..model.fitted import HOLD_NOISE, fit_models, fit_no_change
+from ..model.fitted import fit_models, fit_no_change
 from ..model.records import Records, SideInputs, most_changes, records_of
 from ..model.series import RAMPS
 from ..search.additions import best_additions, with_added
@@ -39,7 +39,7 @@ def fit_with_cycle(y: Floats, steps: Floats, waves: Floats, most: int = _MOST_CH
             break
         (model,) = fit_models(records, [0], [with_added(model.changes, moves[:1])[0]])
         best = model if model.score > best.score else best
-    (plain,) = fit_models(records, [0], [best.changes], effort=HOLD_NOISE)
+    (plain,) = fit_models(records, [0], [best.changes], hold_noise=True)
     cycle = unit * plain.coefficients[0, records.covariate_columns] @ waves
     residual = unit * plain.residuals[0]
     return CycleFit(cycle, y - cycle - residual, residual, len(best.changes), best.score)

@@ -15,7 +15,7 @@ from ..background.cycle_removal import Seasonal
 from ..contract import MIN_LENGTH, Floats, Ints, Pool, Settings, Timeline
 from ..kernels import kernel
 from ..kernels.vectors import copy
-from ..model.fitted import fit_no_change, padded, scores_of
+from ..model.fitted import fit_no_change, padded, refitted, scores_of
 from ..model.likelihood import group_likelihoods
 from ..model.records import Records, SideInputs
 from ..model.series import RAMPS, Block, series_at
@@ -116,9 +116,10 @@ def evidence_of(
     for _, _, records, known in by_class(values, steps, lengths, settings, side):
         records, found = searched(prepared(records, True, known))
         tables = []
-        for changed, fits in enumerate(
+        for changed, scored in enumerate(
             ([one.no_change for one in found], [one.changed for one in found])
         ):
+            fits = refitted(records, range(len(found)), scored)
             table = under_each(records, padded(records, [fit.residuals for fit in fits]))
             prior = records.models.log_prior[changed] - _OTHERS * changed
             rest = scores_of(fits) - np.logaddexp.reduce(table + prior, axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from ..contract import Floats, Ints
 from ..model import priors
 from ..model.changes import END, ONSET
-from ..model.fitted import HOLD_NOISE, FittedModel, fit_models, padded
+from ..model.fitted import FittedModel, fit_models, padded
 from ..model.records import Records
 from ..noise.loudness import autocorrelation
 from ..noise.tails import far_from_normal, softened
@@ -57,7 +57,9 @@ def _sure(records: Records, rows: Ints, models: list[FittedModel]) -> list[Fitte
     waiting, sets = list(range(len(rows))), [model.changes for model in models]
     while waiting:
         noise = [models[k].noise for k in waiting]
-        fits = fit_models(records, rows[waiting], [sets[k] for k in waiting], noise, HOLD_NOISE)
+        fits = fit_models(
+            records, rows[waiting], [sets[k] for k in waiting], noise, hold_noise=True
+        )
         for k, fit in zip(waiting, fits, strict=True):
             backing, models[k] = _backing(fit), fit
             dropped = np.argsort(backing, kind="stable")[: ((backing < 1).sum() + 2) // 3]

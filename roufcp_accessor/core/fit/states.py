@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..contract import Floats, Ints
 from ..findings import first_changes
 from ..model.changes import BEND, END, JUMP, KIND, ONSET, RAMP
-from ..model.fitted import EXACTLY, HOLD_NOISE, FittedModel, fit_models, padded
+from ..model.fitted import FittedModel, fit_models, padded
 from ..model.records import (
     NO_SIDE_INPUTS,
     Records,
@@ -208,7 +208,7 @@ def _models(
 ) -> Iterator[tuple[Ints, Records, list[FittedModel]]]:
     """By class, the series whose changes a set can hold: which, their records, their models."""
     firsts = first_changes(changes, len(lengths))
-    effort = HOLD_NOISE if noise == "iid" else EXACTLY
+    hold_noise = noise == "iid"
     lengths = lengths * (np.diff(firsts) <= most_changes(lengths.clip(1)))
     if not lengths.any():
         return
@@ -222,11 +222,11 @@ def _models(
             range(len(rows)),
         )
         sets = [every[firsts[s] : firsts[s + 1]] for s in rows.tolist()]
-        models = fit_models(records, numbers, sets, None, effort)
+        models = fit_models(records, numbers, sets, None, hold_noise)
         if (kinds == JUMP).any():
             for own, model in zip(sets, models, strict=True):
                 own[model.chi_squares <= _JUMPS, KIND] = BEND
             models = fit_models(
-                records, numbers, sets, [model.noise for model in models], HOLD_NOISE
+                records, numbers, sets, [model.noise for model in models], hold_noise=True
             )
         yield rows, records, models

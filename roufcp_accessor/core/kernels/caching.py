@@ -37,7 +37,9 @@ def stop_on(stop: threading.Event) -> None:
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result for later processes if there is room for it.
 
-    A kernel is serial and releases the GIL, so that dask's threads can share it.
+    A kernel is serial and releases the GIL, so that dask's threads can share it. It returns only
+    numbers, and fills arrays that it is given: to return an array, numba runs some Python code, and
+    a Ctrl-C that arrives there crashes the process.
     """
     machine_code: Callable[..., Any] | None = None
 

@@ -6,5 +6,8 @@ under one noise model, and ``likelihood`` averages over all noise models. ``scor
 These are compiled functions of one series. Python hands them ``records``, a block of series, and
 gets back a ``fitted`` model for each.
 
+The *memory* of a noise model is the variance of a long mean, over that in white noise with the same
+innovations: 1 for white noise, and about 1 / (1 - φ)² for AR(1). A *record* is one series.
+
 May import ``noise``.
 """

@@ -8,102 +8,105 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
-from ..kernels import compiled, kernel
+from ..kernels import kernel
 from ..kernels.vectors import copy, dot
 from .changes import JUMP, KIND, NO_CHANGE, Change, add_curve
 from .records import Records
 from .regression import regress, residuals_of, slope_column
-from .score import EXACT, Scored, chi_square, score
-from .series import Block, Series, series_at
-
-#: How a fit treats its noise: it keeps the model that it is given; or it chooses one and is scored,
-#: from a rough likelihood or exactly.
-HOLD_NOISE, ROUGHLY, EXACTLY = range(3)
+from .score import EXACT, chi_square, score
+from .series import Block, Jobs, job_at
 
 
 class FittedModel(NamedTuple):
     """A set of changes, fitted to one series by generalised least squares under its noise.
 
     The coefficients are the mean, any trend over the whole record, any covariates, the changes, and
-    last the slope of each jump. Every array but the first two is by channel.
+    last the slope of each jump. Every array but the first two begins with an axis of channels.
     """
 
     changes: Ints
-    chi_squares: Floats  # of each change: the square of its size over the standard error
+    chi_squares: Floats  # as in ``chi_square``
+    sizes: Floats  # of the changes; for a bend or a jump, in the slope
     score: float  # NaN if the noise was held
     noise: Ints  # the number of the noise model in the bank
     noise_variance: Floats  # of the innovations
     coefficients: Floats
     covariance: Floats  # of the coefficients
-    sizes: Floats  # of the changes, in the level or in the slope
     residuals: Floats
     innovations: Floats
 
 
-@compiled
-def fitted_model(series: Series, scored: Scored) -> FittedModel:
-    fit, fixed = scored.fit, len(series.fixed)
-    (channels, columns), count = fit.coefficients.shape, len(fit.changes)
-    residuals, innovations = np.empty(series.values.shape), np.empty(series.values.shape)
-    variance, covariance = np.empty(channels), np.empty((channels, columns, columns))
-    chi_squares, sizes = np.empty(count), np.empty((channels, count))
-    for k in range(count):
-        chi_squares[k] = chi_square(series, fit, k)
-        column = slope_column(fixed, fit.changes, k) if fit.changes[k, KIND] == JUMP else fixed + k
-        for c in range(channels):
-            sizes[c, k] = fit.coefficients[c, column]
-    for c in range(channels):
-        copy(residuals_of(series, fit, c), residuals[c])
-        copy(fit.basis[c, columns], innovations[c])
-        variance[c] = fit.rss[c] / series.freedom
-        for i in range(columns):
-            for j in range(columns):
-                covariance[c, i, j] = variance[c] * dot(fit.inverse[c, i], fit.inverse[c, j])
-    return FittedModel(
-        fit.changes,
-        chi_squares,
-        scored.score,
-        fit.noise,
-        variance,
-        fit.coefficients,
-        covariance,
-        sizes,
-        residuals,
-        innovations,
-    )
-
-
 def fit_models(
-    records: Records,
-    rows: Any,
-    sets: Sequence[Ints],
-    noise: Any = None,
-    effort: int = EXACTLY,
+    records: Records, rows: Any, sets: Sequence[Ints], noise: Any = None, hold_noise: bool = False
 ) -> list[FittedModel]:
     """Fit a set of changes to each series in ``rows``, where a series may come more than once.
 
-    Each fit begins under its ``noise``, which is white by default.
+    Each fit begins under its ``noise``, which is white by default. It then chooses its own and
+    is scored, unless it is to ``hold_noise``.
     """
-    return [
-        model
-        for jobs in records.jobs(rows, sets, noise)
-        for model in _fit_models(records.block, *jobs, effort)
-    ]
+    models: list[FittedModel] = []
+    for jobs in records.jobs(rows, sets, noise):
+        counts, jumps = np.diff(jobs.firsts), np.r_[0, np.cumsum(jobs.changes[:, KIND] == JUMP)]
+        columns = records.covariate_columns.stop + counts + np.diff(jumps[jobs.firsts])
+        out = _empty_models(jobs, counts.max(), columns.max(), records.values.shape[1:])
+        _fit_models(records.block, jobs, hold_noise, out)
+        sizes = counts.tolist(), columns.tolist(), records.lengths[jobs.rows].tolist()
+        for j, (k, p, n) in enumerate(zip(*sizes, strict=True)):
+            of_changes = sets[len(models)], out.chi_squares[j, :k], out.sizes[j, :, :k]
+            of_noise = out.score[j], out.noise[j], out.noise_variance[j]
+            of_columns = out.coefficients[j, :, :p], out.covariance[j, :, :p, :p]
+            of_times = out.residuals[j, :, :n], out.innovations[j, :, :n]
+            models.append(FittedModel(*of_changes, *of_noise, *of_columns, *of_times))
+    return models
+
+
+def _empty_models(jobs: Jobs, changes: int, columns: int, shape: tuple[int, ...]) -> Any:
+    """A ``FittedModel`` whose fields have a row for each job, and are long enough for any."""
+    count, channels = jobs.noise.shape
+    return FittedModel(
+        jobs.changes,
+        np.empty((count, changes)),
+        np.empty((count, channels, changes)),
+        np.empty(count),  # type: ignore[arg-type]
+        np.empty((count, channels), np.int64),
+        np.empty((count, channels)),
+        np.empty((count, channels, columns)),
+        np.empty((count, channels, columns, columns)),
+        np.empty((count, *shape)),
+        np.empty((count, *shape)),
+    )
 
 
 @kernel
-def _fit_models(
-    block: Block, rows: Ints, changes: Ints, firsts: Ints, noise: Ints, effort: int
-) -> list[FittedModel]:
-    out = []
-    for k in range(len(rows)):
-        series, own = series_at(block, rows[k]), changes[firsts[k] : firsts[k + 1]]
-        if effort == HOLD_NOISE:
-            scored = Scored(regress(series, own, noise[k]), np.nan)
+def _fit_models(block: Block, jobs: Jobs, hold_noise: bool, out: Any) -> None:
+    for j in range(len(jobs.rows)):
+        series, changes, noise = job_at(block, jobs, j)
+        if hold_noise:
+            fit, out.score[j] = regress(series, changes, noise), np.nan
         else:
-            scored = score(series, own, noise[k], EXACT if effort == EXACTLY else np.inf)
-        out.append(fitted_model(series, scored))
-    return out
+            fit, out.score[j] = score(series, changes, noise, EXACT)
+        (channels, columns), fixed, n = fit.coefficients.shape, len(series.fixed), len(series.times)
+        for k in range(len(changes)):
+            out.chi_squares[j, k] = chi_square(series, fit, k)
+            column = slope_column(fixed, changes, k) if changes[k, KIND] == JUMP else fixed + k
+            for c in range(channels):
+                out.sizes[j, c, k] = fit.coefficients[c, column]
+        for c in range(channels):
+            variance, inverse = fit.rss[c] / series.freedom, fit.inverse[c]
+            out.noise[j, c], out.noise_variance[j, c] = fit.noise[c], variance
+            copy(residuals_of(series, fit, c), out.residuals[j, c, :n])
+            copy(fit.basis[c, columns], out.innovations[j, c, :n])
+            for a in range(columns):
+                out.coefficients[j, c, a] = fit.coefficients[c, a]
+                for b in range(columns):
+                    out.covariance[j, c, a, b] = variance * dot(inverse[a], inverse[b])
+
+
+def refitted(records: Records, rows: Any, scored: Sequence[Any]) -> list[FittedModel]:
+    """The models of sets whose ``changes``, ``noise`` and ``score`` are known already."""
+    sets, noise = [one.changes for one in scored], [one.noise for one in scored]
+    models = fit_models(records, rows, sets, noise, hold_noise=True)
+    return [model._replace(score=one.score) for model, one in zip(models, scored, strict=True)]
 
 
 def fit_no_change(records: Records, rows: Any) -> list[FittedModel]:
@@ -111,20 +114,20 @@ def fit_no_change(records: Records, rows: Any) -> list[FittedModel]:
     return fit_models(records, rows, [NO_CHANGE] * len(rows))
 
 
-def scores_of(models: Sequence[FittedModel]) -> Floats:
+def scores_of(models: Sequence[Any]) -> Floats:
     return np.array([model.score for model in models])
 
 
 def curve_of(times: Floats, change: Change) -> Floats:
     """A change of size 1 at these times."""
-    return _curve_of(np.require(times, None, ["C", "W"]), Change(*map(int, change)))
+    out = np.zeros(len(times))
+    _add_curve(out, np.require(times, None, ["C", "W"]), Change(*map(int, change)), 1.0)
+    return out
 
 
 @kernel
-def _curve_of(times: Floats, change: Change) -> Floats:
-    out = np.zeros(len(times))
-    add_curve(out, times, change, 1.0)
-    return out
+def _add_curve(out: Floats, times: Floats, change: Change, size: float) -> None:
+    add_curve(out, times, change, size)
 
 
 def padded(records: Records, parts: Sequence[Floats]) -> Floats:

@@ -35,7 +35,7 @@ def tail_allowance(series: Series, fit: Regression, channel: int) -> float:
     for t in range(n):
         backwards[0, t], scales[t] = residuals[n - 1 - t], series.scales[channel, n - 1 - t]
     table = series.bank.filters[fit.noise[channel]]
-    whiten(Filter(table, series.rows[1], scales, series.times), backwards)
+    whiten(Filter(table, series.filter_rows[1], scales, series.times), backwards)
     return log_add(_allowance(forwards), _allowance(backwards[0])) - math.log(2)
 
 

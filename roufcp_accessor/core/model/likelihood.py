@@ -1,8 +1,9 @@
 """How likely residuals are as noise, on average over the bank's noise models.
 
 Most models are out of the question for any one series, so the sum is cut short. The Haar wavelet
-variances rank the models at little cost (Guerrier et al. 2013). Groups of similar models are then
-run exactly: the best by rank, and then those nearest to the best so far, while they add anything.
+variances give an approximate likelihood at little cost (Guerrier et al. 2013). Groups of similar
+models are then run exactly: the most promising, and then those nearest to the best so far, while
+they add anything.
 """
 
 from __future__ import annotations
@@ -21,9 +22,10 @@ from ..noise.recursions import SMALLEST_VARIANCE
 from .series import Series, steady_from
 
 _NEGLIGIBLE = 16.0  # A term that is so far below the largest, in logarithms, is left out.
-_ENOUGH = 2.0  # The sum ends at a group that adds less than e to the minus this of it.
-_MARGIN = 4.0  # A group is run in any case if its rank is so near the best.
-_MARGIN_IF_SHORT = 300.0  # over the length, is added to that: a short record ranks them poorly.
+_ENOUGH = 2.0  # The sum ends at a group that adds less than exp(-_ENOUGH) of it.
+#: Every group is run whose approximate log posterior is within 4 + 300 / length of the best. The
+#: second term is there because the approximation is poor in a short record.
+_MARGIN, _MARGIN_IF_SHORT = 4.0, 300.0
 
 
 class Likelihood(NamedTuple):
@@ -41,18 +43,19 @@ def noise_likelihood(
 ) -> Likelihood:
     """The models' prior depends on whether the residuals are those of a ``changed`` level.
 
-    A ``rough`` sum has only the first group or two, and so is somewhat too low.
+    A ``rough`` sum leaves out ``_MARGIN`` and the nearest groups. It has only a group or two unless
+    the record is short, and so is somewhat too low.
     """
     log_prior = series.noise_log_prior[channel, int(changed)]
-    ranks = _group_ranks(series, channel, residuals, log_prior)
-    out, added = Likelihood(-math.inf, -math.inf, 0, 0.0), np.empty(len(ranks))
+    screened = _screened(series, channel, residuals, log_prior)
+    out, added = Likelihood(-math.inf, -math.inf, 0, 0.0), np.empty(len(screened))
     fill(added, math.nan)  # what each group adds to the sum, once it has been run
-    least = ranks[argmax(ranks)] - _MARGIN * (not rough) - _MARGIN_IF_SHORT / len(residuals)
-    # A few great shocks mislead the ranks, but not the lag-1 autocorrelation.
+    least = screened[argmax(screened)] - _MARGIN * (not rough) - _MARGIN_IF_SHORT / len(residuals)
+    # A few great shocks mislead the wavelet variances, but not the lag-1 autocorrelation.
     phi = dot(residuals[1:], residuals) / (dot(residuals, residuals) + 1e-300)
-    ranks[like_ar1(series.bank, phi) // LANES] = math.inf
-    for group in range(len(ranks)):
-        if ranks[group] >= least:
+    screened[like_ar1(series.bank, phi) // LANES] = math.inf
+    for group in range(len(screened)):
+        if screened[group] >= least:
             out = _with_group(out, series, channel, residuals, log_prior, group, added)
     while not rough:
         nearest, place = series.bank.nearest[out.model], 0
@@ -95,7 +98,7 @@ def group_likelihoods(
     bank, steady, logs, rss = series.bank, 0, np.empty(LANES), np.empty(LANES)
     for k in range(LANES):
         steady = max(steady, steady_from(series, group * LANES + k))
-    rows, scales = series.rows[0], series.scales[channel]
+    rows, scales = series.filter_rows[0], series.scales[channel]
     sums = group_sums(bank.lanes[group], bank.arma[group], rows, scales, residuals, steady)
     for k in range(LANES):
         squares, cross, ones = sums[SQUARES + k], sums[CROSS + k], sums[ONES + k]
@@ -106,7 +109,7 @@ def group_likelihoods(
 
 
 @compiled
-def _group_ranks(series: Series, channel: int, residuals: Floats, log_prior: Floats) -> Floats:
+def _screened(series: Series, channel: int, residuals: Floats, log_prior: Floats) -> Floats:
     """The best log posterior in each group, were the Haar wavelet coefficients independent."""
     bank, length = series.bank, len(residuals)
     sums, scales = np.empty(length), np.empty(length)
@@ -120,12 +123,12 @@ def _group_ranks(series: Series, channel: int, residuals: Floats, log_prior: Flo
         add_multiple(squares, energy / 4.0**octave, bank.wavelet_precision[octave])
         add_multiple(logs, length / 2, bank.wavelet_log_precision[octave])
         count += length
-    ranks = np.empty(len(logs) // LANES)
-    fill(ranks, -math.inf)
+    screened = np.empty(len(logs) // LANES)
+    fill(screened, -math.inf)
     for model in range(len(logs)):
         rank = logs[model] - count / 2 * math.log(squares[model])
-        ranks[model // LANES] = max(ranks[model // LANES], rank)
-    return ranks
+        screened[model // LANES] = max(screened[model // LANES], rank)
+    return screened
 
 
 @inner_loop

@@ -17,8 +17,8 @@ from ..kernels import scalar
 from ..kernels.vectors import clip
 from .changes import BEND, JUMP, NONE, RAMP, Change, change_at
 
-#: The cost of any change. It is set so that a set beats no change in at most ``USUAL_ALPHA`` of
-#: the records that have none.
+#: Added to the cost of any change. It is no probability, but is set so that a set beats no change
+#: in at most ``USUAL_ALPHA`` of the records that have none.
 CHANGE, USUAL_ALPHA = -0.65, 0.05
 FURTHER = 0.55  # added for each change but the first
 BENT = 1.0  # added for a change of slope, so that false alarms are as rare as for a level
@@ -37,12 +37,12 @@ CLEAR = 10.0, 22.0
 #: A step needs so many times that χ² if its neighbour goes the same way: they may be one ramp.
 SAME_WAY = 4.0
 RATE = 2.0  # the shape of the gamma prior on the rate of clear changes
-MANY_STEPS = 4.0  # the cost that one more clear step saves, among many
-FEW_STEPS = 5.0  # Among so many, it saves half of that.
+MOST_STEP_BONUS = 4.0  # the cost that one more clear step saves, where they are many
+HALF_BONUS_AT = 5.0  # Where they are so many, it saves half of that.
 
 CYCLE = 6.0  # the cost of any cycle, and again of a free form in place of harmonics
 
-STILL = 10.0  # the power of its memory by which slow noise is rarer in a record that stands still
+STILL = 10.0  # how strongly slow noise is penalised in a record that is partly flat
 BEYOND_SKEW = 30.0, 50.0  # the range of χ² over which the correction for skewed noise fades out
 
 #: Persistent noise may be driven by shocks from a t with these degrees of freedom, at this cost.
@@ -53,15 +53,18 @@ class Evidence(NamedTuple):
     """What the data say of one change, given the other changes and the noise."""
 
     chi_square: float  # the square of its size over the standard error, summed over channels
-    support: float  # the number of observations that would fix its size as well, in white noise
-    grain: float  # as in ``Grain``, where the change lies; 0 unless the values are often tied
+    support: float  # the effective sample size: so many white observations give the same precision
+    grain: float  # as in ``Series``, but where the change lies
 
 
 @scalar
 def change_cost(change: Change, evidence: Evidence, length: int, channels: int) -> float:
-    """-ln of the prior probability of all the changes that the data cannot tell from this one.
+    """What the likelihood loses when the change's size, onset and width are integrated out.
 
-    That is Laplace's approximation to a sum over its size, its onset and its width.
+    By Laplace's approximation, that is -ln of the prior probability within the posterior's peak. A
+    normal peak is √(2π) ≈ 2.5 standard errors wide. The width's standard error is √12 times the
+    centre's, so its peak reaches 4.3 of the latter to each side. For the size, the term is that of
+    Zellner's g-prior.
     """
     width, error = change.end - change.onset, center_error(change, evidence)
     onsets = min((1 + 2.5 * error) * onset_probability(change.onset, width, length), 1.0)
@@ -77,8 +80,13 @@ def change_cost(change: Change, evidence: Evidence, length: int, channels: int) 
 
 @scalar
 def center_error(change: Change, evidence: Evidence) -> float:
-    """The standard error of a change's centre, in observations."""
-    blur = evidence.support / max(SIZE, evidence.chi_square)  # so many show it at 1 standard error
+    """The standard error of a change's centre, in observations.
+
+    Let b observations show the change at one standard error. The centre of a step is then known to
+    about b, and that of a ramp to √(b × width). A bend is as vague as a ramp over all its support.
+    A faint change counts as if it had the prior's χ², or its error would grow without limit.
+    """
+    blur = evidence.support / max(SIZE, evidence.chi_square)
     reach = change.end - change.onset - 1 + blur + evidence.support * (change.kind == BEND)
     return math.sqrt(blur * reach)
 
@@ -87,8 +95,10 @@ def center_error(change: Change, evidence: Evidence) -> float:
 def skew_correction(width: int, evidence: Evidence) -> float:
     """How much the normal likelihood overrates a change in noise that comes in rare excursions.
 
-    What counts is the χ² that is as rare in a Poisson number of exponential excursions. Where many
-    are to be expected, their skews on the two sides of the change cancel.
+    The χ² that is ``counted`` is the deviance in a Poisson number of exponential excursions, which
+    is Tweedie's family with a power of 1.5. Normal noise shows a grain of about 6, and the rest is
+    excess kurtosis. Where many excursions are expected, their skews on the two sides of the change
+    cancel.
     """
     kurtosis, support = max(evidence.grain - 6, 1e-9), max(evidence.support, float(width))
     skew = math.sqrt(kurtosis * evidence.chi_square / support) / (1 + (support / kurtosis / 2) ** 2)
@@ -124,7 +134,9 @@ def _share_through(chi_square: float, span: tuple[float, float]) -> float:
 
 @scalar
 def clearness(change: Change, chi_square: float, same_way: bool) -> tuple[float, float]:
-    """What a change adds to the count of clear changes, and to the lead of steps among those."""
+    """What a change adds to the count of clear changes, from 0 to 1; and to the *lead of steps*,
+    which is the count of clear steps less that of clear ramps.
+    """
     clear = _share_through(chi_square, CLEAR)
     if change.end - change.onset > 1:
         return clear, -clear
@@ -135,14 +147,16 @@ def clearness(change: Change, chi_square: float, same_way: bool) -> tuple[float,
 def log_prior_of_count(clear: float, lead_of_steps: float, persistent: bool) -> float:
     """The cost that a set saves by having so many clear changes, and so many more steps than not.
 
-    With their rate unknown, k changes are about k! times as likely as with it known and low.
-    Persistent noise has steps of its own, so there steps save nothing more.
+    The first term is Stirling's form of the gamma–Poisson law: with their rate unknown, k changes
+    are about k! times as likely as with it known and low. In the second, each further step saves
+    more than the last, up to a limit. Persistent noise has steps of its own, so there that term is
+    left out.
     """
     k = max(clear - 1, 0.0) + RATE
     saved = (k + 0.5) * math.log(k / RATE) - k + RATE
     if lead_of_steps > 1 and not persistent:
-        saved += MANY_STEPS * (
-            lead_of_steps - 1 - FEW_STEPS * math.atan((lead_of_steps - 1) / FEW_STEPS)
+        saved += MOST_STEP_BONUS * (
+            lead_of_steps - 1 - HALF_BONUS_AT * math.atan((lead_of_steps - 1) / HALF_BONUS_AT)
         )
     return saved
 
@@ -176,9 +190,10 @@ def of_cycle(chi_square: Any, columns: Any) -> Any:
 
 
 def stillness(still: Floats, memory: Floats, quick: Floats) -> Floats:
-    """ln of what is left of the prior of noises with this ``memory``, where such a share of the
-    record stands ``still`` and its differences show only the ``quick`` memory.
+    """ln of a factor on the prior of noise with this ``memory``, if a share of the record is
+    ``still``.
 
-    Slow noise would have moved it there too.
+    Slow noise would have moved a flat stretch too. So where over 15% of the record is flat, a model
+    is penalised for having over twice the ``quick`` memory that the differences show.
     """
     return -STILL * np.maximum(still - 0.15, 0) * np.log(np.maximum(memory / quick / 2, 1))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
 from ..noise.filters import NoiseModels, noise_models, rows_at
-from .series import RAMPS, Block
+from .series import RAMPS, Block, Jobs
 
 _HARMONICS = 3  # of a cycle that are columns; the higher ones are little like any ramp
 _WORK = 2**26  # products in one regression
@@ -154,22 +154,16 @@ class Records:
             np.require(x, None, ["C", "W"]) if type(x) is np.ndarray else x for x in fields
         )
 
-    def jobs(
-        self, rows: Any, sets: Sequence[Ints], noise: Any = None
-    ) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
-        """Sets of changes for the series in ``rows``, a few at a time, as kernels take them: the
-        rows, all their changes in one array, where each set begins in that, and their noise models.
-        """
+    def jobs(self, rows: Any, sets: Sequence[Ints], noise: Any = None) -> Iterator[Jobs]:
+        """A set for each series in ``rows``, a few at a time. The noise is white by default."""
         rows, shape = np.array(rows, np.int64), (len(rows), self.values.shape[1])
-        noise = np.full(shape, self.models.like_ar1(0.0)) if noise is None else noise
-        noise, size = (
-            np.array(noise, np.int64).reshape(shape),
-            max(_AT_ONCE // self.values[0].size, 1),
-        )
+        noise = np.full(shape, self.models.bank.by_phi[0]) if noise is None else noise
+        noise = np.array(noise, np.int64).reshape(shape)
+        size = max(_AT_ONCE // self.values[0].size, 1)
         for first in range(0, len(rows), size):
             own = slice(first, first + size)
             firsts = np.cumsum([0, *map(len, sets[own])])
-            yield rows[own], np.concatenate(sets[own]), firsts, noise[own]
+            yield Jobs(rows[own], np.concatenate(sets[own]), firsts, noise[own])
 
     def _filter_rows(self) -> NDArray[np.uint8]:
         """(1 or series, 2, time): forwards, and for each series as it reads from its end."""

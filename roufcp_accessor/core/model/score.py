@@ -3,7 +3,8 @@
     score = ln Σ P(model) P(residuals | model) + allowance for heavy tails - cost of the changes
 
 The sum is over the noise models, so each set chooses its own noise. The residuals are those of the
-best sizes under the likeliest model. ``tests/core/model/reference.py`` is the same in plain NumPy.
+best sizes under the likeliest model, or under one whose sizes do nearly as well.
+``tests/core/model/reference.py`` is the same in plain NumPy.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from .series import RAMPS, Series
 _SETTLED = 0.25  # If a new noise model's sizes gain less score than this, that model stands.
 _MOST_ITERATIONS = 3
 _ROUGHNESS = 2.0  # An estimate from a rough likelihood is seldom too low by more.
-EXACT = -math.inf  # as the bar
+EXACT = -math.inf  # With this as the bar, no score is estimated.
 _SLOW = 3.0  # a noise model's memory
 
 
@@ -42,7 +43,7 @@ class Scored(NamedTuple):
 def score(series: Series, changes: Ints, noise: Ints, bar: float) -> Scored:
     """``noise`` has the model for each channel under which the fit begins.
 
-    The score is exact if it is above the ``bar``. One that is far below may be only an estimate.
+    A set that is far below the ``bar`` may get only an estimate of its score, to save time.
     """
     return scored_from(series, regress(series, changes, noise), bar)
 
@@ -163,7 +164,10 @@ def is_persistent(series: Series) -> bool:
 
 @scalar
 def chi_square(series: Series, fit: Regression, k: int) -> float:
-    """The square of change ``k``'s size over its standard error, summed over the channels."""
+    """The square of change ``k``'s size over its standard error, summed over the channels.
+
+    For a jump it is that of the step in the level.
+    """
     column, total = len(series.fixed) + k, 0.0
     for c in range(len(fit.noise)):
         total += fit.coefficients[c, column] ** 2 * information(fit, c, column) / fit.rss[c]

@@ -24,19 +24,27 @@ class Series(NamedTuple):
     values: Floats  # (channel, time). There is one channel unless the detection is joint.
     times: Floats
     fixed: Floats  # (column, time): the mean, any trend and any covariates, as in every regression
-    shape: int  # the form of the model
+    shape: int  # one of the three forms above
     bank: Bank  # the noise models
-    rows: Any  # (2, time): each observation's row in the filters' tables, forwards and backwards
-    scales: Floats  # (channel, time): 1 over the noise's relative size
+    filter_rows: Any  # (2, time): the row of the filters' tables, forwards and backwards in time
+    scales: Floats  # (channel, time): 1 over the relative standard deviation of the innovations
     regular: bool  # The times are even, and the noise is of one size.
-    freedom: float  # the degrees of freedom from which the noise's size is estimated
-    grain: float  # as in ``Grain``; 0 unless the values are often tied
-    persistent: Any  # for each channel: its noise has so much memory that it may have heavy tails
-    noise_log_prior: Floats  # (channel, with no change or with some, model)
+    #: The degrees of freedom for the noise's size: the length, less the mean and the covariates. It
+    #: is the same for every set, whose changes pay for their sizes in their costs.
+    freedom: float
+    #: For values that are often tied, such as counts: the square of a typical excursion of the
+    #: noise, over its variance. It is 0 for others. See ``noise/grain.py``.
+    grain: float
+    persistent: Any  # For each channel: φ is so high that one great shock would look like a step.
+    #: (channel, with no change or with some, model): ln of each noise model's weight, with the
+    #: terms from integrating out any trend and covariates. Noise that mimics a change weighs less
+    #: beside one.
+    noise_log_prior: Floats
     log_det: Floats  # ln of the determinant of each model's filter
     most_changes: int  # that a set may hold
-    #: Empty, unless changes are to be sought only at given candidates. Then it has, for each
-    #: observation, the number of the candidate for a change that is centred there, or ``NONE``.
+    #: Empty, unless changes are to be sought only at the minima of the entropy, the *candidates*.
+    #: Then it has, for each observation, the number of the candidate for a change that is centred
+    #: there, or ``NONE``.
     candidates: Ints
 
 
@@ -49,7 +57,7 @@ class Block(NamedTuple):
     covariates: Floats
     shape: int
     bank: Bank
-    rows: Any
+    filter_rows: Any
     scales: Floats
     regular: Any
     freedom: Floats
@@ -59,6 +67,22 @@ class Block(NamedTuple):
     log_det: Floats
     most_changes: Ints
     candidates: Ints
+
+
+class Jobs(NamedTuple):
+    """Sets of changes, each for one series of a block, as a kernel takes them."""
+
+    rows: Ints  # the series
+    changes: Ints  # all the sets, one after another
+    firsts: Ints  # where each set begins, and last where they end
+    noise: Ints  # (set, channel): the model under which each is fitted
+
+
+@compiled
+def job_at(block: Block, jobs: Jobs, j: int) -> tuple[Series, Ints, Ints]:
+    """The series, the set and the noise models of job ``j``."""
+    changes = jobs.changes[jobs.firsts[j] : jobs.firsts[j + 1]]
+    return series_at(block, jobs.rows[j]), changes, jobs.noise[j]
 
 
 @compiled
@@ -79,7 +103,7 @@ def series_at(block: Block, s: int) -> Series:
         fixed,
         block.shape,
         by_reference(block.bank),
-        block.rows[s % len(block.rows)],
+        block.filter_rows[s % len(block.filter_rows)],
         _unpadded(block.scales[s], n),
         block.regular[s],
         block.freedom[s],
@@ -105,7 +129,7 @@ def _unpadded(channels: Floats, n: int) -> Floats:
 def filter_of(series: Series, channel: int, model: int) -> Filter:
     """This noise model's filter along one channel."""
     table, scales = series.bank.filters[model], series.scales[channel]
-    return Filter(table, series.rows[0], scales, series.times)
+    return Filter(table, series.filter_rows[0], scales, series.times)
 
 
 @scalar

@@ -52,7 +52,7 @@ class Trials(NamedTuple):
     #: (early or settled, width, 6): the filter's response to a change that rises at a rate of 1.
     #: It has the three states, the change's level and slope, and the sum of squares so far.
     responses: Floats
-    responses_for: Ints  # (early or settled, 3): the onset, the kind and the width so far
+    responses_for: Ints  # (early or settled, 3): the onset, the width so far and the kind
     informations: Floats  # on the size of the latest trial
     #: What one more change adds to ``log_prior_of_count``: if it is clear, and if it is a step.
     savings: tuple[float, float]
@@ -62,10 +62,10 @@ class Reduced(NamedTuple):
     """The regression without up to two of its changes."""
 
     removed: tuple[int, int]  # their numbers, or ``NONE``
-    lacking: Floats  # (channel, 2, column): two orthonormal combinations of Q that it lacks
-    returned: Floats  # (channel, 2): how much of each is back in the residuals
+    dropped: Floats  # (channel, 2, column): two unit vectors, in Q's coordinates, that it lacks
+    projections: Floats  # (channel, 2): the data's component along each, now in the residuals
     rss: Floats
-    gain: float  # what the removal adds to the score
+    gain: float  # what the removal adds to the score, as a base for the ``Gain`` of a new change
 
 
 class Trial(NamedTuple):
@@ -151,7 +151,7 @@ def reduced(series: Series, trials: Trials, removed: tuple[int, int], kind: int)
         if k == NONE:
             continue
         change = change_at(fit.changes, k)
-        nested = priors.nested_pairs(change, fit.changes, (k, NONE), len(series.times))
+        nested = priors.nested_pairs(change, fit.changes, (k, removed[0]), len(series.times))
         saved += _net_cost(series, trials, change, evidence_for(series, fit, k), nested)
         if kind != JUMP or change.kind == JUMP:
             contrasts[count, fixed + k], count = 1.0, count + 1
@@ -177,24 +177,24 @@ def _constrained(
 ) -> Reduced:
     """The regression in which up to two contrasts of the coefficients are 0."""
     channels, columns = fit.coefficients.shape
-    lacking, returned = np.zeros((channels, 2, columns)), np.zeros((channels, 2))
+    dropped, projections = np.zeros((channels, 2, columns)), np.zeros((channels, 2))
     rss, gain = np.empty(channels), saved
     for c in range(channels):
         for k in range(len(contrasts)):
-            direction, amount = lacking[c, k], dot(contrasts[k], fit.coefficients[c])
+            direction, amount = dropped[c, k], dot(contrasts[k], fit.coefficients[c])
             for j in range(columns):
                 if contrasts[k, j] != 0:
                     add_multiple(direction, contrasts[k, j], fit.inverse[c, j])
             if k == 1:
-                share = dot(lacking[c, 0], direction)
-                add_multiple(direction, -share, lacking[c, 0])
-                amount -= share * returned[c, 0]
+                share = dot(dropped[c, 0], direction)
+                add_multiple(direction, -share, dropped[c, 0])
+                amount -= share * projections[c, 0]
             norm = math.sqrt(dot(direction, direction))
             multiply(direction, 1 / norm if norm > 0 else 0.0)
-            returned[c, k] = amount / norm if norm > 0 else 0.0
-        rss[c] = fit.rss[c] + returned[c, 0] ** 2 + returned[c, 1] ** 2
+            projections[c, k] = amount / norm if norm > 0 else 0.0
+        rss[c] = fit.rss[c] + projections[c, 0] ** 2 + projections[c, 1] ** 2
         gain -= series.freedom / 2 * math.log(rss[c] / fit.rss[c])
-    return by_reference(Reduced(removed, lacking, returned, rss, gain))
+    return by_reference(Reduced(removed, dropped, projections, rss, gain))
 
 
 @scalar
@@ -210,16 +210,16 @@ def _net_cost(
 
 
 @scalar
-def gain_of(series: Series, trials: Trials, rest: Reduced, change: Change, bar: float) -> Gain:
+def gain_of(series: Series, trials: Trials, rest: Reduced, change: Change, least: float) -> Gain:
     """What a change adds to the score of the ``rest``.
 
-    That is -inf if the prior rules the change out, or if its ``log_ratio`` is under the ``bar``.
+    That is -inf if the prior rules the change out, or if its ``log_ratio`` is under the ``least``.
     """
     nested = priors.nested_pairs(change, trials.fit.changes, rest.removed, len(series.times))
     if nested == NONE:
         return NO_GAIN
     trial = try_change(series, trials, rest, change)
-    if trial.log_ratio < bar:
+    if trial.log_ratio < least:
         return NO_GAIN
     evidence = evidence_of(series, trials.fit.noise, change, trial.chi_square, trials.informations)
     cost = _net_cost(series, trials, change, evidence, nested)
@@ -230,18 +230,18 @@ def gain_of(series: Series, trials: Trials, rest: Reduced, change: Change, bar: 
 def try_change(series: Series, trials: Trials, rest: Reduced, change: Change) -> Trial:
     """Fit one more change. Leaves the information on its size in ``trials.informations``."""
     onset, end, n = change.onset, change.end, len(series.times)
-    span, data = series.times[end] - series.times[onset], rest.lacking.shape[2]
+    span, residual_row = series.times[end] - series.times[onset], rest.dropped.shape[2]
     log_ratio = chi_square = size = variance = 0.0
     for c in range(len(rest.rss) - 1, -1, -1):
         # Here x rises at a rate of 1, and so is the column of the change times its span.
-        hinges, lacking = trials.hinges[c, int(change.kind == BEND)], rest.lacking[c]
-        held = first = second = 0.0
-        for j in range(data):
+        hinges, dropped = trials.hinges[c, int(change.kind == BEND)], rest.dropped[c]
+        held = first = second = 0.0  # |Q'x|², and x along each dropped direction
+        for j in range(residual_row):
             product = hinges[j, onset] - hinges[j, end]
             held += product * product
-            first, second = first + product * lacking[0, j], second + product * lacking[1, j]
-        with_residuals = hinges[data, onset] - hinges[data, end]
-        with_residuals += first * rest.returned[c, 0] + second * rest.returned[c, 1]
+            first, second = first + product * dropped[0, j], second + product * dropped[1, j]
+        with_residuals = hinges[residual_row, onset] - hinges[residual_row, end]
+        with_residuals += first * rest.projections[c, 0] + second * rest.projections[c, 1]
         whole = _squares_of(series, trials, c, change)
         left = whole - (held - first * first - second * second)
         trials.informations[c] = size = variance = 0.0
@@ -273,7 +273,7 @@ def _squares_of(series: Series, trials: Trials, c: int, change: Change) -> float
             gap, now = series.times[t] - series.times[t - 1], response[t - change.onset]
             rise += gap
             level = level + rise * gap if bends else rise
-            error, state = step_forward(table[series.rows[0, t]], state, level)
+            error, state = step_forward(table[series.filter_rows[0, t]], state, level)
             squares += (error * series.scales[c, t]) ** 2
             now[0], now[1], now[2] = state
             now[3], now[4], now[5] = level, rise, squares

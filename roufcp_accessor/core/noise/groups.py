@@ -64,7 +64,7 @@ def _run_filters(lanes: Floats, rows: Any, scales: Floats, x: Floats, work: Floa
 def _run_arma(lanes: Floats, arma: Floats, rows: Any, x: Floats, work: Floats) -> None:
     """``x`` begins with the three values before the switch. A steady filter has a ``ROOT`` of 1."""
     for t in range(0, len(x) - 3, _CHUNK):
-        row = lanes[rows[t + _CHUNK // 2]]
+        row = lanes[rows[t + _CHUNK // 2]]  # Only its ``CONSTANT`` still varies, and slowly.
         x0, x1, x2, x3, x4, x5, x6 = (
             x[t],
             x[t + 1],

@@ -31,7 +31,7 @@ class Filter(NamedTuple):
 
     table: Any  # a ``ROW`` for each kind of time step
     rows: Any  # the row that applies at each observation
-    scales: Floats  # 1 over the noise's relative size at each observation
+    scales: Floats  # 1 over the relative standard deviation of each innovation
     times: Floats
 
 
@@ -57,9 +57,12 @@ def step_back(row: Any, state: State, error: float) -> tuple[float, State]:
 
 @scalar
 def is_markov(noise: Filter) -> bool:
-    """Is the noise white or AR(1)? Then the filter's state is nothing, or just the last value."""
+    """Is the noise white or AR(1)? Then the filter's state is nothing, or just the last value.
+
+    Only those two have a first gain of exactly 0 or 1.
+    """
     first = noise.table[0]
-    return bool(first["k0"] == first["k0"] * first["k0"])
+    return bool((first["k0"] == 0 or first["k0"] == 1) and first["k1"] == first["k2"] == 0)
 
 
 @inner_loop
@@ -148,7 +151,10 @@ def fill_tails(noise: Filter, steady_from: int, slopes: bool, tails: Tails, chan
     """This is the smoother's recursion for N (Durbin and Koopman 2012, section 4.4), with the level
     and, if there are ``slopes``, the slope as further states.
 
-    The filter must be the same at every observation from ``steady_from`` on.
+    With L = (I - K1')T and w the observation's weight, N becomes L'N L + w T'11'T at each step
+    back. ``first``, ``second`` and ``third`` are the rows of N, and ``step_back`` multiplies a row
+    by L. The filter must be the same from ``steady_from`` on. There N converges, and from then on
+    only the term in level² grows, by the same ``rise`` at each step.
     """
     table, rows, scales, times = noise
     of_line, of_states, kept_at = (

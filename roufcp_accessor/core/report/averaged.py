@@ -17,17 +17,18 @@ from scipy.special import expit
 
 from ..contract import Floats, Ints
 from ..kernels import compiled, kernel, scalar
-from ..kernels.vectors import dot, fill, multiply, total
+from ..kernels.vectors import copy, dot, fill, multiply, total
 from ..model.changes import KIND, NO_CHANGE, NONE
+from ..model.fitted import refitted
 from ..model.records import Records
 from ..model.regression import Regression, add_column, regress, residuals_of
-from ..model.series import RAMPS, Block, Series, series_at
+from ..model.series import RAMPS, Block, Jobs, Series, job_at
 from ..model.trials import prepare_trials, reduced
 from ..search.additions import best_additions, with_added
 from ..search.best_set import Searched
 from .evidence import contributions
 from .places import NORMAL_BOUND
-from .posterior import marginals, posterior, tempering
+from .posterior import CELL, MOST_ON_GRID, marginals, posterior, tempering
 
 _DRAWS = 64
 _FAINTEST = -6.0  # the gain of a change that is still worth adding
@@ -54,7 +55,7 @@ class _Uncertain(NamedTuple):
 
 def sample(records: Records, s: int, searched: Searched) -> Sample:
     """For series number ``s``."""
-    best, n = searched.changed, records.lengths[s]
+    (best,), n = refitted(records, [s], [searched.changed]), records.lengths[s]
     if not len(best.changes):
         return Sample([NO_CHANGE] * _DRAWS, 0.0, np.zeros(n))
     found = _uncertain(records, s, best.changes, best.noise)
@@ -90,20 +91,29 @@ def sample(records: Records, s: int, searched: Searched) -> Sample:
 
 
 def _uncertain(records: Records, s: int, changes: Ints, noise: Ints) -> list[_Uncertain]:
-    return _posteriors(records.block, int(s), changes, noise, tempering(records, [s], [noise])[0])
+    (jobs,), count, n = records.jobs([s], [changes], [noise]), len(changes), records.lengths[s]
+    cells, counts = np.empty((count, MOST_ON_GRID + n), CELL), np.empty(count, np.int64)
+    both, gains = np.empty((count, 2, n)), np.empty(count)
+    _posteriors(
+        records.block, jobs, tempering(records, [s], [noise])[0], cells, counts, both, gains
+    )
+    return [_Uncertain(cells[k, : counts[k]], both[k], gains[k]) for k in range(count)]
 
 
 @kernel
 def _posteriors(
-    block: Block, s: int, changes: Ints, noise: Ints, tempered: float
-) -> list[_Uncertain]:
-    series, out = series_at(block, s), []
+    block: Block, jobs: Jobs, tempered: float, out: Any, counts: Ints, both: Floats, gains: Floats
+) -> None:
+    series, changes, noise = job_at(block, jobs, 0)
     trials = prepare_trials(series, regress(series, changes, noise))
     for k in range(len(changes)):
         rest = reduced(series, trials, (k, NONE), changes[k, KIND])
         cells = posterior(series, trials, rest, tempered)
-        out.append(_Uncertain(cells, marginals(cells, len(series.times)), -rest.gain))
-    return out
+        counts[k], gains[k] = len(cells), -rest.gain
+        copy(cells, out[k, : len(cells)])
+        of_onset_and_end = marginals(cells, len(series.times))
+        copy(of_onset_and_end[0], both[k, 0])
+        copy(of_onset_and_end[1], both[k, 1])
 
 
 def band(records: Records, s: int, drawn: Sample, noises: Sequence[Ints]) -> Floats:
@@ -116,10 +126,9 @@ def band(records: Records, s: int, drawn: Sample, noises: Sequence[Ints]) -> Flo
     sets = [NO_CHANGE, *drawn.sets]
     moments, done = np.zeros((4, *shape)), 0
     moments[2:] = np.array([np.inf, -np.inf])[:, None, None]
-    for rows, changes, firsts, models in records.jobs([s] * len(sets), sets, noise):
-        own, done = weights[done : done + len(rows)], done + len(rows)
-        tempered = tempering(records, rows, models)
-        _add_levels(records.block, int(s), changes, firsts, models, tempered, own, moments)
+    for jobs in records.jobs([s] * len(sets), sets, noise):
+        own, done = weights[done : done + len(jobs.rows)], done + len(jobs.rows)
+        _add_levels(records.block, jobs, tempering(records, jobs.rows, jobs.noise), own, moments)
     mean, squares, lowest, highest = moments
     # At a step the mixture is far from normal, and its band stays within those of its parts.
     reach = NORMAL_BOUND * np.sqrt(np.maximum(squares - mean**2, 0))
@@ -129,19 +138,12 @@ def band(records: Records, s: int, drawn: Sample, noises: Sequence[Ints]) -> Flo
 
 @kernel
 def _add_levels(
-    block: Block,
-    s: int,
-    changes: Ints,
-    firsts: Ints,
-    noise: Ints,
-    tempered: Floats,
-    weights: Floats,
-    moments: Floats,
+    block: Block, jobs: Jobs, tempered: Floats, weights: Floats, moments: Floats
 ) -> None:
     """Add each set to the mixture's mean and mean square, and to the lowest and highest bound."""
-    series = series_at(block, s)
     for k in range(len(weights)):
-        fit = regress(series, changes[firsts[k] : firsts[k + 1]], noise[k])
+        series, changes, noise = job_at(block, jobs, k)
+        fit = regress(series, changes, noise)
         for c in range(len(fit.noise)):
             level, variance = _level(series, fit, c, tempered[k])
             mean, squares, lowest, highest = (

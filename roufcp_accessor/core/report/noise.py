@@ -12,8 +12,6 @@ from ..contract import Floats, Ints
 from ..findings import unknown_noise
 from ..model.changes import BEND, RAMP, Change
 from ..model.fitted import (
-    HOLD_NOISE,
-    ROUGHLY,
     FittedModel,
     curve_of,
     fit_models,
@@ -25,11 +23,12 @@ from ..model.records import Records
 from ..model.series import BENDS
 from ..noise.filters import noise_models
 from ..noise.grain import is_tied
-from ..noise.models import SHORT
+from ..noise.models import SHORT, WALK, WHITE
 from ..noise.recursions import SMALLEST_VARIANCE
 from .posterior import tempering
 
 _SURELY_FOUND = 5.5  # standard errors
+_SIZEABLE = 3.5  # standard deviations of the record; if such a change could be missed, it says so
 _NEAR_A_WALK = 40.0  # a record that is fewer times as long as the memory of its noise
 _TRIES, _LARGER, _SURE_GAIN = 4, 1.4, 3.0
 _SKEWED = 0.7
@@ -37,7 +36,7 @@ _WANDERS = 2.0  # of the score; a walk under other noise that leads by more is w
 
 
 def described(
-    records: Records, as_scored: Records, shown: list[FittedModel], warn: bool
+    records: Records, as_scored: Records, shown: list[FittedModel], warn: bool, brief: bool
 ) -> NDArray[Any]:
     """A ``NOISE`` record for each series, beside the model that is ``shown`` of it."""
     out, n = unknown_noise(len(shown)), records.lengths[:, None]
@@ -52,18 +51,16 @@ def described(
     lagged /= np.where(squares > 2 * n * SMALLEST_VARIANCE, squares, np.inf)
     out["phi"], out["size"] = lagged.mean(axis=1), np.sqrt(squares / (n - 1))[:, 0]
     out["kind"] = records.models.kinds[noise[:, 0]]
-    empty = np.flatnonzero(counts == 0)
+    empty = np.flatnonzero((counts == 0) & ((out["kind"] > WHITE) | (not brief)))
     if len(empty):
-        out["missable"][empty], out["margin"][empty] = _missable(records, empty, noise[empty])
-        # Skewed or grainy noise would grow with the level, and nothing tells by how much.
-        skewness = (
-            np.einsum("sct,sct,sct->sc", rest, rest, rest) * np.sqrt(n) / (squares**1.5 + 1e-300)
+        out["missable"][empty], fitted = _missable(records, empty, noise[empty])
+        wanted = is_blind(out[empty]) | (not brief)
+        # Skewed or grainy noise would grow with the level, and nothing says by how much.
+        wanted[wanted] = _is_symmetric(records, as_scored, rest, empty[wanted])
+        rows = empty[wanted]
+        out["margin"][rows] = _margin(
+            records, rows, noise[rows], out["missable"][rows], fitted[wanted]
         )
-        steady = (np.abs(skewness) < _SKEWED * np.sqrt(1 + 20 / n)).all(axis=1)
-        steady &= ~records.grainy & ~is_tied(records.values, records.lengths).any(axis=1)
-        if as_scored is not records:  # Its tails may have been drawn in.
-            steady &= (records.values == as_scored.values).all(axis=(1, 2))
-        out["margin"][~steady] = np.nan
     suspect = np.flatnonzero((counts > 1) | (counts > 0) & (out["kind"] > SHORT))
     if warn and len(suspect):
         out["wanders"][suspect] = (
@@ -72,17 +69,53 @@ def described(
     return out
 
 
-def _missable(records: Records, rows: Ints, noise: Ints) -> tuple[Floats, Floats]:
-    """The size at which a change over the middle half of the record would surely be found in known
-    noise; and by what that must be multiplied, as the noise is not known.
-    """
+def is_blind(noise: NDArray[Any]) -> Any:
+    """Flag the ``NOISE`` records whose memory could hide a sizeable change."""
+    slow = (noise["missable"] > _SIZEABLE * noise["size"]) & (noise["kind"] > WHITE)
+    return slow | (noise["kind"] == WALK)
+
+
+def _is_symmetric(records: Records, as_scored: Records, residuals: Floats, rows: Ints) -> Any:
+    """Flag the series whose noise is neither skewed nor tied, and had no tails drawn in."""
+    rest, values, n = residuals[rows], records.values[rows], records.lengths[rows, None]
+    if not len(rows):
+        return np.empty(0, np.bool_)
+    cubes, squares = (
+        np.einsum("sct,sct,sct->sc", rest, rest, rest),
+        np.einsum("sct,sct->sc", rest, rest),
+    )
+    skewness = cubes * np.sqrt(n) / (squares**1.5 + 1e-300)
+    plain = (np.abs(skewness) < _SKEWED * np.sqrt(1 + 20 / n)) & ~is_tied(values, n[:, 0])
+    return (
+        plain.all(axis=1)
+        & ~records.grainy[rows]
+        & (values == as_scored.values[rows]).all(axis=(1, 2))
+    )
+
+
+def _middle_halves(records: Records, rows: Ints) -> Ints:
+    """For each series, the set with one change over the middle half of the record."""
     n, kind = records.lengths[rows], BEND if records.shape == BENDS else RAMP
-    sets = np.column_stack([n // 4, 3 * n // 4, np.full(len(n), kind)])[:, None]
-    fits = fit_models(records, rows, list(sets), noise, HOLD_NOISE)
+    return np.column_stack([n // 4, 3 * n // 4, np.full(len(n), kind)])[:, None]
+
+
+def _missable(records: Records, rows: Ints, noise: Ints) -> tuple[Floats, Floats]:
+    """The size at which a change over the middle half would surely be found, if the noise were
+    known; and the size of that which the series shows by chance.
+    """
+    fits = fit_models(records, rows, list(_middle_halves(records, rows)), noise, hold_noise=True)
     fitted, variance = np.array([(fit.sizes[0, 0], fit.covariance[0, -1, -1]) for fit in fits]).T
-    size = _SURELY_FOUND * np.sqrt((records.freedom[rows] * variance + fitted**2) / (n - 1))
+    under_no_change = (records.freedom[rows] * variance + fitted**2) / (records.lengths[rows] - 1)
+    return _SURELY_FOUND * np.sqrt(under_no_change), fitted
+
+
+def _margin(records: Records, rows: Ints, noise: Ints, sizes: Floats, fitted: Floats) -> Floats:
+    """By what the missable ``sizes`` must be multiplied, as the noise is not known.
+
+    Slower noise may absorb such a change. Where it might, the change is put in and scored.
+    """
+    n, sets = records.lengths[rows], _middle_halves(records, rows)
     margin = np.sqrt(tempering(records, rows, noise))
-    # Slower noise may absorb such a change. Where it might, the change is put in and scored.
     live = np.flatnonzero(records.models.bank.memory[noise[:, 0]] > n / _NEAR_A_WALK)
     for _ in range(_TRIES if records.values.shape[1] == 1 else 0):
         if not len(live):
@@ -90,16 +123,16 @@ def _missable(records: Records, rows: Ints, noise: Ints) -> tuple[Floats, Floats
         values = records.values.copy()
         for k, s in zip(live, rows[live], strict=True):
             curve = curve_of(records.steps[s % len(records.steps), : n[k]], Change(*sets[k, 0]))
-            values[s, 0, : n[k]] += (size[k] * margin[k] - fitted[k]) * curve
+            values[s, 0, : n[k]] += (sizes[k] * margin[k] - fitted[k]) * curve
         changed = replace(records, values=values)
         with_it, without = (
-            scores_of(fit_models(changed, rows[live], list(own), noise[live], ROUGHLY))
+            scores_of(fit_models(changed, rows[live], list(own), noise[live]))
             for own in (sets[live], sets[live, :0])
         )
         live = live[with_it - without < _SURE_GAIN]
         margin[live] *= _LARGER
     margin[live] = np.nan
-    return size, margin
+    return margin
 
 
 def _as_a_walk(records: Records, rows: Ints) -> Floats:

@@ -16,7 +16,7 @@ from ..kernels.vectors import clip, total
 from ..model.changes import JUMP, KIND, NONE, Change
 from ..model.records import Records
 from ..model.regression import information, regress, slope_column
-from ..model.series import Block, Series, series_at
+from ..model.series import Block, Jobs, Series, job_at
 from ..model.trials import Reduced, Trials, prepare_trials, reduced, try_change
 from .posterior import marginals, posterior, tempering
 
@@ -26,7 +26,7 @@ NORMAL_BOUND = 1.96
 #: A change is reported as a step if the probability of that is above this. The data seldom show
 #: that a step is no short ramp, and at this cut the two are confused about equally often.
 _ABRUPT = 0.135
-_RUNS_ON = 0.3  # Likewise, it is reported as running on to an edge of the record.
+_RUNS_ON = 0.3  # A ramp is reported as reaching an edge of the record if that is so probable.
 
 #: The sorts of cell over which a distribution is taken; the first two are values of ``abrupt``.
 _GRADUALLY, _ABRUPTLY, _ANY = range(3)
@@ -35,29 +35,27 @@ _GRADUALLY, _ABRUPTLY, _ANY = range(3)
 def placed(records: Records, rows: Any, sets: Sequence[Ints], noise: Any) -> NDArray[Any]:
     """A ``RESULT`` for each change of a set for each series in ``rows``, in the same order.
 
-    Its ``log_count`` is minus what the change adds to the score, if the ``noise`` is held.
+    Its ``log_count`` is minus what the change adds to the others of its set, with the ``noise``
+    held. The caller turns that into evidence, and ``minimum`` holds the centre.
     """
     out, done = np.zeros(sum(map(len, sets)), RESULT), 0
-    for those, changes, firsts, models in records.jobs(rows, sets, noise):
-        own, done = out[done : done + len(changes)], done + len(changes)
-        _place_rows(
-            records.block, those, changes, firsts, models, tempering(records, those, models), own
-        )
+    for jobs in records.jobs(rows, sets, noise):
+        own, done = out[done : done + len(jobs.changes)], done + len(jobs.changes)
+        _place_rows(records.block, jobs, tempering(records, jobs.rows, jobs.noise), own)
     return out
 
 
 @kernel
-def _place_rows(
-    block: Block, rows: Ints, changes: Ints, firsts: Ints, noise: Ints, tempered: Floats, out: Any
-) -> None:
-    for j in range(len(rows)):
-        series, own = series_at(block, rows[j]), changes[firsts[j] : firsts[j + 1]]
-        trials = prepare_trials(series, regress(series, own, noise[j]))
-        for k in range(len(own)):
-            rest, result = reduced(series, trials, (k, NONE), own[k, KIND]), out[firsts[j] + k]
-            result["series"], result["log_count"] = rows[j], rest.gain
+def _place_rows(block: Block, jobs: Jobs, tempered: Floats, out: Any) -> None:
+    for j in range(len(jobs.rows)):
+        series, changes, noise = job_at(block, jobs, j)
+        trials = prepare_trials(series, regress(series, changes, noise))
+        for k in range(len(changes)):
+            kind, result = changes[k, KIND], out[jobs.firsts[j] + k]
+            rest = reduced(series, trials, (k, NONE), kind)
+            result["series"], result["log_count"] = jobs.rows[j], rest.gain
             cells = posterior(series, trials, rest, tempered[j])
-            change = _locate(result, cells, series.times, own[k, KIND])
+            change = _locate(result, cells, series.times, kind)
             _bound_size(result, cells, series, trials, rest, change, tempered[j])
 
 
@@ -80,7 +78,8 @@ def _locate(result: Any, cells: Any, times: Floats, kind: int) -> Change:
     of_both = marginals(cells, n)
     onsets, ends = _quantiles(of_both[0], _LOW, _HIGH), _quantiles(of_both[1], _LOW, _HIGH)
 
-    # A step is put at the median of the steps. A ramp has the mean centre and the median width.
+    # A step is put at the median of the steps. A ramp has the median width, and the mean centre
+    # unless a long tail drags that outside the middle 60%. Adding 0.4 rounds ties down.
     abrupt = widths[_ABRUPTLY, 1] > _ABRUPT
     low, median, high = _quantiles(sums[_ABRUPTLY if abrupt else _ANY], 0.2, 0.8)
     twice_center = median if abrupt else clip(mean_sum, low, high)

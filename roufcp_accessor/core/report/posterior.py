@@ -25,14 +25,14 @@ from ..model.trials import Reduced, Trials, try_change
 #: The grid's points lie so many units from the best onset, and from the best end. The unit is the
 #: standard error of the change's centre.
 _OFFSETS = -40, -22, -13, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 13, 22, 40
+MOST_ON_GRID = (2 * len(_OFFSETS)) ** 2  # cells
 _CLEARLY_GRADUAL = 16  # units of width. No step is tried in place of so wide a ramp.
 _STEPS_IN_A_UNIT = 3  # that are tried at the least, in place of a wide and faint ramp
 _NEGLIGIBLE = 14.0  # A cell is left out if ln of its likelihood is so far below the best.
 
-#: The noise is taken as known, though the fit has absorbed some of it. So the likelihood is
-#: tempered: ln of it is divided by the first of these numbers, plus the second over the record's
-#: independent values, plus the third times ln of the noise's memory, up to the fourth. They are set
-#: by how often the intervals of ``benchmarks/noise_kinds.py`` hold the truth.
+#: The noise is taken as known, though the fit has absorbed some of it. So ln of the likelihood is
+#: divided by 1.1 + min(40 √memory / length, 1) + min(0.6 ln memory, 1). The numbers are set by how
+#: often the intervals of ``benchmarks/noise_kinds.py`` hold the truth.
 _TEMPERING, _FEW_VALUES, _SLOW, _SLOWEST = 1.1, 40.0, 0.6, 1.0
 
 #: A cell is tried at its ``onset`` and ``end``. It stands for so many ``onsets`` from the
@@ -68,13 +68,15 @@ def posterior(series: Series, trials: Trials, rest: Reduced, tempering: float) -
     unit = max(round(priors.center_error(best, evidence_for(series, trials.fit, k))), 1)
     low, high = _limits(changes, best, n)
     grid, reach = _grid(best, unit, low, high), _CLEARLY_GRADUAL * unit
-    gradual = best.end - best.onset > reach
+    too_wide_for_step = best.end - best.onset > reach
     stride = max(min(unit, best.end - best.onset) // _STEPS_IN_A_UNIT, 1)
-    last = low if gradual else min(best.end + reach, high)
+    last = low if too_wide_for_step else min(best.end + reach, high)
     steps = range(max(best.onset - reach, low), last, stride)
     cells, count = np.empty(len(grid.points) ** 2 + len(steps), CELL), 0
-    for i in range(0 if best.kind == JUMP else grid.early if gradual else len(grid.points)):
-        for j in range(grid.early if gradual else i, len(grid.points)):
+    for i in range(
+        0 if best.kind == JUMP else grid.early if too_wide_for_step else len(grid.points)
+    ):
+        for j in range(grid.early if too_wide_for_step else i, len(grid.points)):
             onsets, ends = (grid.edges[i], grid.edges[i + 1]), (grid.edges[j], grid.edges[j + 1])
             _lay_out(cells[count], grid.points[i], grid.points[j] + 1, onsets, ends, False)
             count += 1
@@ -164,9 +166,11 @@ def _prior(cell: Any, length: int) -> float:
     onsets = cell["onsets"] + unseen * (cell["onset"] == 0)
     ends = cell["ends"] + unseen * (cell["end"] == length - 1)
     of_onsets = onsets * priors.onset_probability(cell["onset"], width, length)
-    of_onsets *= (length - width) / (length - width / 2)  # The unseen onsets take their share.
+    # Those add to the onsets that there are, and so make each less probable.
+    of_onsets *= (length - width) / (length - width + 2 * priors.UNSEEN * width)
     if cell["abrupt"]:
         return of_onsets * priors.STEP
+    # With the onset given, each end makes one width, and those have about the same probability.
     widths = (cell["onsets"] + cell["ends"]) / 2
     of_widths = priors.width_probability(width - (widths + 1) / 2, width + (widths - 1) / 2, length)
     return of_onsets * ends * of_widths / widths

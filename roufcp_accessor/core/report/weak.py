@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
 from ..findings import in_order, stretch_at
-from ..model.fitted import FittedModel
 from ..model.records import Records
 from ..search.additions import best_additions, with_added
+from ..search.best_set import ScoredSet
 from .evidence import AT_NO_GAIN
 from .places import placed
 
@@ -23,7 +23,7 @@ _SHORTEST_STRETCH = 20, 1 / 16  # in observations, and as a share of the record
 def with_weak(
     records: Records,
     rows: Ints,
-    models: Sequence[FittedModel],
+    found: Sequence[ScoredSet],
     results: NDArray[Any],
     floors: Floats,
 ) -> NDArray[Any]:
@@ -31,7 +31,7 @@ def with_weak(
 
     None has a lower ``log_count`` than the ``floors`` of its series.
     """
-    sets, noise = [model.changes for model in models], [model.noise for model in models]
+    sets, noise = [one.changes for one in found], [one.noise for one in found]
     for _ in range(_ROUNDS if len(rows) else 0):
         moves = best_additions(records, rows, sets, noise, together=False)
         moves = [

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
 from ..kernels import kernel
+from ..kernels.vectors import copy
 from ..model.changes import END, ONSET
 from ..model.fitted import FittedModel, fit_models
 from ..model.records import Records
 from ..model.regression import regress
-from ..model.series import Block, series_at
+from ..model.series import Block, Jobs, job_at
 from ..model.trials import prepare_trials
-from .moves import additions, compatible, empty_moves
+from .moves import MOVE, additions, compatible, ranked
 
 
 def best_additions(
@@ -26,24 +27,25 @@ def best_additions(
 
     If they are to be made ``together``, only those that are compatible are kept, the best first.
     """
-    jobs = records.jobs(rows, sets, noise)
-    return [moves for job in jobs for moves in _additions(records.block, *job, together)]
+    found, n = [], records.values.shape[2]
+    for jobs in records.jobs(rows, sets, noise):
+        stretches = n if records.candidates is not None else 2 * np.diff(jobs.firsts).max() + 1
+        moves, counts = np.empty((len(jobs.rows), 2 * stretches + 1), MOVE), 0 * jobs.rows
+        _additions(records.block, jobs, together, moves, counts)
+        found += [own[:count].copy() for own, count in zip(moves, counts, strict=True)]
+    return found
 
 
 @kernel
-def _additions(
-    block: Block, rows: Ints, changes: Ints, firsts: Ints, noise: Ints, together: bool
-) -> list[Any]:
-    out = []
-    for k in range(len(rows)):
-        series, own = series_at(block, rows[k]), changes[firsts[k] : firsts[k + 1]]
-        trials, moves = (
-            prepare_trials(series, regress(series, own, noise[k])),
-            empty_moves(series, own),
-        )
-        moves = moves[: additions(series, trials, np.inf, moves)]
-        out.append(compatible(moves, own, len(series.times)) if together else moves)
-    return out
+def _additions(block: Block, jobs: Jobs, together: bool, out: Any, counts: Ints) -> None:
+    for j in range(len(counts)):
+        series, changes, noise = job_at(block, jobs, j)
+        trials = prepare_trials(series, regress(series, changes, noise))
+        counts[j] = additions(series, trials, np.inf, out[j])
+        if together:
+            kept = compatible(ranked(out[j, : counts[j]]), changes, len(series.times))
+            counts[j] = len(kept)
+            copy(kept, out[j, : len(kept)])
 
 
 def with_added(changes: Ints, moves: NDArray[Any]) -> tuple[Ints, Floats]:

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..contract import Ints
+from ..contract import Floats, Ints
 from ..kernels import by_reference, compiled, kernel, scalar
-from ..kernels.vectors import argmax
-from ..model.changes import END, NO_CHANGE, NONE, ONSET, without
-from ..model.fitted import FittedModel, fitted_model
+from ..kernels.vectors import argmax, copy
+from ..model.changes import NO_CHANGE, NONE, change_at, put, without
+from ..model.fitted import FittedModel, refitted
 from ..model.heavy_tails import tail_allowance
-from ..model.priors import SHORTEST_REGIME
 from ..model.records import Records
 from ..model.regression import Regression
 from ..model.score import EXACT, Scored, score
-from ..model.series import BENDS, Block, Series, series_at
+from ..model.series import BENDS, Block, Jobs, Series, job_at
 from .climb import (
     CONVERGED,
+    HEAD_START,
     IMPATIENT,
     MAX_DEFICIT,
     PATIENT,
-    ROUGH,
     Best,
     climb,
     climb_from,
@@ -33,6 +33,7 @@ from .climb import (
     log_memory,
     winner,
 )
+from .moves import is_wide
 from .starts import Pilot, may_hide_changes, pilot_models, with_pulse, with_steps
 from .thinning import CERTAIN, MOST_WEAK, thinned, weakest
 
@@ -43,56 +44,80 @@ _MANY = 3  # changes
 _GREAT_SHOCKS = 2.0  # of the score: the allowance for heavy tails that shows them
 
 
+class ScoredSet(NamedTuple):
+    """A set of changes, with the noise model that it chose for each channel."""
+
+    changes: Ints
+    noise: Ints
+    score: float
+
+
 class Searched(NamedTuple):
     """What the search found in one series."""
 
-    no_change: FittedModel
-    changed: FittedModel  # the best set that is not empty. Its score is -inf if none can stand.
-    crowded: bool  # The series has more changes than a set may hold.
+    no_change: ScoredSet
+    changed: ScoredSet  # the best set that is not empty. Its score is -inf if none can stand.
+    winner: FittedModel  # whichever of the two scores higher
+    crowded: bool  # Its best set is as large as a set may be, so it may have more changes.
 
     @property
     def gain(self) -> float:
         """ln of the posterior odds of the best set against no change."""
         return self.changed.score - self.no_change.score
 
-    @property
-    def winner(self) -> FittedModel:
-        return self.changed if self.gain > 0 else self.no_change
-
 
 def search(
     records: Records, pilot: Pilot, rows: Any, rivals: Sequence[Ints] | None = None
 ) -> list[Searched]:
     """Search the series in ``rows``. Each one's rival is a set to be scored beside those found."""
-    pilot = Pilot(*map(np.ascontiguousarray, pilot))
-    jobs = records.jobs(rows, [NO_CHANGE] * len(rows) if rivals is None else rivals)
-    return [one for job in jobs for one in _search_rows(records.block, pilot, *job)]
+    pilot, most = Pilot(*map(np.ascontiguousarray, pilot)), records.block.most_changes.max()
+    found, crowded = [], []
+    for jobs in records.jobs(rows, [NO_CHANGE] * len(rows) if rivals is None else rivals):
+        count, channels = jobs.noise.shape
+        changes, counts = np.empty((count, most, 3), np.int64), np.empty(count, np.int64)
+        noise, scores = np.empty((count, 2, channels), np.int64), np.empty((count, 2))
+        full = np.empty(count, np.bool_)
+        _search_rows(records.block, jobs, pilot, changes, counts, noise, scores, full)
+        for j, (k, (of_none, of_best)) in enumerate(zip(counts, scores.tolist(), strict=True)):
+            changed = ScoredSet(changes[j, :k].copy(), noise[j, 1], of_best)
+            found.append((ScoredSet(NO_CHANGE, noise[j, 0], of_none), changed))
+        crowded += full.tolist()
+    winners = refitted(records, rows, [max(both, key=attrgetter("score")) for both in found])
+    return [
+        Searched(*both, model, full)
+        for both, model, full in zip(found, winners, crowded, strict=True)
+    ]
 
 
 @kernel
 def _search_rows(
-    block: Block, pilots: Pilot, rows: Ints, rivals: Ints, firsts: Ints, noise: Ints
-) -> list[Searched]:
-    out = []
-    for k in range(len(rows)):
-        series = series_at(block, rows[k])
-        pilot = by_reference(Pilot(pilots.phi[rows[k]], pilots.variance[rows[k]]))
-        best, crowded = best_set(series, pilot, score(series, rivals[:0], noise[k], EXACT))
-        if firsts[k + 1] > firsts[k]:
-            best = including(
-                best, score(series, rivals[firsts[k] : firsts[k + 1]], noise[k], EXACT)
-            )
-        no_change, changed = (
-            fitted_model(series, best.no_change),
-            fitted_model(series, best.changed),
-        )
-        out.append(Searched(no_change, changed, crowded))
-    return out
+    block: Block,
+    rivals: Jobs,
+    pilots: Pilot,
+    changes: Ints,
+    counts: Ints,
+    noise: Ints,
+    scores: Floats,
+    crowded: Any,
+) -> None:
+    """Fills in the last five. ``noise`` and ``scores`` are with no change and with the best set."""
+    for j in range(len(rivals.rows)):
+        (series, rival, white), s = job_at(block, rivals, j), rivals.rows[j]
+        pilot = by_reference(Pilot(pilots.phi[s], pilots.variance[s]))
+        best, crowded[j] = best_set(series, pilot, score(series, rival[:0], white, EXACT))
+        if len(rival):
+            best = including(series, best, score(series, rival, white, EXACT))
+        counts[j] = min(len(best.changed.fit.changes), series.most_changes)
+        for k in range(counts[j]):
+            put(changes[j], k, change_at(best.changed.fit.changes, k))
+        copy(best.no_change.fit.noise, noise[j, 0])
+        copy(best.changed.fit.noise, noise[j, 1])
+        scores[j, 0], scores[j, 1] = best.no_change.score, best.changed.score
 
 
 @compiled
 def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, bool]:
-    """The best set of changes, and whether the series has more of them than a set may hold."""
+    """The best set of changes, and whether the series is crowded, as in ``Searched``."""
     best = Best(no_change, Scored(no_change.fit, -math.inf), -math.inf)
     best = climb(series, best, best.changed, 0.0)
     for turn in range(_MOST_ROUNDS):
@@ -109,8 +134,8 @@ def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, boo
                 return best, True
             fit = winner(best).fit
             changes = with_pulse(series, fit)
-            if len(changes) > len(fit.changes):
-                best = climb_from(series, best, changes, fit.noise, ROUGH)
+            if len(fit.changes) < len(changes) <= series.most_changes:
+                best = climb_from(series, best, changes, fit.noise, HEAD_START)
         if _has_great_shocks(series, winner(best).fit):
             # They may be steps, which pay for themselves only once all of them are in the set.
             best = guided_climb(series, best, winner(best), winner(best).fit.noise, PATIENT)
@@ -182,10 +207,10 @@ def _has_great_shocks(series: Series, fit: Regression) -> bool:
 
 @scalar
 def _has_ramp(changes: Ints) -> bool:
-    gradual = False
+    found = False
     for k in range(len(changes)):
-        gradual |= changes[k, END] - changes[k, ONSET] > SHORTEST_REGIME
-    return gradual
+        found |= is_wide(change_at(changes, k))
+    return found
 
 
 @scalar

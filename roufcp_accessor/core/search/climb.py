@@ -9,25 +9,26 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..contract import Ints
 from ..kernels import compiled, scalar
-from ..kernels.vectors import descending
-from ..model.changes import NONE
+from ..model.changes import NONE, change_at
 from ..model.regression import Regression, regress
 from ..model.score import EXACT, Scored, better, score, scored_from
 from ..model.series import Series
 from ..model.trials import prepare_trials
-from .moves import MOVE, all_moves, compatible, made
-from .placing import MIN_GAIN
+from .moves import all_moves, compatible, made, ranked
+from .placing import MIN_GAIN, has_candidate
 
 #: A climb is given up when it is this far behind the best score. It may be further behind for each
-#: change that it has, and for each factor of e in the memory that its changes take from the noise.
+#: change that it has, and for each factor of e by which its noise has less memory than with no
+#: change.
 MAX_DEFICIT, _PER_CHANGE, _PER_LOG_MEMORY = 1.0, 2.0, 2.0
-ROUGH = 8.0  # A rough start may be so much further behind.
-CONVERGED = 0.7  # A smaller gain, by shifts alone, ends a climb.
-#: A change that would lose no more than this is tried, if the noise has memory to give up.
+HEAD_START = (
+    8.0  # A start whose changes have not been placed with care may be so much further behind.
+)
+CONVERGED = 0.7  # A smaller gain ends a climb, unless the number of changes has altered.
+#: An addition is scored even if it would lose a little, since the set may then choose noise with
+#: less memory and gain by that. It may lose ln of the present memory, up to this limit.
 _GAMBLE = 2.5
 PATIENT, IMPATIENT = 5, 2  # as the patience of a guided climb
 _ATTEMPTS = 3  # single moves that are scored in one round
@@ -50,9 +51,13 @@ def winner(best: Best) -> Scored:
 
 
 @compiled
-def including(best: Best, new: Scored) -> Best:
-    changed = better(best.changed, new) if len(new.fit.changes) else best.changed
-    return Best(best.no_change, changed, best.near_miss)
+def including(series: Series, best: Best, new: Scored) -> Best:
+    """With a set that may be better. It counts only if each of its changes has a candidate."""
+    changes = new.fit.changes
+    counts = len(changes) > 0
+    for k in range(len(changes)):
+        counts &= has_candidate(series, change_at(changes, k), changes, (k, NONE))
+    return Best(best.no_change, better(best.changed, new), best.near_miss) if counts else best
 
 
 @compiled
@@ -61,7 +66,7 @@ def climb(series: Series, best: Best, start: Scored, head_start: float) -> Best:
 
     In its first round the climb may be further behind by the ``head_start``.
     """
-    best, now = including(best, start), start
+    best, now = including(series, best, start), start
     for _ in range(_MOST_ROUNDS):
         count = len(now.fit.changes)
         memory_taken = log_memory(series, best.no_change.fit) - log_memory(series, now.fit)
@@ -69,7 +74,7 @@ def climb(series: Series, best: Best, start: Scored, head_start: float) -> Best:
         if count and now.score <= winner(best).score - deficit - head_start:
             break
         new, addition = _improved(series, now)
-        best = including(best, new)
+        best = including(series, best, new)
         if len(new.fit.changes) == count:
             best = Best(best.no_change, best.changed, max(best.near_miss, now.score + addition))
             if new.score <= now.score + CONVERGED:
@@ -106,10 +111,10 @@ def _improved(series: Series, now: Scored) -> tuple[Scored, float]:
 @compiled
 def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patience: int) -> Best:
     """From the ``start``, make moves as if the noise were that of the ``guide``. Then climb from
-    the best set on that path. The path ends when ``patience`` rounds in a row have not improved on
-    it.
+    the best set on that path. The path ends after ``patience`` rounds in a row without a new high.
     """
     fit, last_score, failures = regress(series, start.fit.changes, guide), start.score, 0
+    # From no change, a patient path may dip and need only improve on its own best.
     to_beat = start.score if len(fit.changes) or patience < PATIENT else -math.inf
     reached = Scored(start.fit, -math.inf)
     for turn in range(_MOST_ROUNDS):
@@ -127,15 +132,16 @@ def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patienc
             better(reached, new),
             failures + 1 if new.score < to_beat + MIN_GAIN else 0,
         )
-        deficit = ROUGH + _PER_CHANGE * len(fit.changes)
+        deficit = HEAD_START + _PER_CHANGE * len(fit.changes)
         deficit += _PER_LOG_MEMORY * log_memory(series, best.no_change.fit)
         moving = turn == 0 or len(fit.changes) != count or new.score > last_score + CONVERGED
         if new.score <= winner(best).score - deficit or failures >= patience or not moving:
             break
         to_beat, last_score = max(to_beat, new.score), new.score
+    # With nearly the best score, it is taken to be the peak that has been climbed already.
     if reached.score > -math.inf and abs(reached.score - best.changed.score) > CONVERGED:
         return climb(series, best, reached, 0.0)
-    return including(best, reached)
+    return including(series, best, reached)
 
 
 @compiled
@@ -145,19 +151,15 @@ def _promising_moves(series: Series, fit: Regression, slack: float) -> tuple[Any
     An empty set gets its best change in any case. Also returns the gain of the best addition.
     """
     moves, count = all_moves(series, prepare_trials(series, fit), slack), len(fit.changes)
-    gains, out, kept = np.empty(len(moves)), np.empty(len(moves), MOVE), 0
     addition = -math.inf
-    for k in range(len(moves)):
+    for move in moves:
         least = MIN_GAIN
-        if moves[k]["one"] == NONE:
-            addition = max(addition, moves[k]["gain"])
+        if move["one"] == NONE:
+            addition = max(addition, move["gain"])
             least = math.inf if count >= series.most_changes else least - slack
-        gains[k] = moves[k]["gain"] if moves[k]["gain"] > least or count == 0 else -math.inf
-    for k in descending(gains):
-        again = kept > 0 and abs(out[kept - 1]["gain"] - gains[k]) < 1e-9
-        if gains[k] > -math.inf and not again:
-            out[kept], kept = moves[k], kept + 1
-    return out[:kept], addition
+        if count and move["gain"] <= least:
+            move["gain"] = -math.inf
+    return ranked(moves), addition
 
 
 @compiled

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..contract import Ints
 from ..kernels import compiled, scalar
+from ..kernels.vectors import descending
 from ..model.changes import (
     BEND,
     END,
@@ -34,7 +35,7 @@ from ..model.series import BENDS, Series
 from ..model.trials import Reduced, Trials, reduced, straightened
 from .placing import Placed, best_joint, nowhere, refined, scanned, with_tried
 
-_WORTH_REFINING = 2.0  # A first guess that loses more score than this is left as it is.
+_WORTH_REFINING = 2.0  # A first guess is left as it is if it loses this much more than its slack.
 
 #: A move takes out the changes ``one`` and ``other``, and puts in that from ``onset`` to ``end``;
 #: each may be ``NONE``. At a ``joint``, a second new ramp runs on to where ``other`` ended.
@@ -48,7 +49,7 @@ MOVE = np.dtype(
 def additions(series: Series, trials: Trials, slack: float, moves: Any) -> int:
     """Fill ``moves`` with the best new change in each stretch between knots; return their number.
 
-    A change that would lose more score than the ``slack`` is placed only roughly.
+    A change that would lose well more score than the ``slack`` is not refined.
     """
     changes, n, count = trials.fit.changes, len(series.times), 0
     for kind in _kinds(series):
@@ -69,22 +70,22 @@ def all_moves(series: Series, trials: Trials, slack: float) -> Any:
     changes, n = trials.fit.changes, len(series.times)
     moves = empty_moves(series, changes)
     count = additions(series, trials, slack if len(changes) else math.inf, moves)
-    gradual = _kinds(series).start
+    ramp_kind = _kinds(series).start
     if len(changes):  # A broad change may hold others.
-        everything = reduced(series, trials, (NONE, NONE), gradual)
-        best = scanned(series, trials, everything, nowhere(gradual), 0, n - 1, False)
+        everything = reduced(series, trials, (NONE, NONE), ramp_kind)
+        best = scanned(series, trials, everything, nowhere(ramp_kind), 0, n - 1, False)
         best = _polished(series, trials, everything, best, slack, False)
         count = _note(moves, count, everything, best.change, best.gain.score)
     for k in range(len(changes)):
         for kind in _kinds(series):
             count = _shift_or_drop(series, trials, k, kind, moves, count)
-        # Each change may join the next; a gradual one also the next gradual one, past any steps.
+        # Each change may join the next; a wide one also the next wide one, past any steps.
         for j in range(k + 1, len(changes)):
             one, other = change_at(changes, k), change_at(changes, j)
-            wanted = j == k + 1 or (_is_gradual(one) and _is_gradual(other))
+            wanted = j == k + 1 or (is_wide(one) and is_wide(other))
             if wanted and one.kind != JUMP and other.kind != JUMP:
                 count = _join(series, trials, k, j, moves, count)
-            if not _is_gradual(one) or _is_gradual(other):
+            if not is_wide(one) or is_wide(other):
                 break
     return moves[:count]
 
@@ -115,7 +116,8 @@ def _end_of_stretch(series: Series, changes: Ints, low: int) -> int:
 
 
 @scalar
-def _is_gradual(change: Change) -> bool:
+def is_wide(change: Change) -> bool:
+    """Is it wider than a step with a stray value or two in it?"""
     return change.end - change.onset > SHORTEST_REGIME
 
 
@@ -158,7 +160,7 @@ def _join(series: Series, trials: Trials, k: int, j: int, moves: Any, count: int
 
 @scalar
 def _slack_for(guess: Placed) -> float:
-    """A first guess at a sharp change loses in proportion to all that the change gains."""
+    """Refining a guess can recover about a quarter of what the change gains, and at least 2."""
     return max(guess.gain.score, 8.0) / 4
 
 
@@ -185,6 +187,21 @@ def _note(moves: Any, count: int, rest: Reduced, change: Change, gain: float) ->
     move["onset"], move["end"], move["kind"] = change
     move["joint"], move["gain"] = 0, rest.gain + gain
     return count + (gain > -math.inf)
+
+
+@compiled
+def ranked(moves: Any) -> Any:
+    """The moves from the highest gain down, without those at -inf.
+
+    Two scans may find the same change, so of moves with the same gain only one is kept.
+    """
+    gains, out, count = np.empty(len(moves)), np.empty(len(moves), MOVE), 0
+    for k in range(len(moves)):
+        gains[k] = moves[k]["gain"]
+    for k in descending(gains):
+        if gains[k] > -math.inf and (count == 0 or gains[k] < out[count - 1]["gain"] - 1e-9):
+            out[count], count = moves[k], count + 1
+    return out[:count]
 
 
 @compiled

@@ -39,9 +39,8 @@ def with_tried(
     # The cost takes longer to work out than the likelihood, and differs little among like ramps.
     width, other = change.end - change.onset, best.change.end - best.change.onset
     alike = min(width, other) > 1 and max(width, other) <= 2 * min(width, other)
-    gain = gain_of(
-        series, trials, rest, change, best.gain.log_ratio - _LIKE_COSTS if alike else -1.0
-    )
+    least_log_ratio = best.gain.log_ratio - _LIKE_COSTS if alike else -math.inf
+    gain = gain_of(series, trials, rest, change, least_log_ratio)
     return Placed(change, gain) if gain.score > best.gain.score + 1e-9 else best
 
 
@@ -103,19 +102,19 @@ def _tables(
     trials: Trials, rest: Reduced, bends: bool, low: int, high: int
 ) -> tuple[Floats, Floats]:
     """The residuals' ``hinges`` and the ``step_squares`` of the ``rest``, from ``low`` on."""
-    channels, _, columns = rest.lacking.shape
+    channels, _, columns = rest.dropped.shape
     residuals, step_squares = np.empty((channels, high - low + 1)), np.empty((channels, high - low))
     for c in range(channels):
         hinges = trials.hinges[c, int(bends)]
         copy(hinges[columns, low:], residuals[c])
         copy(trials.step_squares[c, int(bends), low:], step_squares[c])
         for k in range(2):
-            if rest.returned[c, k] != 0:
-                lacking = np.zeros(high - low + 1)
+            if rest.projections[c, k] != 0:
+                dropped = np.zeros(high - low + 1)
                 for j in range(columns):
-                    add_multiple(lacking, rest.lacking[c, k, j], hinges[j, low:])
-                add_multiple(residuals[c], rest.returned[c, k], lacking)
-                add_squared_differences(step_squares[c], 1.0, lacking)
+                    add_multiple(dropped, rest.dropped[c, k, j], hinges[j, low:])
+                add_multiple(residuals[c], rest.projections[c, k], dropped)
+                add_squared_differences(step_squares[c], 1.0, dropped)
         multiply(residuals[c], 1 / math.sqrt(rest.rss[c]))  # so that the channels count alike
     return residuals, step_squares
 

@@ -25,15 +25,15 @@ from ..partition import partition
 from .placing import has_candidate
 
 _LITTLE_PHI = 0.1  # Up to this φ, the pilot is as good as white.
-_NEVER_WHITE = 0.6  # Steps in white noise do not raise its φ above this.
+_NEVER_WHITE = 0.6  # Steps in white noise do not raise the pilot's φ above this.
 _HIGHEST_PHI = 0.8  # A climb under more memory than this would find nothing new.
-_RAISED = 25.0  # over the length: the share by which changes may have raised the pilot's φ
+_RAISED = 25.0  # Changes may inflate the pilot's φ by a fraction that is this over the length.
 _HIDING = 1.6  # Noise with so many times the pilot's memory may hide changes.
-_PENALTY = 1.3  # times ln of the length: the χ² that each step of a partition must gain
-_LIKELY_EDGE = 1.3  # times the mean move of the level, or that which the pilot's shocks would make
-_LEAST_COST = 2.0  # of a step, beyond ln of the mean length of a regime
+_PENALTY = 1.3  # Each step of a partition must gain a χ² of this times ln of the length.
+_LIKELY_EDGE = 1.3  # A step is tried only where the level moves by so many times its usual move.
+_LEAST_COST = 2.0  # A step costs at least this, plus ln of the mean length of a regime.
 _PULSE_WIDTHS = 3, 5, 8, 13, 21, 34, 55
-_PULSE = 6.0  # the χ² that a pulse needs, beyond 2 ln of the length and 2 for each channel
+_PULSE = 6.0  # A pulse needs a χ² of this, plus 2 ln of the length, plus 2 for each channel.
 
 
 class Pilot(NamedTuple):
@@ -86,6 +86,7 @@ def with_steps(series: Series, pilot: Pilot, fit: Regression, needed: float) -> 
         for c in range(channels):
             phi = min(pilot.phi[c], _HIGHEST_PHI)
             variance = pilot.variance[c] / ((1 - phi) ** 2 if long_run else 1 + phi)
+            # Tied values have rare large excursions, which must not pass for pairs of steps.
             penalty = _PENALTY * math.log(n) * variance * math.sqrt(max(series.grain - 5, 1.0))
             copy(partition(residuals[c], weights[c], penalty, edges[c]), levels[c])
             for t in range(1, n):
@@ -94,15 +95,15 @@ def with_steps(series: Series, pilot: Pilot, fit: Regression, needed: float) -> 
         if len(changes) <= len(fit.changes):
             continue
         # A regression on many steps is slow, so they are first judged at the partition's sizes.
-        bound = -len(changes) * (math.log(n / len(changes)) + _LEAST_COST)
+        optimistic = -len(changes) * (math.log(n / len(changes)) + _LEAST_COST)
         noise = np.empty(channels, np.int64)
         for c in range(channels):
             multiply(levels[c], -1.0)
             add_multiple(levels[c], 1.0, residuals[c])
             likelihood = noise_likelihood(series, c, levels[c], True, True)
-            bound, noise[c] = bound + likelihood.log_sum, likelihood.model
-        if bound > needed:
-            best, best_noise, needed = changes, noise, bound
+            optimistic, noise[c] = optimistic + likelihood.log_sum, likelihood.model
+        if optimistic > needed:
+            best, best_noise, needed = changes, noise, optimistic
     return best, best_noise
 
 
@@ -119,6 +120,7 @@ def _flag_likely_edges(values: Floats, variance: float, edges: Any) -> None:
     for t in range(n + 2):
         after = padded[t + 3] + padded[t + 4] + padded[t + 5]
         moves[t] = abs(after - (padded[t] + padded[t + 1] + padded[t + 2]))
+    # The usual move is the mean, or if that is less, the mean in white noise of this variance.
     least = _LIKELY_EDGE * min(total(moves) / len(moves), math.sqrt(6 * variance * 2 / math.pi))
     for t in range(n):
         edges[t] = moves[t + 1] >= max(max(moves[t], moves[t + 2]), least)

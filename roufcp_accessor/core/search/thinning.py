@@ -34,9 +34,13 @@ def thinned(series: Series, best: Best) -> Best:
         if count < 2:
             break
         for k in weakest(series, fit, MOST_WEAK, CERTAIN):
-            best = including(best, score(series, without(changes, k, NONE), fit.noise, before))
+            best = including(
+                series, best, score(series, without(changes, k, NONE), fit.noise, before)
+            )
             if k + 1 < count and count > 2:  # It and the next may be the two edges of a bump.
-                best = including(best, score(series, without(changes, k, k + 1), fit.noise, before))
+                best = including(
+                    series, best, score(series, without(changes, k, k + 1), fit.noise, before)
+                )
         halved = copied(changes, 0)
         for k in weakest(series, fit, count // 2, CERTAIN):
             drop(halved, k)

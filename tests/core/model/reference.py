@@ -170,7 +170,9 @@ def cost_of_all(ramps, n, strengths, sizes, persistent):
     k, more = priors.RATE + max(clear.sum() - 1, 0), max(steps - gradual - 1, 0)
     saved = (k + 0.5) * np.log(k / priors.RATE) - (k - priors.RATE)
     if not persistent:
-        saved += priors.MANY_STEPS * (more - priors.FEW_STEPS * np.arctan(more / priors.FEW_STEPS))
+        saved += priors.MOST_STEP_BONUS * (
+            more - priors.HALF_BONUS_AT * np.arctan(more / priors.HALF_BONUS_AT)
+        )
     return priors.NESTED * nested + priors.FURTHER * max(len(ramps) - 1, 0) - saved
 
 
@@ -302,7 +304,7 @@ def as_set(ramps):
 
 
 def fitted(records, sets, series=None, models=None):
-    """The library's models of lists of ramps, by default one for each series and from white noise."""
+    """The library's models of lists of ramps, by default one for each series, from white noise."""
     rows = np.arange(len(sets)) if series is None else np.full(len(sets), series)
     noise = None if models is None else np.full((len(sets), records.values.shape[1]), models)
     return fit_models(records, rows, [as_set(ramps) for ramps in sets], noise)

@@ -5,8 +5,8 @@ import pytest
 
 from roufcp_accessor.core.model import priors
 from roufcp_accessor.core.model.changes import BEND, JUMP
-from roufcp_accessor.core.model.fitted import ROUGHLY, fit_models, scores_of
-from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND
+from roufcp_accessor.core.model.score import score
+from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND, series_at
 
 from .reference import (
     Reference,
@@ -198,13 +198,15 @@ def test_ramps_may_not_cross_or_leave_too_short_a_regime():
     assert [nested_pairs(ramps, N) for ramps in barred + allowed] == [None] * 4 + [0] * 4
 
 
-def test_a_rough_score_is_a_little_below_the_exact_one():
-    ramps = CASES["several"][1]
-    records = records_for([[drawn("several", seed)] for seed in range(40)], "auto")
-    rough = scores_of(fit_models(records, range(40), [as_set(ramps)] * 40, effort=ROUGHLY))
-    shortfalls = scores(records, [ramps] * 40) - rough
-    assert 0.1 < np.median(shortfalls) < 1.5
-    assert np.mean(shortfalls > 3) <= 0.05
+def test_a_score_is_exact_above_the_bar_and_a_little_too_low_far_below_it():
+    changes, shortfalls = as_set(CASES["several"][1]), []
+    for seed in range(8):
+        records = records_for(drawn("several", seed), "auto")
+        given = series_at(records.block, 0), changes, records.models.like_ar1(np.zeros(1))
+        exact = scores(records, [changes])[0]
+        assert score(*given, exact - 1).score == pytest.approx(exact, abs=0.3)
+        shortfalls.append(exact - score(*given, exact + 50).score)
+    assert 0.02 < np.mean(shortfalls) < 1
 
 
 @pytest.mark.parametrize("case", ["no change", "nested", "on a trend", "a jump"])

@@ -135,6 +135,15 @@ def test_a_jump_is_tried_as_a_step_while_the_slope_turns_as_it_did(setting):
     case.check(case.reduced([1], BEND), case.without(1), [(35, 45), (40, 41)])
 
 
+def test_taking_out_a_nested_pair_refunds_what_the_set_was_charged():
+    y = simulated(np.random.default_rng(3), np.arange(float(N)), [(20, 60), (40, 41)], [1, -0.5])
+    records, kept, pair = records_for(y, "iid"), [(5, 6)], [(20, 60), (40, 41)]
+    series = series_at(records.block, 0)
+    trials = prepare_trials(series, regress(series, as_set(kept + pair), np.zeros(1, int)))
+    with_pair, without = scores(records, [kept + pair, kept], 0)
+    assert reduced(series, trials, (1, 2), RAMP).gain == pytest.approx(without - with_pair, abs=0.4)
+
+
 def test_a_ramp_that_the_set_already_holds_gains_nothing(setting):
     case = Case(RAMPS, *setting)
     assert all(case.tried(case.reduced([]), ramp).log_ratio < 1e-6 for ramp in HELD)
@@ -156,8 +165,8 @@ def test_refining_a_guess_comes_near_the_best_ramp(guess):
     given = series, trials, reduced(series, trials, (NONE, NONE), RAMP)
     best = refined(*given, with_tried(*given, nowhere(RAMP), Change(*guess, RAMP)), 4)
     every = [Change(a, b, RAMP) for a in range(N) for b in range(a + 1, N)]
-    assert best.gain.score > max(gain_of(*given, ramp, -1.0).score for ramp in every) - 0.1
-    assert best.gain == gain_of(*given, best.change, -1.0)
+    assert best.gain.score > max(gain_of(*given, ramp, -np.inf).score for ramp in every) - 0.1
+    assert best.gain == gain_of(*given, best.change, -np.inf)
 
 
 def test_the_scan_finds_the_step_that_explains_most(setting):
@@ -181,5 +190,5 @@ def test_in_white_noise_a_first_ramp_gains_what_it_adds_to_the_score(ramp, plain
     trials = prepare_trials(series, regress(series, as_set([]), np.zeros(len(y), int)))
     rest = reduced(series, trials, (NONE, NONE), kind)
     without, with_it = scores(records, [[], [(*ramp, kind)]], 0)
-    gain = gain_of(series, trials, rest, Change(*ramp, kind), -1.0)
+    gain = gain_of(series, trials, rest, Change(*ramp, kind), -np.inf)
     assert gain.score == pytest.approx(with_it - without, abs=1e-6)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from roufcp_accessor.core.kernels import kernel
+from roufcp_accessor.core.kernels.vectors import copy
 from roufcp_accessor.core.model.changes import BEND, RAMP
 from roufcp_accessor.core.noise import filters, groups, loudness, models, recursions
 from roufcp_accessor.core.noise.groups import LANES
@@ -156,8 +157,8 @@ def test_the_tails_give_the_sum_of_squares_after_any_time(ours, kind):
 
 
 @kernel
-def group_sums(lanes, arma, rows, scales, x, steady_from):
-    return groups.group_sums(lanes, arma, rows, scales, x, steady_from)
+def group_sums(lanes, arma, rows, scales, x, steady_from, out):
+    copy(groups.group_sums(lanes, arma, rows, scales, x, steady_from)[groups.SQUARES :], out)
 
 
 @pytest.mark.parametrize("length", [N, N - 7, 10])
@@ -165,8 +166,8 @@ def test_filters_side_by_side_give_the_sums_of_each_alone(ours, length):
     y, bank, sums = np.random.default_rng(5).standard_normal(N), ours.bank, []
     for group, (lanes, arma) in enumerate(zip(bank.lanes, bank.arma, strict=True)):
         steady = max(ours.steady_from(group * LANES + k) for k in range(LANES))
-        work = group_sums(lanes, arma, ours.rows, ours.scales, y[:length], int(steady))
-        sums.append(work[groups.SQUARES :].reshape(3, LANES))
+        sums.append(np.empty((3, LANES)))
+        group_sums(lanes, arma, ours.rows, ours.scales, y[:length], int(steady), sums[-1].ravel())
     squares, crosses, ones = np.hstack(sums)
     white, one = np.stack(
         [ours.whitened(model, [y, np.ones(N)])[:, :length] for model in range(len(squares))], 1
