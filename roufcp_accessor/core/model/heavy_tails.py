@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..contract import Floats
-from ..kernels import compiled
+from ..kernels import compiled, scalar, summing_loop
 from ..kernels.vectors import centre, copy, dot, log_add, multiply, total
 from ..noise.recursions import SMALLEST_VARIANCE, Filter, whiten
 from .priors import HEAVY_TAILS, T_FREEDOM
@@ -19,6 +19,7 @@ from .regression import Regression, residuals_of
 from .series import Series
 
 _PEAKED = 3.5  # With a lower kurtosis, the allowance is next to nothing.
+_NEARLY_NORMAL = 3.2
 _ITERATIONS = 8
 #: ln of the t density at its centre, over that of the standard normal.
 _LOG_PEAK = (
@@ -39,17 +40,32 @@ def tail_allowance(series: Series, fit: Regression, channel: int) -> float:
     return log_add(_allowance(forwards), _allowance(backwards[0])) - math.log(2)
 
 
+@scalar
+def may_be_heavy(innovations: Floats) -> bool:
+    """Is their kurtosis above the normal one? If not, there is seldom an allowance either way."""
+    return kurtosis(innovations) > _NEARLY_NORMAL
+
+
+@summing_loop
+def kurtosis(x: Floats) -> float:
+    """About 0."""
+    squares = fourths = 0.0
+    for t in range(len(x)):
+        squares, fourths = squares + x[t] * x[t], fourths + (x[t] * x[t]) * (x[t] * x[t])
+    return fourths / len(x) / max(squares / len(x), SMALLEST_VARIANCE) ** 2
+
+
 @compiled
 def _allowance(shocks: Floats) -> float:
     """The t's location and scale are the likeliest, by Kent, Tyler and Vardi's iteration."""
-    n, weights = len(shocks), np.empty(len(shocks))
     centre(shocks)
+    if kurtosis(shocks) <= _PEAKED:
+        return 0.0
+    n, weights = len(shocks), np.empty(len(shocks))
     multiply(shocks, 1 / math.sqrt(max(dot(shocks, shocks) / n, SMALLEST_VARIANCE)))
     squares = np.empty(n)
     for t in range(n):
         squares[t] = shocks[t] ** 2
-    if dot(squares, squares) <= _PEAKED * n:
-        return 0.0
     scale = 1.0
     for _ in range(_ITERATIONS):
         for t in range(n):

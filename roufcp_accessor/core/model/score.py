@@ -19,7 +19,7 @@ from ..kernels import compiled, scalar
 from ..noise.filters import like_ar1
 from . import priors
 from .changes import BEND, NONE, Change, change_at
-from .heavy_tails import tail_allowance
+from .heavy_tails import may_be_heavy, tail_allowance
 from .likelihood import noise_likelihood
 from .priors import Evidence
 from .regression import Regression, information, regress, residuals_of
@@ -75,14 +75,14 @@ def _iterated(series: Series, fit: Regression, bar: float) -> Scored:
     """Fit the noise to the residuals and the sizes to the noise, in turn."""
     if bar > -math.inf:
         fit, log_likelihood, gained = _with_likeliest_noise(series, fit, True)
-        estimate = log_likelihood + gained + _beside_the_likelihood(series, fit)
+        estimate = log_likelihood + gained + _beside_the_likelihood(series, fit, True)
         if estimate < bar - _ROUGHNESS:
             return Scored(fit, estimate)
     for _ in range(_MOST_ITERATIONS):
         fit, log_likelihood, gained = _with_likeliest_noise(series, fit, False)
         if gained <= _SETTLED:
             break
-    return Scored(fit, log_likelihood + _beside_the_likelihood(series, fit))
+    return Scored(fit, log_likelihood + _beside_the_likelihood(series, fit, False))
 
 
 @compiled
@@ -108,11 +108,11 @@ def _with_likeliest_noise(
 
 
 @compiled
-def _beside_the_likelihood(series: Series, fit: Regression) -> float:
+def _beside_the_likelihood(series: Series, fit: Regression, rough: bool) -> float:
     """The other two terms of the score."""
     total = -set_cost(series, fit)
     for c in range(len(fit.noise)):
-        if series.persistent[c]:
+        if series.persistent[c] and (not rough or may_be_heavy(fit.basis[c, -1])):
             total += tail_allowance(series, fit, c)
     return total
 

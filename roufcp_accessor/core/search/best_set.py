@@ -14,7 +14,7 @@ from ..kernels import by_reference, compiled, kernel, scalar
 from ..kernels.vectors import argmax, copy
 from ..model.changes import NO_CHANGE, NONE, change_at, put, without
 from ..model.fitted import FittedModel, refitted
-from ..model.heavy_tails import tail_allowance
+from ..model.heavy_tails import may_be_heavy, tail_allowance
 from ..model.records import Records
 from ..model.regression import Regression
 from ..model.score import EXACT, Scored, score
@@ -201,7 +201,8 @@ def _shaken(series: Series, pilot: Pilot, best: Best) -> Best:
 def _has_great_shocks(series: Series, fit: Regression) -> bool:
     shocks = False
     for c in range(len(fit.noise)):
-        shocks |= series.persistent[c] and tail_allowance(series, fit, c) > _GREAT_SHOCKS
+        if series.persistent[c] and may_be_heavy(fit.basis[c, -1]):
+            shocks |= tail_allowance(series, fit, c) > _GREAT_SHOCKS
     return shocks
 
 
