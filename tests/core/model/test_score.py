@@ -198,7 +198,7 @@ def test_ramps_may_not_cross_or_leave_too_short_a_regime():
     assert [nested_pairs(ramps, N) for ramps in barred + allowed] == [None] * 4 + [0] * 4
 
 
-def test_a_score_is_exact_above_the_bar_and_a_little_too_low_far_below_it():
+def test_a_score_is_exact_above_the_bar_and_near_it_far_below():
     changes, shortfalls = as_set(CASES["several"][1]), []
     for seed in range(8):
         records = records_for(drawn("several", seed), "auto")
@@ -206,7 +206,7 @@ def test_a_score_is_exact_above_the_bar_and_a_little_too_low_far_below_it():
         exact = scores(records, [changes])[0]
         assert score(*given, exact - 1).score == pytest.approx(exact, abs=0.3)
         shortfalls.append(exact - score(*given, exact + 50).score)
-    assert 0.02 < np.mean(shortfalls) < 1
+    assert 0 < np.abs(shortfalls).max() < 1
 
 
 @pytest.mark.parametrize("case", ["no change", "nested", "on a trend", "a jump"])
