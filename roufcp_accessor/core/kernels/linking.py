@@ -39,6 +39,16 @@ _call_types: dict[Any, Any] = {}
 class _CalleeLibrary(JITCodeLibrary):
     """Code that is left as it was translated, to be linked into kernels."""
 
+    hints: tuple[str, ...] = ()
+
+    def add_ir_module(self, module: Any) -> None:
+        # The hints go in here, since llvmlite 0.43 misplaces those that are added after parsing.
+        for function in module.functions:
+            if function.blocks and not function.linkage:
+                for hint in self.hints:
+                    function.attributes.add(hint)
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -120,12 +130,10 @@ def register(function: Callable[..., Any], options: dict[str, Any], hints: tuple
         flags.no_compile = flags.no_cpython_wrapper = True
         contexts = cpu_target.typing_context, cpu_target.target_context
         library = _CalleeLibrary(contexts[1].codegen(), function.__name__)
-        done = compiler.compile_extra(
+        library.hints = hints
+        return compiler.compile_extra(
             *contexts, function, argument_types, None, flags, {}, library, _CalleeCompiler
         )
-        for hint in hints:
-            library.get_function(done.fndesc.llvm_func_name).add_function_attribute(hint)
-        return done
 
     class Typing(AbstractTemplate):
         key = function
