@@ -17,7 +17,8 @@ from thresholds import Thresholds
 import roufcp_accessor
 from roufcp_accessor.core.calibrated.preparation import prepared
 from roufcp_accessor.core.calibrated.searching import searched
-from roufcp_accessor.core.model.changes import RAMP, tidied
+from roufcp_accessor.core.curves import RAMP
+from roufcp_accessor.core.model.changes import tidied
 from roufcp_accessor.core.model.fitted import fit_models, scores_of
 from roufcp_accessor.core.model.records import records_of
 from roufcp_accessor.core.model.series import RAMPS

@@ -18,6 +18,7 @@ ORDER = [
     "errors",
     "core.kernels",
     "core.contract",
+    "core.curves",
     "core.partition",
     "core.findings",
     "core.measures",

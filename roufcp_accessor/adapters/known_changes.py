@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core.contract import CHANGE, LABEL_FIELDS, Ints
+from ..core.contract import CHANGE, DRAWING_FIELDS, LABEL_FIELDS, Ints
 from ..errors import warn
 from ..options.checks import Unstated
 from ..options.declared import Options
+from .shared_fields import CURVE_NAMES
 from .spelling import match
 
 _ALIKE = 0.25  # of a change's size; the levels of two releases' fits differ by less
@@ -84,4 +85,17 @@ class Locator:
             changes[name] = self.find(rows[name], near)
         for name in ("magnitude", "before", "after", "p_value", "rank", "window", "truncated"):
             changes[name] = rows[name].fillna(0) if CHANGE[name].kind == "i" else rows[name]
+        for name in set(DRAWING_FIELDS) - {"magnitude", "before"}:
+            # Results of earlier releases lack these, and 0 then stands for a straight ramp.
+            given = rows.get(f"change_{name}", rows.get(name))
+            if given is not None and name == "curve":
+                changes[name] = curve_codes(given.tolist())
+            elif given is not None and given.dtype.kind in "fiu":
+                changes[name] = given.fillna(0)
         return changes
+
+
+def curve_codes(curves: list[Any]) -> Ints:
+    """From a table's words or a Dataset's flags. Anything else is a column of the user's."""
+    codes = {key: code for code, name in enumerate(CURVE_NAMES) for key in (code, name)}
+    return np.array([codes.get(curve, 0) for curve in curves], np.int64)

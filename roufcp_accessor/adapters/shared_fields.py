@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable
 
+from ..core.contract import Curve
+from ..options.declared import Options
+
 SUMMARY_FIELDS = (
     "n_valid",
     "n_changepoints",
@@ -31,6 +34,7 @@ UNLISTED_FIELDS = (
     "n_bridged",
     "n_unknown",
     "poor_control",
+    "n_near_misses",
 )
 #: The fields of ``detect`` that come last, and give up their names to a user's keys.
 SPAN_FIELDS = (
@@ -41,7 +45,15 @@ SPAN_FIELDS = (
     "duration_low",
     "duration_high",
     "agreement",
+    "curve",
+    "curvature",
+    "jump",
+    "jump_low",
+    "jump_high",
+    "wander",
+    "residual_sd",
 )
+CURVE_NAMES = tuple(curve.name.lower().replace("_", "-") for curve in Curve)
 DURATIONS = ("duration", "duration_low", "duration_high")
 
 
@@ -57,6 +69,13 @@ def value_names() -> list[str]:
     from ..core.background.value_kinds import KINDS
 
     return [*KINDS, ""]
+
+
+def span_fields(options: Options) -> list[str]:
+    """Those of the ``SPAN_FIELDS`` that a result with these options has."""
+    absent = ["agreement"] * (options.ensemble is None)
+    absent += ["jump", "jump_low", "jump_high"] * (options.measure != "slope")
+    return [name for name in SPAN_FIELDS if name not in absent]
 
 
 def span_name(field: str, taken: Collection[Hashable]) -> str:

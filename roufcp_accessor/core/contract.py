@@ -35,6 +35,16 @@ class Status(IntEnum):
     CONSTANT = 3
 
 
+class Curve(IntEnum):
+    """How a change passes from the old level to the new. ``curves`` has the formulas."""
+
+    STEP = 0
+    STRAIGHT = 1
+    ACCELERATING = 2
+    SLOWING = 3
+    S_SHAPED = 4
+
+
 @dataclass(frozen=True)
 class Settings:
     """Checked options, with every length in observations. ``None`` means "choose for me"."""
@@ -57,6 +67,7 @@ class Settings:
     null_mean: float | None = None
     null_cov: tuple[float, ...] | None = None
     seed: int = 0
+    curves: bool = True  # May a change of level be curved?
     brief: bool = False  # Leave out of each ``SUMMARY`` what no warning needs.
 
     @property
@@ -167,11 +178,18 @@ LABEL_FIELDS = (
 #: Likewise the onsets and ends of two ramps, whose durations bound that of the change.
 BOUND_FIELDS = ("short_onset", "short_end", "long_onset", "long_end")
 
+#: The fields from which a series' level is drawn again.
+DRAWING_FIELDS = ("curve", "curvature", "magnitude", "before", "jump", "wander", "residual_sd")
+
 CHANGE = np.dtype(
     [("series", np.int64)]
     + [(name, np.int64) for name in LABEL_FIELDS + BOUND_FIELDS]
     + [(name, np.float64) for name in ("magnitude", "before", "after", "p_value")]
     + [(name, np.float64) for name in ("magnitude_low", "magnitude_high", "agreement")]
+    + [(name, np.float64) for name in ("jump", "jump_low", "jump_high", "curvature")]
+    + [("curve", np.int8)]
+    + [("wander", np.float64)]  # how far ``before`` and ``after`` lie from the fitted level
+    + [("residual_sd", np.float64)]  # about the level that the series' changes draw, or NaN
     + [("rank", np.int64), ("window", np.int64), ("truncated", np.bool_)]
 )
 
@@ -186,6 +204,7 @@ SUMMARY = np.dtype(
         ("missable", np.float64),  # with no change: the size of one that would surely be found
         ("wanders", np.bool_),  # a random walk under other noise fits better than the changes
         ("inconclusive", np.bool_),  # nothing found, where noise or a cycle may hide a change
+        ("n_near_misses", np.int64),  # clear changes whose set only just fell short
         ("status", np.int8),
         ("cycles", np.int64),  # a bit for each of the timeline's cycles that was removed
         ("n_outliers", np.int64),

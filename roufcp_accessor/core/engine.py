@@ -27,13 +27,14 @@ from .contract import (
     Status,
     Timeline,
 )
+from .curves import kinds_of, progress
 from .entropy import paper, precomputed
 from .entropy.approximations import check_tolerance, passage
 from .entropy.one_window import Curves, curves
 from .fit import regimes
 from .measures.binding import call_measure
 from .pieces import Piece, pieces_of
-from .tables import changes_of, note_what_is_unused, summary_of
+from .tables import note_what_is_unused, tables_of
 from .whiteness import ljung_box
 
 _CANDIDATE_DISTANCE = 5
@@ -111,8 +112,8 @@ def fitted(
 ) -> Floats:
     """The level without the cycle, or the size that is watched; shaped like the block.
 
-    With ``found``, only its changes' ``series``, ``onset`` and ``end`` are read, and the search
-    is not repeated.
+    With ``found``, only its changes' ``series``, ``onset``, ``end`` and ``DRAWING_FIELDS`` are
+    read, and the search is not repeated.
     """
     out = np.full(block.shape, np.nan)
     _fit(block, timeline, settings, found or detect(block, timeline, settings), out)
@@ -158,7 +159,7 @@ def coefficients(
     parts, changes = [], partial.as_seen(found.changes, block.sum(axis=1))
     for piece in _pieces(block, timeline, settings):
         analysis = Analysis(piece, piece.lengths(False), settings)
-        analysis.signal_of(_packed_spans(piece, changes))
+        analysis.signal_of(_packed_spans(piece, changes)[0])
         assert analysis.causes is not None
         parts.append(analysis.causes.coefficients)
     return np.concatenate(parts)
@@ -207,9 +208,12 @@ def membership(
     check_memberships(len(block) * block.shape[2], regimes)
     out = np.zeros((len(block), block.shape[2], regimes))
     out[:, :, 0] = 1.0
-    for change, number in zip(changes, numbers, strict=True):
+    kinds = kinds_of(changes["curve"], changes["curvature"])
+    for change, number, kind in zip(changes, numbers, kinds, strict=True):
         times = timeline.steps[change["series"] % len(timeline.steps)]
-        passed = passage(times, times[change["onset"]], times[change["end"]])
+        span = times, times[change["onset"]], times[change["end"]]
+        # Where no curve is fitted, the paper's membership function stands in.
+        passed = progress(*span, kind) if settings.fits and settings.refine else passage(*span)
         out[change["series"], :, number] -= passed
         out[change["series"], :, number + 1] = passed
     out[_unusable(found)] = np.nan
@@ -235,12 +239,12 @@ def _search_complete_times(block: NDArray[Any], timeline: Timeline, settings: Se
             piece.packed.values, piece.lengths(False) * (not settings.brief)
         )
         outcome, signal = _analyse(piece, settings)
-        records[piece.rows] = summary_of(piece, outcome, signal, settings)
+        records[piece.rows], changes = tables_of(piece, outcome, signal, settings)
         records["value_kind"][piece.rows] = kinds
         if not settings.brief and signal.innovations is not None:
             lengths = np.minimum(piece.lengths(False), signal.innovations.shape[2])
             records["residual_p"][piece.rows] = ljung_box(signal.innovations, lengths)
-        parts.append(changes_of(piece, outcome.results, signal, settings))
+        parts.append(changes)
     return Found(records, np.concatenate(parts))
 
 
@@ -259,10 +263,10 @@ def _fit(
             _fit(block[own], timeline, settings, seen, *(out[own] for out in outputs))
         return
     for piece in _pieces(block, timeline, settings):
-        lengths, spans = piece.lengths(True), _packed_spans(piece, changes)
+        lengths, (spans, given) = piece.lengths(True), _packed_spans(piece, changes)
         signal = Analysis(piece, lengths, settings).signal_of(spans)
         piece.unpack_channels(
-            regimes.curve(signal, piece.steps, lengths, spans, settings), outputs[0]
+            regimes.curve(signal, piece.steps, lengths, spans, given, settings), outputs[0]
         )
         cycles = (
             0 * signal.values if signal.season is None else signal.unit[..., None] * signal.season
@@ -309,10 +313,14 @@ def _analyse(piece: Piece, settings: Settings) -> tuple[findings.Outcome, regime
         outcome = method.analyse(packed, steps, lengths, settings)
     found, refined = outcome.results, fitting and settings.refine
     if refined:
-        found["minimum"] = findings.centers(steps, found["series"], found["onset"], found["end"])
+        found["minimum"] = findings.centers(steps, found)
     found = found[np.lexsort((found["minimum"], found["series"]))]
     closest = _CANDIDATE_DISTANCE if settings.alpha is None else 1 if refined else 2
+    every = found
     found = findings.spaced(found, found["minimum"], max(settings.min_distance or 1, closest))
+    found["is_fitted"] &= (_fitted_counts(found, lengths) == _fitted_counts(every, lengths))[
+        found["series"]
+    ]
     if not refined:
         findings.give_fuzzy_spans(found, lengths, settings.fuzziness or found["window"] / 4)
     if not fitting:
@@ -320,8 +328,14 @@ def _analyse(piece: Piece, settings: Settings) -> tuple[findings.Outcome, regime
     return outcome._replace(results=found), signal
 
 
-def _packed_spans(piece: Piece, changes: NDArray[Any]) -> NDArray[Any]:
-    """A piece's share of the changes, counted in its valid observations."""
+def _fitted_counts(results: NDArray[Any], lengths: Ints) -> Ints:
+    return np.bincount(results["series"][results["is_fitted"]], minlength=len(lengths))
+
+
+def _packed_spans(piece: Piece, changes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A piece's share of the changes as ``RESULT`` records, counted in its valid observations; and
+    the same changes as they were given.
+    """
     first, last = np.searchsorted(changes["series"], (piece.rows.start, piece.rows.stop))
     spans = np.zeros(last - first, findings.RESULT)
     spans["series"] = changes["series"][first:last] - piece.rows.start
@@ -341,4 +355,6 @@ def _packed_spans(piece: Piece, changes: NDArray[Any]) -> NDArray[Any]:
                 "The result does not belong to these data. Run detect() on them again."
             )
         span["onset"], span["end"], free, previous = onset, end, end, series
-    return spans[kept]
+    given = changes[first:last]
+    spans["kind"] = kinds_of(given["curve"], given["curvature"])
+    return spans[kept], given[kept]

@@ -9,15 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .contract import Floats, Ints
+from .curves import HALF_WAY, RAMP
 
 RESULT = np.dtype(
     [
         ("series", np.int64),
         ("onset", np.int64),
         ("end", np.int64),
+        ("kind", np.int64),
         ("intervals", np.int64, (3, 2)),  # of the center, the onset and the end
         ("widths", np.int64, 2),  # the interval of end - onset; 0 where only the others tell it
-        ("sizes", np.float64, 2),  # that of the magnitude, as multiples of it; or 0 and 0
+        ("size", np.float64),  # in the first channel; for a bend or a jump, in the slope
+        ("size_error", np.float64),  # its standard error at this place; 0 if it has no interval
+        ("size_bounds", np.float64, 2),
+        ("jump", np.float64),  # in the level, at a change of slope
+        ("jump_error", np.float64),
+        ("is_fitted", np.bool_),  # The size is from one fit of all its series' results.
+        ("nested", np.bool_),  # It was cut from a longer change, or lay within one.
         ("minimum", np.int64),  # the entropy's; the engine makes it the center of a fitted change
         ("window", np.int64),
         ("log_count", np.float64),  # ln(-ln(1 - p)), which still ranks where p underflows
@@ -26,9 +34,11 @@ RESULT = np.dtype(
 )
 
 #: A series' noise, as the engine reports it. A ``crowded`` one must be searched in pieces.
-#: ``missable`` takes the noise as known; times ``margin`` it is safe to say.
+#: ``missable`` takes the noise as known; times ``margin`` it is safe to say. If that is large,
+#: the series is ``blind``: with no change found, it is inconclusive.
 NOISE = np.dtype(
     [("kind", np.int8), ("wanders", np.bool_), ("crowded", np.bool_), ("spikes", np.int64)]
+    + [("blind", np.bool_), ("near_misses", np.int64)]
     + [(name, np.float64) for name in ("phi", "size", "missable", "margin")]
 )
 
@@ -43,7 +53,9 @@ class Outcome(NamedTuple):
 
 def unknown_noise(count: int) -> NDArray[Any]:
     """``NOISE`` records for series whose noise is not modelled."""
-    return np.array([(-1, False, False, 0, np.nan, np.nan, np.nan, np.nan)], NOISE).repeat(count)
+    return np.array(
+        [(-1, False, False, 0, False, 0, np.nan, np.nan, np.nan, np.nan)], NOISE
+    ).repeat(count)
 
 
 def p_value(log_count: Floats) -> Floats:
@@ -56,10 +68,11 @@ def log_count(p: float) -> float:
     return math.log(-math.log1p(-p)) if p < 1 else math.inf
 
 
-def centers(steps: Floats, series: Ints, onsets: Ints, ends: Ints) -> Ints:
-    """The first observation that is more than half way through each transition, in time."""
-    rows, low, high = series % len(steps), onsets, ends
-    middle = (steps[rows, low] + steps[rows, high]) / 2
+def centers(steps: Floats, results: NDArray[Any]) -> Ints:
+    """The first observation at which more than half of each change has passed."""
+    rows, low, high = results["series"] % len(steps), results["onset"], results["end"]
+    share = HALF_WAY[results["kind"]]
+    middle = (1 - share) * steps[rows, low] + share * steps[rows, high]
     half = (low + high) // 2
     if ((steps[rows, half] <= middle) & (steps[rows, half + 1] > middle)).all():
         return half + 1
@@ -113,7 +126,9 @@ def extremes(results: NDArray[Any], lengths: Ints) -> Ints:
     least, most = np.where(results["widths"][:, 0] > 0, results["widths"].T, outer)
     least, most = np.minimum(least, end - onset), np.clip(most, end - onset, lengths - 1)
     short = onset + (end - onset - least) // 2
-    long = np.clip(onset - (most - end + onset) // 2, 0, lengths - 1 - most)
+    earliest, latest = np.minimum(bounds[:, 1, 0], onset), np.maximum(bounds[:, 2, 1], end)
+    most = np.minimum(most, latest - earliest)
+    long = np.clip(onset - (most - end + onset) // 2, earliest, latest - most)
     return np.where(bounds[:, 0, 0] < 0, -1, [short, short + least, long, long + most])
 
 
@@ -146,4 +161,5 @@ def give_fuzzy_spans(results: NDArray[Any], lengths: Ints, fuzziness: float | Fl
     half[1:] = np.minimum(half[1:], room)
     half[:-1] = np.minimum(half[:-1], room)
     results["onset"], results["end"] = center - half, center + half - 1 + (half < 1)
-    results["intervals"], results["sizes"] = -1, 0.0
+    results["intervals"], results["kind"] = -1, RAMP
+    results["size_error"], results["jump_error"], results["is_fitted"] = 0.0, 0.0, False

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from . import findings
 from .background.cleaning import clear_padding
@@ -15,23 +16,43 @@ from .contract import (
     BOUND_FIELDS,
     CHANGE,
     SUMMARY,
+    Curve,
     Floats,
     Ints,
     Settings,
     Status,
 )
+from .curves import CURVATURE_OF, CURVE_OF
 from .fit import regimes
 from .measures.binding import describe
 from .model.priors import USUAL_ALPHA
 from .model.series import BENDS
 from .pieces import Piece
-from .report.noise import is_blind
+from .report.places import NORMAL_BOUND
 
-_CERTAIN = findings.log_count(1e-6)  # no model of the noise holds further into the tail
+_SMALLEST_P = 1e-6  # no model of the noise holds further into the tail
+_CERTAIN = findings.log_count(_SMALLEST_P)
+_SURE = 2.575  # standard errors, for a p-value of 0.01
+_SIZES = ("before", "after", "wander", "residual_sd")
+_SIZES += tuple(name + end for name in ("magnitude", "jump") for end in ("", "_low", "_high"))
 _GAP = 2.5  # usual spacings
 
 
-def summary_of(
+def tables_of(
+    piece: Piece, outcome: findings.Outcome, signal: regimes.Signal, settings: Settings
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The ``SUMMARY`` records and the ``CHANGE`` records."""
+    summary, found = _summary_of(piece, outcome, signal, settings), outcome.results
+    changes = _changes_of(piece, found, signal, settings)
+    has_sizes = describe(settings.measure).watches and signal.values.shape[1] == 1
+    if has_sizes and settings.fits and settings.alpha and not regimes.watches_size(settings):
+        data = signal, piece.steps, piece.lengths(False), found, changes
+        left = np.where(np.isnan(summary["noise_sd"]), np.nan, regimes.drawn(*data, settings)[1])
+        summary["noise_sd"], changes["residual_sd"] = left, left[found["series"]]
+    return summary, changes
+
+
+def _summary_of(
     piece: Piece, outcome: findings.Outcome, signal: regimes.Signal, settings: Settings
 ) -> NDArray[Any]:
     status = piece.packed.status
@@ -50,8 +71,9 @@ def summary_of(
     out["period"] = 0 if signal.period is None else signal.period
     out["confounded"] = False if signal.confounded is None else signal.confounded
     out["inconclusive"] = empty & (
-        is_blind(noise) & of_level | (out["period"] > 0) | out["confounded"]
+        noise["blind"] & of_level | (out["period"] > 0) | out["confounded"]
     )
+    out["n_near_misses"] = noise["near_misses"] * (empty & of_level)
     out["wanders"] = noise["wanders"] & ~empty & of_level
     out["missable"][~(empty & of_level)] = out["residual_p"] = np.nan
     out["cycles"] = (
@@ -69,12 +91,15 @@ def note_what_is_unused(out: NDArray[Any], piece: Piece, poor_control: NDArray[A
     out["poor_control"] = False if poor_control is None else poor_control
 
 
-def changes_of(
+def _changes_of(
     piece: Piece, found: NDArray[Any], signal: regimes.Signal, settings: Settings
 ) -> NDArray[Any]:
     """Results as ``CHANGE`` records, on the block's time axis."""
     out, series = np.empty(len(found), CHANGE), found["series"]
     lengths, bounds = piece.packed.lengths[series], found["intervals"].copy()
+    estimates = np.column_stack([found["minimum"], found["onset"], found["end"]])
+    bounds[..., 0] = np.minimum(bounds[..., 0], estimates)
+    bounds[..., 1] = np.where(bounds[..., 1] < 0, -1, np.maximum(bounds[..., 1], estimates))
 
     def time(observations: Ints) -> Ints:
         return np.where(observations < 0, -1, piece.packed.times[series, observations])
@@ -100,23 +125,20 @@ def changes_of(
     latest = np.maximum(bounds[:, 2, 1], found["end"])
     out["truncated"] = (width > 1) & (np.minimum(earliest, lengths - 1 - latest) <= width // 20)
 
-    out["before"] = out["after"] = out["magnitude"] = np.nan
+    out["curve"] = np.where(width > 1, CURVE_OF[found["kind"]], Curve.STEP.value)
+    out["curvature"] = CURVATURE_OF[found["kind"]] * (width > 1)
+    for name in _SIZES:
+        out[name] = np.nan
     if describe(settings.measure).watches and signal.values.shape[1] == 1:
         data = signal, piece.steps, piece.packed.lengths, found
         if settings.alpha is None and settings.fits:
             # A weak candidate would cut short the regimes by which stronger changes are measured.
             turns = np.where(out["p_value"] > USUAL_ALPHA, out["rank"], 0)
-            before, after = regimes.around_in_turn(*data, turns, settings)
+            sides = regimes.around_in_turn(*data, turns, settings)
         else:
-            before, after = regimes.around(*data, settings)
-        relative = regimes.curve_shape(settings) == BENDS or regimes.watches_size(settings)
-        origin, unit = 0.0 if relative else signal.origin[series, 0], signal.unit[series, 0]
-        with np.errstate(over="ignore"):
-            out["before"], out["after"] = origin + unit * before, origin + unit * after
-            out["magnitude"] = unit * (after - before)
-    with np.errstate(over="ignore", invalid="ignore"):
-        sizes = np.where(found["sizes"].any(axis=1), found["sizes"].T, np.nan) * out["magnitude"]
-    out["magnitude_low"], out["magnitude_high"] = sizes.min(axis=0), sizes.max(axis=0)
+            sides = regimes.around(*data, settings)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            _fill_in_sizes(out, found, sides, signal, settings)
     for name, observations in zip(BOUND_FIELDS, findings.extremes(found, lengths), strict=True):
         out[name] = time(observations)
     if settings.fits:  # where the evidence is beyond telling apart, the larger change ranks first
@@ -132,10 +154,49 @@ def changes_of(
     return out
 
 
+def _fill_in_sizes(
+    out: NDArray[Any], found: Any, sides: regimes.Sides, signal: regimes.Signal, settings: Settings
+) -> None:
+    """The states on both sides, the magnitude and any jump, in the data's units."""
+    relative = regimes.curve_shape(settings) == BENDS or regimes.watches_size(settings)
+    series, size, jump = found["series"], sides.after - sides.before, sides.jump
+    origin, unit = 0.0 if relative else signal.origin[series, 0], signal.unit[series, 0]
+    out["before"], out["after"] = origin + unit * sides.before, origin + unit * sides.after
+    out["magnitude"], out["jump"], out["wander"] = unit * size, unit * jump, unit * sides.wander
+
+    # A size that is not the model's own, such as a spread, is known to the same share of itself.
+    own = found["is_fitted"] & (not regimes.watches_size(settings))
+    bounds = found["size_bounds"].T
+    bounds = np.sort(np.where(own, bounds - found["size"] + size, bounds / found["size"] * size), 0)
+    bounds[:, found["size_error"] == 0] = np.nan
+    error = np.where(jump == 0, 0.0, np.where(own, found["jump_error"], np.nan))
+    jump_bounds = jump + NORMAL_BOUND * np.array([-error, error])
+    if describe(settings.measure).watches in ("level", "slope", "spread"):
+        jumps = np.abs(jump) * np.ptp(bounds, axis=0) > np.abs(size) * np.ptp(jump_bounds, axis=0)
+        bounds = _away_from_zero(size, bounds, np.where(jumps, 1.0, out["p_value"]))
+        jump_bounds = _away_from_zero(jump, jump_bounds, np.where(jumps, out["p_value"], 1.0))
+    out["magnitude_low"], out["magnitude_high"] = unit * bounds
+    out["jump_low"], out["jump_high"] = unit * jump_bounds
+
+
+def _away_from_zero(sizes: Floats, bounds: Floats, p_values: Floats) -> Floats:
+    """The bounds, without sizes so near 0 that the change's own test rejects them at p = 0.01.
+
+    The posterior is tempered for what is unknown of the noise, and in slow noise that can go too
+    far. A p-value implies a standard error too (Altman and Bland 2011), and a cautious one, since
+    it allows for the search and for every noise model.
+    """
+    z = -ndtri(np.maximum(p_values, _SMALLEST_P) / 2)
+    least = np.where(z > _SURE, sizes * (1 - _SURE / z), np.nan)
+    low = np.where((sizes > 0) & (least > bounds[0]), least, bounds[0])
+    return np.array([low, np.where((sizes < 0) & (least < bounds[1]), least, bounds[1])])
+
+
 def _agreement(piece: Piece, found: NDArray[Any], magnitudes: Floats, settings: Settings) -> Floats:
     """The share of the members that move the same way, of those with data on both sides."""
     members = piece.timeline.known.members
-    series = found["series"]
+    series, found = found["series"], found.copy()
+    found["is_fitted"] = False  # The sizes are those of the members' mean.
     agree = np.zeros((2, len(found)))
     assert members is not None
     shared = replace(piece.timeline, known=piece.timeline.known._replace(members=None))
@@ -148,7 +209,7 @@ def _agreement(piece: Piece, found: NDArray[Any], magnitudes: Floats, settings: 
         signal = Analysis(piece._replace(packed=own, timeline=shared), lengths, settings).signal_of(
             found
         )
-        before, after = regimes.around(signal, piece.steps, lengths, found, settings)
+        before, after, *_ = regimes.around(signal, piece.steps, lengths, found, settings)
         seen = np.cumsum(clear_padding(valid, lengths), axis=1)
         sides = (seen[series, found["onset"]] > 0) & (
             seen[series, -1] > seen[series, found["end"] - 1]

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ..adapters.wording import Wording, is_rounding, number, p_value
+from ..adapters.known_changes import curve_codes
+from ..adapters.wording import Wording, is_rounding, number, p_value, quantity
+from ..core.contract import Curve
+from ..core.curves import CURVE_OF, CURVED, FIRST_CURVED, HALF_WAY, RAMP, kinds_of, relative_rates
 
 #: What has the size of a change, by what the measure watches.
 _SUBJECTS = {
@@ -20,13 +24,26 @@ _SUBJECTS = {
 }
 _EXACT = 1e-3  # of a size; a narrower interval is not worth a word
 _UNDECIDED = 4.5  # times the shortest duration
+_UNDONE = 0.25, 1.5  # the shares of a change that a recovery from it may make up for
+_COURSES = {
+    Curve.ACCELERATING: "accelerated",
+    Curve.SLOWING: "slowed",
+    Curve.S_SHAPED: "followed an S-shaped curve",
+}
 _CHANGED = {"distribution": "distribution", "cycle": "cycle's size or timing"}
 
 
-def describe(change: Mapping[Any, Any], say: Wording, watches: str | None, joint: bool) -> str:
+def describe(
+    change: Mapping[Any, Any],
+    say: Wording,
+    watches: str | None,
+    joint: bool,
+    previous: Mapping[Any, Any] | None = None,
+) -> str:
     """One row of ``detect``. ``watches`` is None where the measure is not known."""
-    fitted = not _missing(change["center_low"])
-    gradual = fitted and change["center"] != change["end"]
+    fitted, kind = not _missing(change["center_low"]), kind_of(change)
+    gradual = fitted and (change["center"] != change["end"] or kind >= FIRST_CURVED)
+    course = _course(change, say, kind) + _recovery(change, previous, say, kind) if gradual else ""
     names = ["center", *["center_low", "center_high"] * fitted, *["onset", "end"] * gradual]
     labels = [change[name] for name in names]
     written = say.times(*labels) if gradual else map(say.time, labels)
@@ -35,8 +52,9 @@ def describe(change: Mapping[Any, Any], say: Wording, watches: str | None, joint
 
     if gradual and change.get("throughout"):
         return (
-            f"Steadily throughout the record, {when['onset']} to {when['end']}, {what}"
-            f"{_pace(change, say, always=True)} ({notes[0]}).{_doubts(change, say, None)}"
+            f"{'Throughout' if kind >= FIRST_CURVED else 'Steadily throughout'} the record, "
+            f"{when['onset']} to {when['end']}, {what}{_pace(change, say, always=True)} "
+            f"({notes[0]}).{course}{_doubts(change, say, None)}"
         )
     if gradual:
         text = f"From {when['onset']} to {when['end']} {what}{_pace(change, say)}. "
@@ -45,7 +63,7 @@ def describe(change: Mapping[Any, Any], say: Wording, watches: str | None, joint
         text = f"{'At' if fitted else 'Around'} {when['center']} {what}"
     if fitted and when["center_low"] != when["center_high"]:
         notes.insert(0, f"95% interval {when['center_low']} to {when['center_high']}")
-    text += f" ({'; '.join(notes)}).{_doubts(change, say, gradual)}"
+    text += f" ({'; '.join(notes)}).{course}{_doubts(change, say, gradual)}"
     return text + " It may reach beyond the record." * bool(gradual and change["truncated"])
 
 
@@ -62,7 +80,55 @@ def _what(change: Mapping[Any, Any], say: Wording, watches: str | None, joint: b
         if change.get("is_ratio") and watches == "level" and before > 0:
             text += f"or {number(100 * abs(size) / before, 2)}%, "
         text += f"from {say.levels(before, after)}"
+    if jump := _jump(change):
+        way, text = "up" if jump > 0 else "down", text.removeprefix("the series changed, but ")
+        text = f"the level jumped {way} by {quantity(abs(jump), say.units)}, and {text}"
     return f"the {_CHANGED[watches]} changed, and {text}" if watches in _CHANGED else text
+
+
+def _jump(change: Mapping[Any, Any]) -> float:
+    jump = _field(change, "jump")
+    return jump if isinstance(jump, float) and not math.isnan(jump) else 0.0
+
+
+def kind_of(change: Mapping[Any, Any]) -> int:
+    """A change of an earlier release, which has no ``curve``, is straight."""
+    code = curve_codes([_field(change, "curve")])[0]
+    return int(kinds_of(code, _field(change, "curvature") or 0.0)) if code in CURVED else RAMP
+
+
+def _course(change: Mapping[Any, Any], say: Wording, kind: int) -> str:
+    """How the rate altered along a curve."""
+    if kind < FIRST_CURVED:
+        return ""
+    verb, length = _COURSES[CURVE_OF[kind]], _field(change, "duration")
+    if math.isnan(change["magnitude"]) or _missing(length):
+        return f" It {verb}."
+    start, middle, end = (
+        say.rate(abs(change["magnitude"]) * x, length) for x in relative_rates(kind)
+    )
+    if CURVE_OF[kind] == Curve.S_SHAPED:
+        return f" It {verb}: {start} at its start and its end, and {middle} in the middle."
+    return f" It {verb}, from {start} at its start to {end} at its end."
+
+
+def _recovery(
+    change: Mapping[Any, Any], previous: Mapping[Any, Any] | None, say: Wording, kind: int
+) -> str:
+    """A word on a gradual change that may have begun to undo a quicker one as soon as that ended."""
+    length = _field(change, "duration")
+    if previous is None or say.slopes or _missing(length) or previous["magnitude"] == 0:
+        return ""
+    share = -change["magnitude"] / previous["magnitude"]
+    ends = [previous[name] for name in ("end", "end_low", "end_high")]
+    at_once = change["onset"] in ends or change["onset_low"] in ends
+    if not (at_once and _UNDONE[0] < share < _UNDONE[1] and _field(previous, "duration") < length):
+        return ""
+    undone, what = ("fall", "recovery") if change["magnitude"] > 0 else ("rise", "return")
+    return (
+        f" That made up for {number(100 * share, 2)}% of the {undone} before it, and half of the "
+        f"{what} took {say.duration(length * HALF_WAY[kind])}."
+    )
 
 
 def _doubts(change: Mapping[Any, Any], say: Wording, gradual: bool | None) -> str:
@@ -77,6 +143,12 @@ def _doubts(change: Mapping[Any, Any], say: Wording, gradual: bool | None) -> st
     if moved and not (_missing(low) or _missing(high)) and high - low > _EXACT * abs(size):
         low, high = (low, high) if size > 0 else (-high, -low)
         parts.append(f"the {'rise' if size > 0 else 'fall'} is {say.levels(low, high)}{say.unit}")
+    if (jump := _jump(change)) and (top := _field(change, "jump_high")) > _field(
+        change, "jump_low"
+    ):
+        bounds = sorted(math.copysign(1, jump) * x for x in (_field(change, "jump_low"), top))
+        plain = replace(say, slopes=False)
+        parts.insert(0, f"the jump is {plain.levels(*bounds)}{plain.unit}")
     text = ""
     if gradual is not None and not (_missing(shortest) or _missing(longest)):
         if longest > _UNDECIDED * shortest and (not gradual or say.is_one_step(shortest)):
@@ -102,6 +174,7 @@ def _pace(change: Mapping[Any, Any], say: Wording, always: bool = False) -> str:
     if math.isnan(change["magnitude"]) or say.slopes:
         return f", over {say.duration(length)}"
     rate = say.rate(abs(change["magnitude"]), length)
+    rate = f"on average {rate}" if kind_of(change) >= FIRST_CURVED else rate
     return f": {rate}" if always else f": {rate} for {say.duration(length)}"
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..adapters import cautions
-from ..adapters.wording import counted, is_rounding, label, p_value, quantity
+from ..adapters.wording import counted, is_rounding, label, number, p_value, quantity
 from ..core.contract import Status
 from ..options.declared import Options
 from .account import FEW_SERIES, Account
@@ -24,10 +25,15 @@ _MISFIT = 0.01  # the Ljung–Box p-value below which the noise model is doubted
 _RATIOS = ("yes or no", "counts", "amounts")
 _KINDS = {"rounded": "rounded readings", "bounded": "held within bounds"}
 _MANY_CHANGED = 2.0  # times alpha
+_LAXER = 10  # times alpha, which is enough for a near miss
 
 _UNKNOWN_MEASURE = (
     "This result has lost its attrs, as it does in a CSV file, so it does not say what was "
     "measured. Pass the measure that found it: measure='ttest' was the default, for the level."
+)
+_WANDER = (
+    "The noise wanders. These levels are those that the record had at each change, and the rest "
+    "of its movement is wander."
 )
 _UNSEARCHED = {
     Status.NO_DATA: "no data.",
@@ -72,12 +78,16 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
         return
     yield _headed(name, f"{found}.")
     shown = changes[changes["rank"].rank(method="first") <= _MOST_CHANGES]
-    for change in shown.to_dict("records"):
-        yield f"- {_describe(account, series, change)}"
+    for previous, change in pairwise([None, *shown.to_dict("records")]):
+        yield f"- {_describe(account, series, change, previous)}"
     if count > len(shown):
         yield f"- And {counted(count - len(shown), 'other')}, not shown."
     if count and not facts.get("significant", True):
         yield f"The series is not significant at a false discovery rate of {options.fdr}."
+
+    wander = shown.get("change_wander", shown.get("wander"))
+    if wander is not None and wander.dtype.kind == "f" and (wander.abs() > 0).any():
+        yield _WANDER
 
     if "cycles" in facts:
         cycles = _cycles(facts["cycles"]) if facts["cycles"] else "no cycle"
@@ -94,6 +104,8 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
         blind = cautions.blinded_by_noise(row).item()
     if blind:
         yield _inconclusive(account.series, "this record")
+    if near := int(facts.get("n_near_misses", 0)):
+        yield _near_miss(near, options)
     if not count and "missable" in facts:
         sizes = row["missable"].to_numpy(), row["noise_sd"].to_numpy()
         yield cautions.missable(*sizes, account.wording(series))
@@ -157,6 +169,8 @@ def _many_series(account: Account) -> Iterator[str]:
             table, lambda chosen: counted(chosen.sum(), noun, nouns), options
         )
         unsure = cautions.blinded_by_noise(searched)
+    if "n_near_misses" in table and (near := (table["n_near_misses"] > 0).sum()):
+        yield f"In {counted(near, noun, nouns)}, clear changes only just fall short of significance."
     if unsure.any():
         yield _inconclusive(table, counted(unsure.sum(), noun, nouns))
     if "missable" in table and (unsure.any() or not changed.any()):
@@ -167,14 +181,23 @@ def _many_series(account: Account) -> Iterator[str]:
         yield _next_steps(account, bool(unsure.any()))
 
 
-def _describe(account: Account, series: int, change: dict[Any, Any]) -> str:
+def _describe(account: Account, series: int, change: Any, previous: Any = None) -> str:
     if "throughout" in account.series:
         facts: Any = account.series.loc[series]
         change = change | {"throughout": change["rank"] == facts["throughout"]}
         change["is_ratio"] = facts["value_kind"] in _RATIOS
         for name in ("before", "after", "magnitude"):  # a slope of zero has no size of its own
             change[name] *= not is_rounding(change[name], facts["net_change"])
-    return describe(change, account.wording(series), account.watches, bool(account.options.joint))
+    joint = bool(account.options.joint)
+    return describe(change, account.wording(series), account.watches, joint, previous)
+
+
+def _near_miss(count: int, options: Options) -> str:
+    what = "One clear change" if count == 1 else f"A set of {count} clear changes"
+    return (
+        f"{what} only just falls short of significance, since the noise alone might look the "
+        f"same. alpha={number(min(_LAXER * (options.alpha or 1), 0.9), 1)} would show it."
+    )
 
 
 def _with_more_power(options: Options, noun: str) -> str:

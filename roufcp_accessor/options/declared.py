@@ -271,7 +271,7 @@ class Options:
         same = {
             f.name: getattr(self, f.name)
             for f in fields(Settings)
-            if f.name not in {*lengths, "brief"}
+            if f.name not in {*lengths, "brief", "curves"}
         }
         return Settings(**same, **lengths)
 

@@ -136,13 +136,27 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
         label = f"level ± fitted {'amplitude' if of_cycle else 'spread'}"
         middle = _running_level(trace, y - season) if of_cycle else _fitted_level(trace)[channel]
         curves = [middle + level, middle - level]
-    handles += ax.plot(x[known], curves[0][known], label=label, **style)
+    if label == "fit" and (np.abs(trace.changes["wander"]) > 0).any():
+        handles += _wandering_fit(ax, trace, level, style)
+    else:
+        handles += ax.plot(x[known], curves[0][known], label=label, **style)
     if effect and label == "fit":
         thin = {"color": canvas.GREEN, "linewidth": 0.7, "zorder": 1.5}
         handles.append(_line(ax, x, level + effect[0], label="fit and covariates", **thin))
     for curve in curves[1:]:
         ax.plot(x[known], curve[known], **style)
     return [*handles, *spikes.leave_out(ax, x, y, [*curves, curves[0] + season * (not of_cycle)])]
+
+
+def _wandering_fit(ax: Axes, trace: Trace, level: NDArray[Any], style: Any) -> list[Artist]:
+    """The fit as a thin line, and each change at the level that the record had then."""
+    x, known = trace.scale.places, np.isfinite(level)
+    thin = style | {"linewidth": 0.9, "linestyle": "--"}
+    handles = ax.plot(x[known], level[known], label="fit; the rest is wander", **thin)
+    for change in trace.changes:
+        own = np.flatnonzero(known[change["onset"] : change["end"] + 1]) + change["onset"]
+        line = ax.plot(x[own], level[own] + change["wander"], label="change", **style)
+    return [*handles, *line]
 
 
 def _band(ax: Axes, trace: Trace, parts: NDArray[Any]) -> Artist:

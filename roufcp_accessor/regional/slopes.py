@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.contract import Floats, Ints
+from ..core.curves import HALF_WAY, RAMP, kinds_of, progress
 
 MOST_OTHERS = 2
 # The χ² that another change needs. One that is like the transition upsets its size, and needs more.
@@ -20,13 +21,14 @@ _BATCH = 1024
 
 
 class Transition(NamedTuple):
-    """A ramp, in the time of its series."""
+    """A change, in the time of its series."""
 
     onset: float
     end: float
     sign: float
     earliest: float  # that its centre may be
     latest: float
+    kind: int = RAMP
 
     @classmethod
     def of(cls, change: Any, times: Floats) -> Transition:
@@ -34,11 +36,17 @@ class Transition(NamedTuple):
         low = max(change["center_low"] - 1, 0)
         onset, end, high = change["onset"], change["end"], change["center_high"]
         sign = np.sign(change["magnitude"])
-        return cls(times[onset], times[end], sign, times[low], times[high])
+        kind = int(kinds_of(change["curve"], change["curvature"]))
+        return cls(times[onset], times[end], sign, times[low], times[high], kind)
+
+    @property
+    def centre(self) -> float:
+        """When half of it has passed."""
+        return float(self.onset + (self.end - self.onset) * HALF_WAY[self.kind])
 
     def curve(self, times: Floats) -> Floats:
         """From 0 before it to ``sign`` after it."""
-        return self.sign * np.clip((times - self.onset) / (self.end - self.onset), 0, 1)
+        return self.sign * progress(times, self.onset, self.end, self.kind)
 
     def in_doubt(self, times: Floats) -> Any:
         """The times that may be on either side of the centre; the nearest, if they are many.
@@ -46,7 +54,7 @@ class Transition(NamedTuple):
         Cells are chosen without them. Otherwise the choice would favour noise that confirms the
         timing, and the interval would shrink.
         """
-        centre, reach = (self.onset + self.end) / 2, _MOST_DOUBT * np.ptp(times)
+        centre, reach = self.centre, _MOST_DOUBT * np.ptp(times)
         first = max(self.earliest, centre - min(reach, (centre - times[0]) / 3))
         last = min(self.latest, centre + min(reach, (times[-1] - centre) / 3))
         return (first < times) & (times < last)

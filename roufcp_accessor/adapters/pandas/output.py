@@ -14,11 +14,12 @@ from ...core.contract import LABEL_FIELDS, Floats, Ints
 from ...core.fdr import benjamini_hochberg
 from ...options.declared import Options
 from ..shared_fields import (
+    CURVE_NAMES,
     DURATIONS,
-    SPAN_FIELDS,
     SUMMARY_FIELDS,
     UNLISTED_FIELDS,
     noise_names,
+    span_fields,
     span_name,
     value_names,
 )
@@ -107,8 +108,9 @@ def changes_table(
             last[name] = last[name] if last[name].dtype.kind == "m" else last[name].astype(float)
     with np.errstate(over="ignore"):
         last["rate"] = changes["magnitude"] / layout.ruler.lengths(spans[:, 0], spans[:, 1])
+    last["curve"] = pd.Series(np.array(CURVE_NAMES, object)[changes["curve"]], dtype=str)
     keys = set(result)
-    for name in SPAN_FIELDS[: None if options.ensemble is not None else -1]:
+    for name in span_fields(options):
         result[span_name(name, keys)] = last[name] if name in last else np.array(changes[name])
     return pd.DataFrame(result, copy=False)
 

@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 
 from ...core.contract import (
     CHANGE,
+    DRAWING_FIELDS,
     POSTERIOR,
     SUMMARY,
+    Floats,
     Found,
     Ints,
     Known,
@@ -201,7 +203,7 @@ def _compute(
 
     extra: dict[str, Any] = {"standardize": job.standardize} if job.verb == "entropy" else {}
     if spans is not None:
-        extra["found"] = _found(np.asarray(spans).reshape(count, -1, 2))
+        extra["found"] = _found(np.asarray(spans).reshape(count, -1, 2 + len(DRAWING_FIELDS)))
     result = _search(run, job, pool, values, *known, **extra)
     if listener is not None and job.verb in workers.SEARCHES + workers.FITS:
         listener(result.summary)
@@ -221,9 +223,11 @@ def _compute(
     return result.reshape(*cells, *shape)
 
 
-def _found(spans: Ints) -> Found:
-    """As much of the findings as a fit needs, from ``(series, slot, 2)`` onsets and ends."""
+def _found(spans: Floats) -> Found:
+    """As much of the findings as a fit needs, from what ``results.spans`` gives."""
     series, slot = np.nonzero(spans[..., 0] >= 0)
     changes = np.zeros(len(series), CHANGE)
-    changes["series"], (changes["onset"], changes["end"]) = series, spans[series, slot].T
+    changes["series"] = series
+    for name, values in zip(("onset", "end", *DRAWING_FIELDS), spans[series, slot].T, strict=True):
+        changes[name] = np.nan_to_num(values)
     return Found(np.zeros(len(spans), SUMMARY), changes)

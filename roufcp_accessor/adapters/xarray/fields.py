@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.contract import LABEL_FIELDS, Floats, Ints, Status
+from ...core.contract import LABEL_FIELDS, Curve, Floats, Ints, Status
 from ..overall import DESCRIBED
-from ..shared_fields import SUMMARY_FIELDS, UNLISTED_FIELDS, noise_names, value_names
+from ..shared_fields import CURVE_NAMES, SUMMARY_FIELDS, UNLISTED_FIELDS, noise_names, value_names
 from ..time.axis import Axis
 from ..time.ruler import Ruler
 from . import cell_rows
@@ -61,6 +61,14 @@ LONG_NAMES |= {
     "duration_low": "lower 95% bound of the duration",
     "duration_high": "upper 95% bound of the duration",
     "agreement": "share of the members that move the same way",
+    "curve": "shape of the transition, or -1 in an unused slot",
+    "curvature": "rate constant of an exponential or logistic curve, times its duration",
+    "jump": "jump in the level at the change of slope",
+    "jump_low": "lower 95% bound of the jump",
+    "jump_high": "upper 95% bound of the jump",
+    "wander": "distance of before and after from the fitted level, where the noise wanders",
+    "residual_sd": "standard deviation of the series about its fitted level",
+    "n_near_misses": "number of clear changes in a set that only just fell short",
     "value_kind": "kind of values",
     "n_bridged": "number of values taken as the filling of a gap",
     "n_unknown": "number of values that lack a covariate or an error",
@@ -134,6 +142,16 @@ def make_fields(
         result[name] = described(name, (*dims, "changepoint"), data)
         _set_units(result[name], per)
     add("agreement", np.array)
+    add("curve", _small_integer)
+    result["curve"].attrs |= {
+        "flag_values": np.array(list(Curve), dtype=np.int8),
+        "flag_meanings": " ".join(CURVE_NAMES),
+        "valid_min": np.int8(0),
+    }
+    add("curvature", np.array)
+    for name in ("jump", "jump_low", "jump_high", "wander", "residual_sd"):
+        add(name, np.array)
+        _set_units(result[name], units)
     return result
 
 
@@ -193,6 +211,10 @@ def _duration(ruler: Ruler, onset: Ints, end: Ints, magnitude: Floats) -> Floats
 def _rate(ruler: Ruler, onset: Ints, end: Ints, magnitude: Floats) -> Floats:
     with np.errstate(over="ignore"):
         return magnitude / ruler.lengths(onset, end)
+
+
+def _small_integer(values: Floats) -> Any:
+    return np.nan_to_num(values, nan=-1).astype(np.int8)
 
 
 def _flag(values: Floats) -> Any:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...core.contract import COMPONENTS, POSTERIOR, WITH_COVARIATES
 from ...options.declared import Options
-from ..shared_fields import SPAN_FIELDS, SUMMARY_FIELDS, UNLISTED_FIELDS, span_name
+from ..shared_fields import SPAN_FIELDS, SUMMARY_FIELDS, UNLISTED_FIELDS, span_fields, span_name
 from . import cell_rows, references
 from .fields import CHANGE_NAMES, FORMAT_VERSION, described, make_fields, summary_fields
 from .grid import VARIABLE, Grid
@@ -41,8 +41,8 @@ def changes(grid: Grid, tables: dict[Hashable, Any], options: Options, slots: in
 
     def make(table: Any, dims: tuple[Hashable, ...]) -> dict[Hashable, xr.Variable]:
         fields = make_fields(table, dims, slots, grid.axis, grid.axis_attrs, watched, units)
-        if options.ensemble is None:
-            del fields["agreement"]
+        for name in set(SPAN_FIELDS) - set(span_fields(options)):
+            del fields[name]
         names: dict[Hashable, str] = {
             name: span_name(name, cells - {grid.dim}) for name in SPAN_FIELDS
         }

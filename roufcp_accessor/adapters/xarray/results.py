@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...core.contract import CHANGE, LABEL_FIELDS
+from ...core.contract import CHANGE, DRAWING_FIELDS, LABEL_FIELDS
 from ..known_changes import Locator, foreign_result
 from ..shared_fields import SUMMARY_FIELDS, span_name
 from .fields import CHANGE_NAMES, FORMAT_VERSION
@@ -121,10 +121,13 @@ def check_among(grid: Grid, result: xr.Dataset) -> None:
 def spans(grid: Grid, name: Hashable, result: xr.Dataset) -> Any:
     """The places in time order of the changes in one of the grid's arrays; lazy if ``result`` is.
 
-    Shaped ``(*cells, slots, 2)`` for the onset and the end, with -1 in unused slots.
+    Shaped ``(*cells, slots, field)``. The fields are the onset and the end, which are -1 in unused
+    slots, and then the ``DRAWING_FIELDS``, which are 0 if the result lacks them.
     """
     _require(result, ["onset", "end"])
-    array, ends = grid.arrays[name], result[["onset", "end"]]
+    taken = {*result.coords, *result.dims}
+    names = [f if f in CHANGE_NAMES else span_name(f, taken) for f in DRAWING_FIELDS]
+    array, ends = grid.arrays[name], result[["onset", "end", *(f for f in names if f in result)]]
     if VARIABLE in ends.coords and (grid.per_variable or VARIABLE not in array.coords):
         if name not in ends[VARIABLE].values.ravel().tolist():
             raise foreign_result(f"it has no variable {name!r}")
@@ -153,13 +156,19 @@ def spans(grid: Grid, name: Hashable, result: xr.Dataset) -> Any:
             raise foreign_result(f"it is for another {label}")
 
     find = partial(_places, Locator(times(grid, result["onset"])), list(pending))
+    absent = xr.zeros_like(ends["onset"], np.float64)
+    others = xr.Variable.concat(
+        [ends.get(field, absent).variable.astype(np.float64) for field in names], "__end__"
+    )
+    drawing = others.transpose(*dims.values(), "changepoint", "__end__").data
     if isinstance(labels, np.ndarray) and not pending:
-        return find(labels)
+        return np.concatenate([find(labels), drawing], axis=-1)
 
     import dask.array
 
     meta = np.empty((0,) * labels.ndim, np.int64)
-    return dask.array.map_blocks(find, dask.array.asarray(labels), *pending.values(), meta=meta)
+    places = dask.array.map_blocks(find, dask.array.asarray(labels), *pending.values(), meta=meta)
+    return dask.array.concatenate([places, drawing], axis=-1)
 
 
 def _shared_labels(grid: Grid, array: xr.DataArray, field: xr.DataArray) -> list[Hashable]:

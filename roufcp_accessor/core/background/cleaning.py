@@ -176,10 +176,28 @@ def _pull_in(
     within = near.clip(0, n[row, None] - 1)
     peers = _count((excess(row[:, None], within) > height[:, None] / 2) & (near == within)) - 1
     alone = peers <= np.where(height > 50 * typical[row], 5, 2)
+    alone &= ~_continues_a_slope(y, median, n, row, t, limit)
     row, t, height = row[alone], t[alone], height[alone]
     kept = (limit[row] / height) ** 4 * ~noise_free[row]
     y[row, t] = median[row, t] + (y[row, t] - median[row, t]) * kept
     return np.bincount(row, minlength=len(y))
+
+
+def _continues_a_slope(
+    y: Floats, median: Floats, n: Ints, row: Ints, t: Ints, limit: Floats
+) -> Any:
+    """Flag the suspects that are the first values after a jump, or the last before one.
+
+    A running median cuts off the peak of a jump that fades. So beside a jump, as at the ends of
+    the record, Tukey's rule lets the slope on the far side go on.
+    """
+    out, value = np.zeros(len(t), np.bool_), y[row, t]
+    for way in (-1, 1):
+        across, near, far = (median[row, (t + k * way).clip(0, n[row] - 1)] for k in (-3, 2, 3))
+        sign = np.sign(value - near)
+        jumps = sign * (near - across) > limit[row]
+        out |= jumps & (sign * (value - near - 4 * (near - far)) <= limit[row])
+    return out
 
 
 def even_jumps(values: Floats, lengths: Ints, noise: Floats) -> None:

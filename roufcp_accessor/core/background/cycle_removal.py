@@ -99,7 +99,7 @@ class Seasonal:
         lengths, values = self.lengths * rows, self.values
         if (turning := self.angles()) is not None:
             values = values - of_waves(shape, values, self.steps, lengths, changes, turning)
-        level = fit_states(shape, values, self.steps, lengths, changes)[2]
+        level = fit_states(shape, values, self.steps, lengths, changes).residuals
         tolerated = self._matters[:, None] * _squares(level)
         np.subtract(values, level, out=level)
         better = estimate(self.values + self._cycle, self.times, lengths, self.cycles, level)
@@ -178,7 +178,7 @@ class Seasonal:
 def largest(shape: int, values: Floats, steps: Floats, lengths: Ints, changes: Any) -> NDArray[Any]:
     """The changes that are comparable with the largest, in each series with a length."""
     counts = np.bincount(changes["series"], minlength=len(lengths))
-    before, after, _ = fit_states(shape, values, steps, lengths * (counts > 1), changes)
+    before, after, *_ = fit_states(shape, values, steps, lengths * (counts > 1), changes)
     sizes, top = np.nan_to_num(np.abs(after - before).max(axis=1)), np.zeros(len(lengths))
     np.maximum.at(top, changes["series"], sizes)
     return changes[sizes >= _COMPARABLE * top[changes["series"]]]

@@ -15,15 +15,16 @@ from ..contract import Floats, Ints, Settings
 from ..findings import RESULT, Outcome, in_order, log_count, p_value, stretch_at, unknown_noise
 from ..fit.regimes import curve_shape
 from ..measures.binding import describe as describe_measure
-from ..model.changes import JUMP, KIND
 from ..model.fitted import FittedModel, padded, refitted
 from ..model.priors import USUAL_ALPHA
 from ..model.records import Records, SideInputs, records_of
+from ..model.series import BENDS
 from ..report import measured
-from ..report.curves import in_a_row
-from ..report.evidence import AT_NO_GAIN, contributions, within_their_sets
+from ..report.evidence import AT_NO_GAIN, contributions, near_misses, within_their_sets
 from ..report.noise import described
 from ..report.places import placed
+from ..report.rows import in_a_row
+from ..report.sizes import sized
 from ..report.weak import with_weak
 from ..search.best_set import Searched
 from ..search.minima import candidates_at, clearest_windows, entropy_minima
@@ -33,6 +34,7 @@ from .searching import searched
 _SEEN = AT_NO_GAIN + 2.0  # the ``log_count`` up to which a user's measure is taken to see a change
 _TWO_TESTS = math.log(1.6)  # what the score leaves of alpha for the entropy's own test
 _QUIETEST = 1e-4  # of the data's size: the least noise that the entropy's sums can tell
+_IN_UNITS = "size", "size_error", "size_bounds", "jump", "jump_error"
 
 
 def search_block(
@@ -53,6 +55,8 @@ def search_block(
         own, innovations = _analyse(records, settings, spikes, known)
         values[rows, :count, : innovations.shape[2]] = innovations
         own.results["series"] = rows[own.results["series"]]
+        for name in _IN_UNITS:
+            own.results[name] = (own.results[name].T * units[own.results["series"], 0]).T
         parts.append(own.results)
         p_any[rows], noise[rows] = own.p_any, own.noise
     noise["size"] *= units[:, 0]
@@ -67,7 +71,7 @@ def by_class(
 
     Several channels are mixed in place, so that their noises are unrelated.
     """
-    channels = np.minimum(lengths, 1)
+    channels, curves = np.minimum(lengths, 1), settings.curves and curve_shape(settings) != BENDS
     if values.shape[1] > 1:
         channels, side = decorrelate(values, lengths), side._replace(season=None)
         normalise(values, lengths, 0.0)
@@ -75,7 +79,7 @@ def by_class(
         for alike, known in side.classes(lengths * (channels == count)):
             data = values[:, :count], steps, alike, settings.noise, curve_shape(settings)
             for rows, records in records_of(*data):
-                yield rows, count, records, known.take(rows)
+                yield rows, count, replace(records, curves=curves), known.take(rows)
 
 
 def _analyse(
@@ -111,11 +115,18 @@ def _analyse(
 
     # The noise is described beside the best set, unless that is not shown.
     models = _models(ready.records, records, found, lowest <= bar)
+    # A weak candidate takes no part in the fit, or it would cut short the regimes of the others.
+    sure, results = bar if settings.alpha else at_no_gain, results[results["log_count"] <= bar]
+    # The levels are means, so the tails that the search drew in count in full.
+    whole, chosen = replace(records, values=ready.spiked), np.array([one.noise for one in models])
+    fitted = sized(whole, results[results["log_count"] <= sure], chosen, sure, side.errors is None)
+    results = in_order([fitted, results[results["log_count"] > sure]])
     warn = settings.noise == "auto" and not records.known_noise
     noise = described(ready.records, records, models, warn, settings.brief)
     noise["spikes"], noise["crowded"] = ready.spikes, crowded
+    noise["near_misses"] = near_misses(records, found, lowest - bar)
     innovations = padded(records, [model.innovations for model in models]) / records.scales
-    return Outcome(results[results["log_count"] <= bar], p_value(lowest), noise), innovations
+    return Outcome(results, p_value(lowest), noise), innovations
 
 
 def _prepared_for_measure(
@@ -158,12 +169,7 @@ def _changes(records: Records, rows: Ints, found: list[Searched]) -> NDArray[Any
     gains = contributions(records, rows, models, -results["log_count"])
     of_sets = np.repeat([one.gain for one in found], list(map(len, sets)))
     results["log_count"] = -within_their_sets(gains, of_sets)
-    sizes = np.hstack([model.sizes for model in models]).T
-    sizes /= np.sqrt([model.noise_variance for model in models]).repeat(
-        list(map(len, sets)), axis=0
-    )
-    sizes[np.concatenate(sets)[:, KIND] == JUMP] = 0.0
-    return in_a_row(results, sizes, records.steps, records.lengths)
+    return in_a_row(results)
 
 
 def _note_windows(

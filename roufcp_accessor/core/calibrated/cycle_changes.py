@@ -34,7 +34,8 @@ def search_cycles(
     times = np.zeros(block[:, 0].shape)
     for s, own in readings.items():
         block[s, :, : counts[s]], times[s, : counts[s]] = own.values, own.steps
-    outcome = search_whole(block, times, counts, replace(settings, measure="ttest", detrend=False))
+    of_readings = replace(settings, measure="ttest", detrend=False, curves=False)
+    outcome = search_whole(block, times, counts, of_readings)
     outcome = outcome._replace(results=_joined(outcome.results))
     firsts = first_changes(outcome.results, len(lengths))
     for s in np.flatnonzero(np.diff(firsts)).tolist():

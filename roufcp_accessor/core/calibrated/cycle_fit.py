@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats
-from ..model.changes import RAMP
 from ..model.fitted import fit_models, fit_no_change
 from ..model.records import Records, SideInputs, most_changes, records_of
 from ..model.series import RAMPS
@@ -49,7 +48,7 @@ def score_as_changes(y: Floats, steps: Floats, changes: Any) -> float:
     """The score of the changes that were found, with no cycle; -inf if no set can hold them."""
     if len(changes) > most_changes(len(y)):
         return -np.inf
-    rows = np.column_stack([changes["onset"], changes["end"], np.full(len(changes), RAMP)])
+    rows = np.column_stack([changes["onset"], changes["end"], changes["kind"]])
     return fit_models(_records(y, steps, np.empty((0, len(y))))[0], [0], [rows])[0].score
 
 

@@ -75,7 +75,7 @@ def _periods(view: _View, shape: int, removed: Floats, plain: Any) -> Ints:
     masked = ~plain & (frequencies == 0) & (np.bincount(changes["series"], minlength=len(out)) > 0)
     if masked.any():  # a large change drowns the line
         large = largest(shape, values, times, lengths * masked, changes)
-        rest = fit_states(shape, values, times, lengths * masked, large)[2]
+        rest = fit_states(shape, values, times, lengths * masked, large).residuals
         frequencies += _lines(rest, times, lengths * masked)
     for s, y, steps, own in _each(view, frequencies > 0):
         span = steps[-1] - steps[0]

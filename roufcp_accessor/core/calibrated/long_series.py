@@ -19,7 +19,7 @@ from ..findings import RESULT, Outcome, in_order, p_value
 from ..measures.binding import describe
 from ..model.records import NO_SIDE_INPUTS, SideInputs
 from ..noise.models import LONG, TWO_SCALES, WALK
-from ..report.curves import parts_of
+from ..report.rows import parts_of
 from .block import search_block
 
 LONGEST = 2**17  # observations that are searched whole
@@ -125,7 +125,7 @@ def _in_pieces(
                 innovations[:, starts[k] : stops[k]] = pieces[row, :, : lengths[row]]
             parts.append(found[_own(found, edges[k], edges[k + 1], reach, parts[-1])])
     found = np.concatenate(parts)
-    found["series"] = 0
+    found["series"], found["is_fitted"] = 0, False
     found["log_count"] += math.log(count)
     return found, np.concatenate(noises), pieces[-1:, :, : lengths[-1]]
 
@@ -152,7 +152,7 @@ def _scaled(found: NDArray[Any], block: int, n: int) -> NDArray[Any]:
     found["intervals"] = bounds.clip([[1], [0], [1]], [[n - 1], [n - 2], [n - 1]])
     found["intervals"][found["end"] == n - 1, 2, 1] = n - 1
     found["window"] *= block
-    found["widths"] = 0
+    found["widths"], found["is_fitted"] = 0, False
     return found
 
 

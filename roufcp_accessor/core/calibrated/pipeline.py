@@ -18,7 +18,7 @@ from ..fit.states import fit_states
 from ..model.priors import USUAL_ALPHA
 from ..model.records import SideInputs
 from ..noise.filters import NoiseModels
-from ..noise.models import WHITE
+from ..noise.models import WALK, WHITE
 from ..pieces import Piece
 from . import known_noise, leftover_cycles, long_series
 from .averaging import averaged
@@ -66,9 +66,12 @@ class Analysis:
             else:
                 seasonal.even_out(innovations)
                 innovations[np.abs(innovations) < 1e-6] = 0.0  # rounding has no spread
-                white = replace(settings, noise="iid", detrend=False)
+                white = replace(settings, noise="iid", detrend=False, curves=False)
                 outcome = search_whole(innovations.copy(), *data, white)
-        signal = signal._replace(innovations=innovations, poor_control=self.poor_control)
+        walks = levels.noise["kind"] == WALK
+        signal = signal._replace(
+            innovations=innovations, poor_control=self.poor_control, walks=walks
+        )
         signal = _with_leftover_cycles(
             signal, seasonal, self.piece.timeline, levels, self._of_level
         )
@@ -148,7 +151,7 @@ class Analysis:
         seasonal, (levels, innovations) = self.seasonal, self._without_cycles(despike=False)
         signal = self._signal(levels.results)
         data = (seasonal.values, seasonal.steps, seasonal.lengths)
-        residual = fit_states(curve_shape(self._of_level), *data, levels.results)[2]
+        residual = fit_states(curve_shape(self._of_level), *data, levels.results).residuals
         swing = swing_of(seasonal, residual) if watches_cycle(self.settings) else None
         return levels, innovations, signal._replace(values=residual, swing=swing)
 

@@ -1,16 +1,21 @@
-"""The curve through given changes, which follow one another."""
+"""Least squares for changes whose sizes no one model has given.
+
+Those are the paper's minima, changes from the pieces of a very long series, some of a result's rows,
+and the changes about which a cycle is estimated.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
+from ..curves import BEND, JUMP
 from ..findings import first_changes
-from ..model.changes import BEND, END, JUMP, KIND, ONSET, RAMP
+from ..model.changes import END, KIND, ONSET
 from ..model.fitted import FittedModel, fit_models, padded
 from ..model.records import (
     NO_SIDE_INPUTS,
@@ -26,6 +31,15 @@ _JUMPS = 12.0  # the χ² at which the level is taken to jump at an abrupt bend
 _LONG, _BINS = 2**15, 2**12  # A longer series is fitted through about so many means.
 
 
+class States(NamedTuple):
+    """The first three are shaped ``(change, channel)``. A state is a level or a slope."""
+
+    before: Floats
+    after: Floats
+    jump: Floats  # in the level, at a change of slope
+    residuals: Floats
+
+
 def fit_states(
     shape: int,
     values: Floats,
@@ -34,20 +48,20 @@ def fit_states(
     changes: NDArray[Any],
     noise: str = "iid",
     side: SideInputs = NO_SIDE_INPUTS,
-) -> tuple[Floats, Floats, Floats]:
-    """Per channel: the state before each change, the state after it, and the residuals.
+) -> States:
+    """Fit changes that follow one another.
 
     The fit is by plain least squares, unless the noise is so persistent that a regime's mean says
     little about a change at its edge. Those series are fitted under the best of ``noise``'s models.
     """
-    sides, residual = np.full((2, len(changes), values.shape[1]), np.nan), np.zeros(values.shape)
+    sides, residual = np.full((3, len(changes), values.shape[1]), np.nan), np.zeros(values.shape)
     _fill_in(shape, values, steps, lengths, changes, "iid", side, sides, residual)
     if noise != "iid":
         lagged = np.einsum("sct,sct->sc", residual[..., 1:], residual[..., :-1])
         persistent = lagged > _PERSISTENT * np.einsum("sct,sct->sc", residual, residual)
         persistent = persistent.any(axis=1) & (np.diff(first_changes(changes, len(lengths))) > 0)
         _fill_in(shape, values, steps, lengths * persistent, changes, noise, side, sides, residual)
-    return sides[0], sides[1], residual
+    return States(*sides, residual)
 
 
 def _fill_in(
@@ -82,9 +96,7 @@ def _fill_in(
 
 
 def _sides(records: Records, models: list[FittedModel], offsets: Floats) -> Floats:
-    """(before or after, change, channel): the slope; or the level, with any trend as it is half way
-    through the change.
-    """
+    """The first three ``States``. A level has any trend as it is half way through the change."""
     owner = np.repeat(np.arange(len(models)), [len(model.changes) for model in models])
     sizes = np.hstack([model.sizes for model in models]).T
     after = np.hstack([model.sizes.cumsum(axis=1) for model in models]).T
@@ -99,14 +111,19 @@ def _sides(records: Records, models: list[FittedModel], offsets: Floats) -> Floa
         )
         reach = 1.0 if records.shape == BENDS else (onset + end) / 2 - first
         after += fixed[owner, :, 1] * (reach / (last - first))[:, None]
-    return np.array([after - sizes, after])
+    jumps = np.zeros(sizes.shape)
+    if records.shape == BENDS:
+        first = records.covariate_columns.stop
+        steps = np.hstack([one.coefficients[:, first:][:, : len(one.changes)] for one in models]).T
+        jumps = steps * (changes[:, KIND, None] == JUMP)
+    return np.array([after - sizes, after, jumps])
 
 
 def _alone(
     shape: int, y: Floats, times: Floats, changes: NDArray[Any], noise: str, side: SideInputs
 ) -> tuple[Floats, Floats]:
     """The sides and the residuals of one series, shaped ``(channel, time)``."""
-    sides, residual = np.empty((2, len(changes), len(y))), np.empty((1, *y.shape))
+    sides, residual = np.empty((3, len(changes), len(y))), np.empty((1, *y.shape))
     changes["series"], lengths = 0, np.array([len(times)])
     _fill_in(shape, y[None], times[None], lengths, changes, noise, side.take(None), sides, residual)
     return sides, residual[0]
@@ -122,7 +139,7 @@ def _in_bins(
     sides: Floats,
     residual: Floats,
 ) -> None:
-    """Fit a long series in little memory. The curve is straight within each bin, so the bins'
+    """Fit a long series in little memory. The curve is nearly straight within a bin, so the bins'
     weighted means hold nearly all that is known of it.
     """
     n, knots = len(times), np.r_[0, changes["onset"], changes["end"], len(times) - 1]
@@ -213,7 +230,9 @@ def _models(
     if not lengths.any():
         return
     kinds = np.where(
-        shape != BENDS, RAMP, np.where(changes["end"] - changes["onset"] == 1, JUMP, BEND)
+        shape != BENDS,
+        changes["kind"],
+        np.where(changes["end"] - changes["onset"] == 1, JUMP, BEND),
     )
     every = np.column_stack([changes["onset"], changes["end"], kinds])
     for rows, records in records_of(values, steps, lengths, noise, shape):

@@ -1,7 +1,7 @@
 """A set of changes: an array with a row ``(onset, end, kind)`` for each, in order of centre.
 
 ``onset`` is the last observation at the old level, and ``end`` the first at the new. So a step has
-``end == onset + 1``.
+``end == onset + 1``. ``core/curves.py`` has the kinds.
 """
 
 from __future__ import annotations
@@ -11,11 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import (
+    BEND,
+    CURVATURES,
+    CURVE_OF,
+    CURVED,
+    FIRST_CURVED,
+    HALF_WAY,
+    JUMP,
+    MEAN_TIME,
+    PROGRESS,
+    RAMP,
+    SD_OF_TIME,
+    SEGMENTS,
+)
 from ..kernels import compiled, inner_loop, scalar
 
 ONSET, END, KIND = range(3)
-#: The kinds: a straight ramp in the level; a straight ramp in the slope; and a step in both.
-RAMP, BEND, JUMP = range(3)
+_ACCELERATING, _SLOWING, _ = CURVED
 NONE = -1  # in place of the number or the onset of a change
 NO_CHANGE = np.empty((0, 3), np.int64)  # the empty set
 
@@ -48,11 +61,87 @@ def add_curve(out: Floats, times: Floats, change: Change, size: float) -> None:
         for t in range(1, len(later)):
             level += size * min((at[t] - start) / span, 1.0) * (at[t] - at[t - 1])
             later[t] += level
-    else:
+    elif change.kind < FIRST_CURVED:
         rate = size / span
         for t in range(len(later)):
             passed = at[t] - start
             later[t] += passed * rate if passed < span else size
+    else:
+        width = change.end - change.onset
+        for t in range(width):
+            later[t] += size * progress_at(change.kind, (at[t] - start) / span)
+        for t in range(width, len(later)):
+            later[t] += size
+
+
+@scalar
+def progress_at(kind: int, share: float) -> float:
+    """The share of a change that has passed after this share of its duration."""
+    segment = min(int(share * SEGMENTS), SEGMENTS - 1)
+    low, high = PROGRESS[kind, segment], PROGRESS[kind, segment + 1]
+    return low + (high - low) * (share * SEGMENTS - segment)
+
+
+@scalar
+def middle_of(change: Change) -> int:
+    """The observation at which half of a change has passed, if the times are even."""
+    return change.onset + int((change.end - change.onset) * HALF_WAY[change.kind] + 0.5)
+
+
+@scalar
+def kind_near(curve: int, curvature: float) -> int:
+    """The kind of this curve with the highest curvature up to the one given."""
+    place = 0
+    while place + 1 < len(CURVATURES) and CURVATURES[place + 1] <= curvature:
+        place += 1
+    return FIRST_CURVED + (curve - _ACCELERATING) * len(CURVATURES) + place
+
+
+@scalar
+def spanning(kind: int, mean: float, sd: float, low: int, high: int) -> Change:
+    """The change of this kind that moves the level at a time with this mean and standard deviation,
+    cut off at the observations ``low`` and ``high``.
+    """
+    share, width = MEAN_TIME[kind], sd / SD_OF_TIME[kind]
+    # Where the curve's short side would pass a limit, the curve is narrowed to keep its mean.
+    if share > 0.5:
+        width = min(width, (high - mean) / (1 - share))
+    elif share < 0.5:
+        width = min(width, (mean - low) / share)
+    first = min(max(int(mean - width * share + 0.5), low), high - 1)
+    return Change(first, max(min(int(mean + width * (1 - share) + 0.5), high), first + 1), kind)
+
+
+@scalar
+def with_kind(change: Change, kind: int, low: int, high: int) -> Change:
+    """The change of another kind that is most like this one, between ``low`` and ``high``.
+
+    It moves the level at the same mean time. It keeps the corner at which an accelerating curve
+    ends or a slowing one begins, since the data place that best; an S keeps its spread in time.
+    """
+    onset, end, old = change
+    mean, sd = onset + (end - onset) * MEAN_TIME[old], (end - onset) * SD_OF_TIME[old]
+    if CURVE_OF[kind] == _ACCELERATING:
+        return Change(max(end - int((end - mean) / (1 - MEAN_TIME[kind]) + 0.5), low), end, kind)
+    if CURVE_OF[kind] == _SLOWING:
+        return Change(onset, min(onset + int((mean - onset) / MEAN_TIME[kind] + 0.5), high), kind)
+    return spanning(kind, mean, sd, low, high)
+
+
+@scalar
+def limits_of(
+    changes: Ints, change: Change, skipped: tuple[int, int], length: int
+) -> tuple[int, int]:
+    """The knots between which a change may move: the nearest at or beyond its ends, of a set of
+    which two are ``skipped``.
+    """
+    low, high = 0, length - 1
+    for k in range(len(changes)):
+        if k != skipped[0] and k != skipped[1]:
+            for knot in (changes[k, ONSET], changes[k, END]):
+                low = knot if low < knot <= change.onset else low
+                high = knot if change.end <= knot < high else high
+    return low, high
 
 
 @scalar
@@ -139,13 +228,14 @@ def _precedes(one: Change, other: Change) -> bool:
 def _untangle(changes: Ints) -> bool:
     """Where two ramps share an onset or an end, cut the shorter one out of the longer one.
 
-    The two then follow one another, and can draw the same curves. Returns whether any was cut.
+    The two then follow one another, and draw much the same level. Returns whether any was cut.
     """
     cut = False
     for j in range(len(changes)):
         for k in range(len(changes)):
             short, long = change_at(changes, j), change_at(changes, k)
-            if j == k or short.kind != long.kind or short.onset >= short.end:
+            bend_and_jump = short.kind != long.kind and JUMP in (short.kind, long.kind)
+            if j == k or bend_and_jump or short.onset >= short.end:
                 continue
             if short.onset == long.onset and short.end <= long.end:
                 changes[k, ONSET], cut = short.end, True

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import JUMP
 from ..kernels import kernel
 from ..kernels.vectors import copy, dot
-from .changes import JUMP, KIND, NO_CHANGE, Change, add_curve
+from .changes import KIND, NO_CHANGE, Change, add_curve
 from .records import Records
 from .regression import regress, residuals_of, slope_column
 from .score import EXACT, chi_square, score
@@ -27,6 +29,7 @@ class FittedModel(NamedTuple):
     changes: Ints
     chi_squares: Floats  # as in ``chi_square``
     sizes: Floats  # of the changes; for a bend or a jump, in the slope
+    size_errors: Floats  # their standard errors
     score: float  # NaN if the noise was held
     noise: Ints  # the number of the noise model in the bank
     noise_variance: Floats  # of the innovations
@@ -52,11 +55,12 @@ def fit_models(
         _fit_models(records.block, jobs, hold_noise, out)
         sizes = counts.tolist(), columns.tolist(), records.lengths[jobs.rows].tolist()
         for j, (k, p, n) in enumerate(zip(*sizes, strict=True)):
-            of_changes = sets[len(models)], out.chi_squares[j, :k], out.sizes[j, :, :k]
+            of_changes = sets[len(models)], out.chi_squares[j, :k]
+            of_sizes = out.sizes[j, :, :k], out.size_errors[j, :, :k]
             of_noise = out.score[j], out.noise[j], out.noise_variance[j]
             of_columns = out.coefficients[j, :, :p], out.covariance[j, :, :p, :p]
             of_times = out.residuals[j, :, :n], out.innovations[j, :, :n]
-            models.append(FittedModel(*of_changes, *of_noise, *of_columns, *of_times))
+            models.append(FittedModel(*of_changes, *of_sizes, *of_noise, *of_columns, *of_times))
     return models
 
 
@@ -66,6 +70,7 @@ def _empty_models(jobs: Jobs, changes: int, columns: int, shape: tuple[int, ...]
     return FittedModel(
         jobs.changes,
         np.empty((count, changes)),
+        np.empty((count, channels, changes)),
         np.empty((count, channels, changes)),
         np.empty(count),  # type: ignore[arg-type]
         np.empty((count, channels), np.int64),
@@ -90,7 +95,9 @@ def _fit_models(block: Block, jobs: Jobs, hold_noise: bool, out: Any) -> None:
             out.chi_squares[j, k] = chi_square(series, fit, k)
             column = slope_column(fixed, changes, k) if changes[k, KIND] == JUMP else fixed + k
             for c in range(channels):
+                variance = dot(fit.inverse[c, column], fit.inverse[c, column]) * fit.rss[c]
                 out.sizes[j, c, k] = fit.coefficients[c, column]
+                out.size_errors[j, c, k] = math.sqrt(variance / series.freedom)
         for c in range(channels):
             variance, inverse = fit.rss[c] / series.freedom, fit.inverse[c]
             out.noise[j, c], out.noise_variance[j, c] = fit.noise[c], variance

@@ -13,16 +13,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import BEND, CURVATURE_OF, FIRST_CURVED, JUMP
 from ..kernels import scalar
 from ..kernels.vectors import clip
-from .changes import BEND, JUMP, NONE, RAMP, Change, change_at
+from .changes import NONE, Change, change_at
 
 #: Added to the cost of any change. It is no probability, but is set so that a set beats no change
 #: in at most ``USUAL_ALPHA`` of the records that have none.
 CHANGE, USUAL_ALPHA = -0.65, 0.05
 FURTHER = 0.55  # added for each change but the first
 BENT = 1.0  # added for a change of slope, so that false alarms are as rare as for a level
+#: Added for each of the six forms of curve, which thus together have a quarter of the probability
+#: of a straight ramp.
+CURVE = 3.2
+MEAN_CURVATURE = 3.0  # of its exponential prior, which keeps a tail no longer than the data show
+LIKE_A_PARABOLA = 2.8  # the curvature of the exponential forms that are nearest to the parabolic
 NESTED = 1.5  # added for each pair of changes of which one lies inside the other
+#: A gradual change inside another counts as so many pairs. Such a record is more often one curve.
+WIDE_NESTED = 3
 SIZE = 30.0  # Zellner's g: the variance of a change's size, in squared standard errors
 STEP = 0.25  # the probability of a step. Wider ramps are uniform in the fourth root of their width.
 #: The density of onsets at the record's ends, over its mean. There, slow noise most easily passes
@@ -74,8 +82,27 @@ def change_cost(change: Change, evidence: Evidence, length: int, channels: int) 
     # A change that is larger than the prior expects is given a g of its own size.
     g, sizes = max(SIZE, evidence.chi_square) / channels, channels * (1 + (change.kind == JUMP))
     size = (sizes * math.log(1 + g) + evidence.chi_square / (1 + g)) / 2
-    cost = CHANGE + BENT * (change.kind != RAMP) + size - math.log(onsets * widths)
+    cost = CHANGE + size - math.log(onsets * widths) + kind_cost(change.kind, evidence.chi_square)
     return cost + skew_correction(width, evidence) if evidence.grain > 0 else cost
+
+
+@scalar
+def kind_cost(kind: int, chi_square: float) -> float:
+    """What a kind costs beyond a straight ramp. Any curvature is integrated out, as the size is."""
+    if kind < FIRST_CURVED:
+        return BENT * (kind in (BEND, JUMP))
+    if CURVATURE_OF[kind] == 0:
+        return CURVE
+    peak = min(2.5 * curvature_error(chi_square) / MEAN_CURVATURE, 1.0)
+    return CURVE + CURVATURE_OF[kind] / MEAN_CURVATURE - math.log(peak)
+
+
+@scalar
+def curvature_error(chi_square: float) -> float:
+    """The standard error of a curvature. One unit of it alters a curve by about 3% of the curve's
+    own spread, once the onset and the end have adapted.
+    """
+    return 1 / (0.03 * math.sqrt(max(chi_square, SIZE)))
 
 
 @scalar
@@ -180,7 +207,8 @@ def nested_pairs(change: Change, others: Ints, skipped: tuple[int, int], length:
         shifted = (other.onset - change.onset) * (other.end - change.end)
         if (overlap and shifted > 0) or last - first <= SHORTEST_REGIME:
             return NONE
-        count += shifted < 0
+        narrower = min(change.end - change.onset, other.end - other.onset)
+        count += (shifted < 0) * (1 if narrower <= SHORTEST_REGIME else WIDE_NESTED)
     return count
 
 

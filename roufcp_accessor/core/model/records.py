@@ -68,6 +68,7 @@ class Records:
     known_noise: bool = False  # That is from other data, and so holds with changes as without.
     covariates: Floats | None = None  # (series, covariate, time)
     candidates: Ints | None = None  # (series, time)
+    curves: bool = False
 
     @classmethod
     def plain(
@@ -146,6 +147,7 @@ class Records:
             self.persistent,
             self._noise_log_prior(),
             self._log_det(rows[:, 0]),
+            self.curves,
             most_changes(self.lengths),
             np.empty((count, 0), np.int64) if self.candidates is None else self.candidates,
         )

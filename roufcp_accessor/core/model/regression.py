@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import BEND, JUMP
 from ..kernels import by_reference, compiled, scalar
 from ..kernels.vectors import add_multiple, copy, dot, multiply
 from ..noise.recursions import SMALLEST_VARIANCE, whiten
-from .changes import BEND, END, JUMP, KIND, ONSET, Change, add_curve, change_at
+from .changes import END, KIND, ONSET, Change, add_curve, change_at
 from .series import Series, filter_of
 
 _COLLINEAR = 1e-14  # of a column's sum of squares; with less left, it adds nothing

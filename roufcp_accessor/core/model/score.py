@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import BEND
 from ..kernels import compiled, scalar
 from ..noise.filters import like_ar1
 from . import priors
-from .changes import BEND, NONE, Change, change_at
+from .changes import NONE, Change, change_at
 from .heavy_tails import may_be_heavy, tail_allowance
 from .likelihood import noise_likelihood
 from .priors import Evidence
@@ -138,14 +139,14 @@ def count_clear(series: Series, fit: Regression) -> tuple[float, float]:
     """How many clear changes the set has, and by how many the steps lead among those."""
     clear = lead_of_steps = 0.0
     for k in range(len(fit.changes)):
-        same_way = _go_one_way(series, fit, k - 1) or _go_one_way(series, fit, k)
+        same_way = go_one_way(series, fit, k - 1) or go_one_way(series, fit, k)
         added = priors.clearness(change_at(fit.changes, k), chi_square(series, fit, k), same_way)
         clear, lead_of_steps = clear + added[0], lead_of_steps + added[1]
     return clear, lead_of_steps
 
 
 @scalar
-def _go_one_way(series: Series, fit: Regression, k: int) -> bool:
+def go_one_way(series: Series, fit: Regression, k: int) -> bool:
     """Do change ``k`` and the next both rise, or both fall?"""
     column, product = len(series.fixed) + k, 0.0
     for c in range(len(fit.noise) if 0 <= k < len(fit.changes) - 1 else 0):

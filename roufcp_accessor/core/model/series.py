@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import RAMP
 from ..kernels import by_reference, compiled, scalar
 from ..kernels.vectors import copy
 from ..noise.filters import Bank
 from ..noise.recursions import Filter
-from .changes import RAMP, Change, add_curve
+from .changes import Change, add_curve
 
 #: The forms of the model: levels joined by ramps; the same on one straight trend; and straight
 #: lines joined by bends.
@@ -41,6 +42,7 @@ class Series(NamedTuple):
     #: beside one.
     noise_log_prior: Floats
     log_det: Floats  # ln of the determinant of each model's filter
+    curves: bool  # May a change be curved?
     most_changes: int  # that a set may hold
     #: Empty, unless changes are to be sought only at the minima of the entropy, the *candidates*.
     #: Then it has, for each observation, the number of the candidate for a change that is centred
@@ -65,6 +67,7 @@ class Block(NamedTuple):
     persistent: Any
     noise_log_prior: Floats
     log_det: Floats
+    curves: bool
     most_changes: Ints
     candidates: Ints
 
@@ -111,6 +114,7 @@ def series_at(block: Block, s: int) -> Series:
         block.persistent[s],
         block.noise_log_prior[s % len(block.noise_log_prior)],
         block.log_det[s],
+        block.curves,
         block.most_changes[s],
         block.candidates[s, :n],
     )

@@ -6,7 +6,8 @@ its residuals. With all sizes fitted anew, the sum of squares falls by
     (x·r)² / (x·x - |Q'x|²).
 
 A ramp is the difference of two hinges, so x·r and Q'x are differences of two tabulated numbers, and
-x·x comes from two small tables too. A trial thus takes no pass over the series.
+x·x comes from two small tables too. A trial thus takes no pass over the series. A curve is a sum
+of many hinges, and takes one pass over its own width.
 
 To move a change, it is first taken out: a ``Reduced`` regression is the fit without up to two of
 its changes. That needs no new fit either, since it only lacks two directions of Q.
@@ -20,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import BEND, FIRST_CURVED, JUMP
 from ..kernels import by_reference, compiled, inner_loop, scalar
 from ..kernels.vectors import add_multiple, add_squared_differences, dot, fill, multiply
 from ..noise.recursions import (
@@ -32,7 +34,7 @@ from ..noise.recursions import (
     tail_squares,
 )
 from . import priors
-from .changes import BEND, END, JUMP, KIND, NONE, ONSET, Change, change_at
+from .changes import END, KIND, NONE, ONSET, Change, change_at, progress_at
 from .regression import Regression, slope_column
 from .score import count_clear, evidence_for, evidence_of, is_persistent
 from .series import BENDS, Series, filter_of, steady_from
@@ -54,6 +56,7 @@ class Trials(NamedTuple):
     responses: Floats
     responses_for: Ints  # (early or settled, 3): the onset, the width so far and the kind
     informations: Floats  # on the size of the latest trial
+    hinge_sizes: Floats  # of which the latest curve is the sum, from its onset on
     #: What one more change adds to ``log_prior_of_count``: if it is clear, and if it is a step.
     savings: tuple[float, float]
 
@@ -113,7 +116,7 @@ def prepare_trials(series: Series, fit: Regression) -> Trials:
     )
     responses_for = np.zeros((channels, 2, 3), np.int64)
     informations = np.empty(channels)
-    tables = hinges, tails, step_squares, responses, responses_for, informations
+    tables = hinges, tails, step_squares, responses, responses_for, informations, np.empty(n)
     return by_reference(Trials(fit, *tables, savings))
 
 
@@ -233,16 +236,19 @@ def try_change(series: Series, trials: Trials, rest: Reduced, change: Change) ->
     span, residual_row = series.times[end] - series.times[onset], rest.dropped.shape[2]
     log_ratio = chi_square = size = variance = 0.0
     for c in range(len(rest.rss) - 1, -1, -1):
-        # Here x rises at a rate of 1, and so is the column of the change times its span.
+        # Here x rises at a mean rate of 1, and so is the column of the change times its span.
         hinges, dropped = trials.hinges[c, int(change.kind == BEND)], rest.dropped[c]
+        if change.kind < FIRST_CURVED:
+            whole = _squares_of(series, trials, c, change)
+        else:
+            whole = _squares_of_curve(series, trials, c, change)
         held = first = second = 0.0  # |Q'x|², and x along each dropped direction
         for j in range(residual_row):
-            product = hinges[j, onset] - hinges[j, end]
+            product = _product(trials, hinges, j, change)
             held += product * product
             first, second = first + product * dropped[0, j], second + product * dropped[1, j]
-        with_residuals = hinges[residual_row, onset] - hinges[residual_row, end]
+        with_residuals = _product(trials, hinges, residual_row, change)
         with_residuals += first * rest.projections[c, 0] + second * rest.projections[c, 1]
-        whole = _squares_of(series, trials, c, change)
         left = whole - (held - first * first - second * second)
         trials.informations[c] = size = variance = 0.0
         if left > COLLINEAR * whole:
@@ -252,6 +258,31 @@ def try_change(series: Series, trials: Trials, rest: Reduced, change: Change) ->
             trials.informations[c] = left / span**2
             size, variance = with_residuals * span / left, rss / series.freedom * span**2 / left
     return Trial(series.freedom / 2 * log_ratio, series.freedom * chi_square, size, variance)
+
+
+@scalar
+def _product(trials: Trials, hinges: Floats, column: int, change: Change) -> float:
+    """Of x with one column of the fit's basis."""
+    if change.kind < FIRST_CURVED:
+        return hinges[column, change.onset] - hinges[column, change.end]
+    return dot(hinges[column, change.onset : change.end + 1], trials.hinge_sizes)
+
+
+@scalar
+def _squares_of_curve(series: Series, trials: Trials, c: int, change: Change) -> float:
+    """x·x for a curve that rises at a mean rate of 1. Also fills in ``trials.hinge_sizes``."""
+    times, table = series.times, series.bank.filters[trials.fit.noise[c]]
+    start, span = times[change.onset], times[change.end] - times[change.onset]
+    state, level, rate, squares = (0.0, 0.0, 0.0), 0.0, 0.0, 0.0
+    for k in range(change.end - change.onset):
+        t = np.uintp(change.onset + k + 1)
+        new_level = span * progress_at(change.kind, (times[t] - start) * (1 / span))
+        new_rate = (new_level - level) / (times[t] - times[t - np.uintp(1)])
+        trials.hinge_sizes[k], level, rate = new_rate - rate, new_level, new_rate
+        error, state = step_forward(table[series.filter_rows[0, t]], state, level)
+        squares += (error * series.scales[c, t]) ** 2
+    trials.hinge_sizes[change.end - change.onset] = -rate
+    return squares + tail_squares(trials.tails, c, change.end, state, level, 0.0)
 
 
 @scalar

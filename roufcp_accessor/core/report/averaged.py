@@ -60,24 +60,24 @@ def sample(records: Records, s: int, searched: Searched) -> Sample:
         return Sample([NO_CHANGE] * _DRAWS, 0.0, np.zeros(n))
     found = _uncertain(records, s, best.changes, best.noise)
     gains = contributions(records, np.array([s]), [best], np.array([one.gain for one in found]))
-    changes = [(k, best.changes[k, KIND], found[k], gain) for k, gain in enumerate(gains)]
+    changes = [(k, found[k], gain) for k, gain in enumerate(gains)]
     (moves,) = best_additions(records, [s], [best.changes], [best.noise], together=True)
     larger, gains = with_added(best.changes, moves[moves["gain"] > _FAINTEST])
     if len(added := np.flatnonzero(~np.isnan(gains))):
         found = _uncertain(records, s, larger, best.noise)
-        changes += [(k, larger[k, KIND], found[k], gains[k]) for k in added.tolist()]
+        changes += [(k, found[k], gains[k]) for k in added.tolist()]
 
     drawn, present = (
         np.empty((_DRAWS, len(changes), 3), np.int64),
         np.empty((_DRAWS, len(changes)), bool),
     )
     still = np.ones(n)
-    for j, (k, kind, one, gain) in enumerate(changes):
+    for j, (k, one, gain) in enumerate(changes):
         places, lots = _LOTS[:, k % _LOTS.shape[1]]
         onsets, ends = one.cells["onset"], one.cells["end"]
         order = np.lexsort((ends - onsets, onsets + ends))
         cells = order[np.searchsorted(one.cells["probability"][order].cumsum(), places)]
-        drawn[:, j, 0], drawn[:, j, 1], drawn[:, j, 2] = onsets[cells], ends[cells], kind
+        drawn[:, j] = np.column_stack([onsets, ends, one.cells["kind"]])[cells]
         present[:, j] = lots < expit(gain)
         # The level moves from just after the onset up to the end.
         moving = np.cumsum(one.marginals[0] - one.marginals[1])[: n - 1].clip(0, 1)

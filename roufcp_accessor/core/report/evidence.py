@@ -12,12 +12,14 @@ import numpy as np
 
 from ..contract import Floats, Ints
 from ..findings import log_count
-from ..model.fitted import FittedModel, fit_models
-from ..model.priors import USUAL_ALPHA
+from ..model.fitted import FittedModel, fit_models, refitted
+from ..model.priors import CLEAR, USUAL_ALPHA
 from ..model.records import Records
+from ..search.best_set import Searched
 from ..search.thinning import CERTAIN, MOST_WEAK
 
 AT_NO_GAIN = log_count(USUAL_ALPHA)
+_ONLY_JUST = 2.0  # of the score, which at the usual alpha is a p-value of up to 0.3
 
 
 def contributions(
@@ -33,8 +35,8 @@ def contributions(
     pairs = [(j, k) for j in several for k in _weakest(models[j].chi_squares)]
     fewer = [models[j].changes[np.arange(len(models[j].changes)) != k] for j, k in pairs]
     noise = [models[j].noise for j, _ in pairs]
-    refitted = fit_models(records, [rows[j] for j, _ in pairs], fewer, noise)
-    for (j, k), without in zip(pairs, refitted, strict=True):
+    fits = fit_models(records, [rows[j] for j, _ in pairs], fewer, noise)
+    for (j, k), without in zip(pairs, fits, strict=True):
         gains[firsts[j] + k] = models[j].score - without.score
     strongest = firsts[:-1].copy()
     for j in several:
@@ -47,6 +49,18 @@ def _weakest(chi_squares: Floats) -> Sequence[int]:
     if len(chi_squares) <= MOST_WEAK:
         return range(len(chi_squares))
     return [k for k in chi_squares.argsort(kind="stable")[:MOST_WEAK] if chi_squares[k] < CERTAIN]
+
+
+def near_misses(records: Records, found: Sequence[Searched], shortfalls: Floats) -> Ints:
+    """For each series whose best set only just falls short, the number of clear changes in it.
+
+    Those are clear under the noise that the set chose, though slower noise could have made them.
+    """
+    out = np.zeros(len(found), np.int64)
+    rows = np.flatnonzero((shortfalls > 0) & (shortfalls < _ONLY_JUST))
+    models = refitted(records, rows, [found[s].changed for s in rows])
+    out[rows] = [(model.chi_squares >= CLEAR[1]).sum() for model in models]
+    return out
 
 
 def within_their_sets(gains: Floats, of_sets: Floats) -> Floats:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
+from ..curves import BEND, RAMP
 from ..findings import unknown_noise
-from ..model.changes import BEND, RAMP, Change
+from ..model.changes import Change
 from ..model.fitted import (
     FittedModel,
     curve_of,
@@ -54,13 +55,12 @@ def described(
     empty = np.flatnonzero((counts == 0) & ((out["kind"] > WHITE) | (not brief)))
     if len(empty):
         out["missable"][empty], fitted = _missable(records, empty, noise[empty])
-        wanted = is_blind(out[empty]) | (not brief)
+        out["margin"][empty] = _margin(records, empty, noise[empty], out["missable"][empty], fitted)
+        out["blind"] = _is_blind(out)
         # Skewed or grainy noise would grow with the level, and nothing says by how much.
-        wanted[wanted] = _is_symmetric(records, as_scored, rest, empty[wanted])
-        rows = empty[wanted]
-        out["margin"][rows] = _margin(
-            records, rows, noise[rows], out["missable"][rows], fitted[wanted]
-        )
+        named = empty[np.isfinite(out["margin"][empty]) & (out["blind"][empty] | (not brief))]
+        unnamed = np.setdiff1d(empty, named[_is_symmetric(records, as_scored, rest, named)])
+        out["margin"][unnamed] = np.nan
     suspect = np.flatnonzero((counts > 1) | (counts > 0) & (out["kind"] > SHORT))
     if warn and len(suspect):
         out["wanders"][suspect] = (
@@ -69,10 +69,10 @@ def described(
     return out
 
 
-def is_blind(noise: NDArray[Any]) -> Any:
+def _is_blind(noise: NDArray[Any]) -> Any:
     """Flag the ``NOISE`` records whose memory could hide a sizeable change."""
-    slow = (noise["missable"] > _SIZEABLE * noise["size"]) & (noise["kind"] > WHITE)
-    return slow | (noise["kind"] == WALK)
+    slow = noise["missable"] * noise["margin"] > _SIZEABLE * noise["size"]
+    return slow & (noise["kind"] > WHITE) | (noise["kind"] == WALK)
 
 
 def _is_symmetric(records: Records, as_scored: Records, residuals: Floats, rows: Ints) -> Any:
@@ -112,7 +112,8 @@ def _missable(records: Records, rows: Ints, noise: Ints) -> tuple[Floats, Floats
 def _margin(records: Records, rows: Ints, noise: Ints, sizes: Floats, fitted: Floats) -> Floats:
     """By what the missable ``sizes`` must be multiplied, as the noise is not known.
 
-    Slower noise may absorb such a change. Where it might, the change is put in and scored.
+    Slower noise may absorb such a change. Where it might, the change is put in and scored. The
+    margin is infinite if none of the sizes that are tried would be found.
     """
     n, sets = records.lengths[rows], _middle_halves(records, rows)
     margin = np.sqrt(tempering(records, rows, noise))
@@ -131,7 +132,7 @@ def _margin(records: Records, rows: Ints, noise: Ints, sizes: Floats, fitted: Fl
         )
         live = live[with_it - without < _SURE_GAIN]
         margin[live] *= _LARGER
-    margin[live] = np.nan
+    margin[live] = np.inf
     return margin
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
+from ..curves import FIRST_CURVED, HALF_WAY, JUMP
 from ..findings import RESULT
 from ..kernels import compiled, inner_loop, kernel, scalar
 from ..kernels.vectors import clip, total
-from ..model.changes import JUMP, KIND, NONE, Change
+from ..model.changes import KIND, NONE, Change, change_at, middle_of
 from ..model.records import Records
 from ..model.regression import information, regress, slope_column
 from ..model.series import Block, Jobs, Series, job_at
@@ -27,6 +28,7 @@ NORMAL_BOUND = 1.96
 #: that a step is no short ramp, and at this cut the two are confused about equally often.
 _ABRUPT = 0.135
 _RUNS_ON = 0.3  # A ramp is reported as reaching an edge of the record if that is so probable.
+_FAITHFUL = 0.6  # the share of the best place's log likelihood ratio that a reported place needs
 
 #: The sorts of cell over which a distribution is taken; the first two are values of ``abrupt``.
 _GRADUALLY, _ABRUPTLY, _ANY = range(3)
@@ -55,20 +57,29 @@ def _place_rows(block: Block, jobs: Jobs, tempered: Floats, out: Any) -> None:
             rest = reduced(series, trials, (k, NONE), kind)
             result["series"], result["log_count"] = jobs.rows[j], rest.gain
             cells = posterior(series, trials, rest, tempered[j])
-            change = _locate(result, cells, series.times, kind)
+            best = change_at(changes, k)
+            change = _locate(result, cells, series.times, best)
+            # Medians may fall between two peaks of the posterior, where the data show little.
+            shown = try_change(series, trials, rest, change).log_ratio
+            if shown < _FAITHFUL * try_change(series, trials, rest, best).log_ratio:
+                change = best
+            _note_place(result, change, series.times)
             _bound_size(result, cells, series, trials, rest, change, tempered[j])
 
 
 @compiled
-def _locate(result: Any, cells: Any, times: Floats, kind: int) -> Change:
-    """Fill in the result's onset, end and centre, with their intervals and that of the width."""
+def _locate(result: Any, cells: Any, times: Floats, best: Change) -> Change:
+    """Where the posterior puts a change that the search placed at ``best``.
+
+    Also fills in the intervals of its centre, onset, end and width.
+    """
     n = len(times)
     # Distributions of the centre, the width and onset + end; and of the last two, of each sort.
     centers, widths, sums = np.zeros(n), np.zeros((3, n)), np.zeros((3, 2 * n))
     mean_sum = from_start = to_end = 0.0
     for cell in cells:
         onset, end, probability = cell["onset"], cell["end"], cell["probability"]
-        centers[center_of(times, onset, end)] += probability
+        centers[center_of(times, Change(onset, end, cell["kind"]))] += probability
         for sort in (_ANY, cell["abrupt"]):
             widths[sort, end - onset] += probability
             sums[sort, onset + end] += probability
@@ -89,21 +100,48 @@ def _locate(result: Any, cells: Any, times: Floats, kind: int) -> Change:
     early, late = not abrupt and from_start > _RUNS_ON, not abrupt and to_end > _RUNS_ON
     if early or late:
         onset, end = 0 if early else onsets[1], n - 1 if late else ends[1]
-    end = max(end, onset + 1)
-
-    center = center_of(times, onset, end)
-    result["onset"], result["end"], result["minimum"] = onset, end, center
-    _set_interval(result["intervals"][0], _quantiles(centers, _LOW, _HIGH), center)
-    _set_interval(result["intervals"][1], onsets, onset)
-    _set_interval(result["intervals"][2], ends, end)
-    _set_interval(result["widths"], _quantiles(widths[_ANY], _LOW, _HIGH), end - onset)
-    return Change(onset, end, kind)
+    bounds, of_centers = result["intervals"], _quantiles(centers, _LOW, _HIGH)
+    bounds[0, 0], _, bounds[0, 1] = of_centers
+    bounds[1, 0], _, bounds[1, 1] = onsets
+    bounds[2, 0], _, bounds[2, 1] = ends
+    result["widths"][0], _, result["widths"][1] = _quantiles(widths[_ANY], _LOW, _HIGH)
+    if best.kind >= FIRST_CURVED:
+        return _likeliest_curve(cells, best, early, late, n)
+    return Change(onset, max(end, onset + 1), best.kind)
 
 
 @scalar
-def center_of(times: Floats, onset: int, end: int) -> int:
-    """The first observation that is more than half way through a change, in time."""
-    middle, center = (times[onset] + times[end]) / 2, (onset + end) // 2 + 1
+def _note_place(result: Any, change: Change, times: Floats) -> None:
+    """Fill in the change, and widen the result's intervals to hold it."""
+    result["onset"], result["end"], result["kind"] = change
+    result["minimum"] = center_of(times, change)
+    _widen(result["intervals"][0], result["minimum"])
+    _widen(result["intervals"][1], change.onset)
+    _widen(result["intervals"][2], change.end)
+    _widen(result["widths"], change.end - change.onset)
+
+
+@scalar
+def _likeliest_curve(cells: Any, best: Change, early: bool, late: bool, length: int) -> Change:
+    """A curve's ends and its curvature depend on each other, so their medians may not fit together.
+
+    It stays the ``best``, unless it is to begin ``early`` or to end ``late``, at the record's edge.
+    """
+    if (best.onset == 0 or not early) and (best.end == length - 1 or not late):
+        return best
+    highest = -math.inf
+    for cell in cells:
+        reaches = (cell["onset"] == 0 or not early) and (cell["end"] == length - 1 or not late)
+        if reaches and cell["log_ratio"] > highest:
+            best, highest = Change(cell["onset"], cell["end"], cell["kind"]), cell["log_ratio"]
+    return best
+
+
+@scalar
+def center_of(times: Floats, change: Change) -> int:
+    """The first observation at which more than half of a change has passed."""
+    share, center = HALF_WAY[change.kind], max(middle_of(change), change.onset + 1)
+    middle = (1 - share) * times[change.onset] + share * times[change.end]
     while times[center] <= middle:
         center += 1
     while times[center - 1] > middle:
@@ -125,8 +163,8 @@ def _quantiles(probabilities: Floats, low: float, high: float) -> tuple[int, int
 
 
 @scalar
-def _set_interval(out: Ints, quantiles: tuple[int, int, int], estimate: int) -> None:
-    out[0], out[1] = min(quantiles[0], estimate), max(quantiles[2], estimate)
+def _widen(interval: Ints, estimate: int) -> None:
+    interval[0], interval[1] = min(interval[0], estimate), max(interval[1], estimate)
 
 
 @scalar
@@ -139,20 +177,25 @@ def _bound_size(
     reported: Change,
     tempered: float,
 ) -> None:
-    """Fill in the interval of the size, as multiples of the size of the ``reported`` change."""
-    fit, mean, variance = trials.fit, 0.0, 0.0
+    """Fill in the size of the ``reported`` change and its standard error, were its place known; and
+    the interval of the size, which allows for every place.
+    """
+    fit = trials.fit
     if reported.kind == JUMP:  # What is reported of it is the change of slope.
         column = slope_column(len(series.fixed), fit.changes, rest.removed[0])
-        size = mean = abs(fit.coefficients[0, column])
-        variance = tempered * fit.rss[0] / series.freedom / max(information(fit, 0, column), 1e-300)
+        size = fit.coefficients[0, column]
+        at_place = fit.rss[0] / series.freedom / max(information(fit, 0, column), 1e-300)
+        mean, variance = abs(size), tempered * at_place
     else:
+        _, _, size, at_place = try_change(series, trials, rest, reported)
+        mean = variance = 0.0
         for cell in cells:
             mean += cell["probability"] * cell["size"]
         for cell in cells:
             variance += cell["probability"] * (cell["variance"] + (cell["size"] - mean) ** 2)
-        size = abs(try_change(series, trials, rest, reported).size)
-    size, reach = max(size if size > 0 else mean, 1e-12), NORMAL_BOUND * math.sqrt(variance)
-    result["sizes"][0], result["sizes"][1] = (
-        min((mean - reach) / size, 1),
-        max((mean + reach) / size, 1),
-    )
+    if at_place == 0:  # The other changes already hold it there.
+        size, at_place = mean, variance / tempered
+    mean, reach = -mean if size < 0 else mean, NORMAL_BOUND * math.sqrt(variance)
+    result["size"], result["size_error"] = size, math.sqrt(at_place)
+    result["size_bounds"][0] = min(mean - reach, size)
+    result["size_bounds"][1] = max(mean + reach, size)

@@ -2,7 +2,8 @@
 
 It is likelihood times prior on a grid, which is fine near the best place and coarse far from it.
 Each cell of the grid stands for a run of onsets and a run of ends. A step's likelihood is too
-jagged for that grid, so the steps nearby have cells of their own.
+jagged for that grid, so the steps nearby have cells of their own. A curve has a coarser grid, since
+its trials take longer, for its own curvature and for a gentler and a steeper one.
 """
 
 from __future__ import annotations
@@ -13,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import CURVATURE_OF, CURVATURES, CURVE_OF, FIRST_CURVED, JUMP
 from ..kernels import compiled, scalar
 from ..kernels.vectors import accumulate, argmax, clip
 from ..model import priors
-from ..model.changes import END, JUMP, NONE, ONSET, Change, change_at, knot_after, knot_before
+from ..model.changes import NONE, Change, change_at, kind_near, limits_of, with_kind
 from ..model.records import Records
 from ..model.score import evidence_for
 from ..model.series import Series
@@ -24,7 +26,9 @@ from ..model.trials import Reduced, Trials, try_change
 
 #: The grid's points lie so many units from the best onset, and from the best end. The unit is the
 #: standard error of the change's centre.
-_OFFSETS = -40, -22, -13, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 13, 22, 40
+_OFFSETS = np.array([-40, -22, -13, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 13, 22, 40])
+_CURVE_OFFSETS = np.array([-30, -14, -7, -3, 0, 3, 7, 14, 30])
+_CURVATURE_OFFSET = 1.2  # standard errors; three points so far apart have a variance of 1
 MOST_ON_GRID = (2 * len(_OFFSETS)) ** 2  # cells
 _CLEARLY_GRADUAL = 16  # units of width. No step is tried in place of so wide a ramp.
 _STEPS_IN_A_UNIT = 3  # that are tried at the least, in place of a wide and faint ramp
@@ -39,9 +43,9 @@ _TEMPERING, _FEW_VALUES, _SLOW, _SLOWEST = 1.1, 40.0, 0.6, 1.0
 #: ``first_onset`` on, and likewise for its ends; or for so many steps, if it is ``abrupt``. There
 #: the change has this ``size`` in the first channel, with this ``variance``.
 CELL = np.dtype(
-    [(name, np.int64) for name in ("onset", "end", "abrupt")]
+    [(name, np.int64) for name in ("onset", "end", "kind", "abrupt")]
     + [(name, np.float64) for name in ("first_onset", "onsets", "first_end", "ends")]
-    + [(name, np.float64) for name in ("probability", "size", "variance")]
+    + [(name, np.float64) for name in ("probability", "log_ratio", "size", "variance")]
 )
 
 
@@ -64,10 +68,19 @@ def tempering(records: Records, rows: Any, noise: Any) -> Floats:
 def posterior(series: Series, trials: Trials, rest: Reduced, tempering: float) -> Any:
     """The cells of the change that the ``rest`` lacks. Their probabilities add up to 1."""
     changes, k, n = trials.fit.changes, rest.removed[0], len(series.times)
-    best = change_at(changes, k)
-    unit = max(round(priors.center_error(best, evidence_for(series, trials.fit, k))), 1)
-    low, high = _limits(changes, best, n)
-    grid, reach = _grid(best, unit, low, high), _CLEARLY_GRADUAL * unit
+    best, evidence = change_at(changes, k), evidence_for(series, trials.fit, k)
+    limits, error = limits_of(changes, best, rest.removed, n), priors.center_error(best, evidence)
+    if best.kind < FIRST_CURVED:
+        cells = _straight_cells(best, max(round(error), 1), limits[0], limits[1])
+    else:
+        reach = _CURVATURE_OFFSET * priors.curvature_error(evidence.chi_square / tempering)
+        cells = _curved_cells(best, max(error, 1 / 3), reach, limits[0], limits[1])
+    return _weighed(series, trials, rest, cells, tempering)
+
+
+@compiled
+def _straight_cells(best: Change, unit: int, low: int, high: int) -> Any:
+    grid, reach = _grid(best, _OFFSETS, float(unit), low, high), _CLEARLY_GRADUAL * unit
     too_wide_for_step = best.end - best.onset > reach
     stride = max(min(unit, best.end - best.onset) // _STEPS_IN_A_UNIT, 1)
     last = low if too_wide_for_step else min(best.end + reach, high)
@@ -78,39 +91,52 @@ def posterior(series: Series, trials: Trials, rest: Reduced, tempering: float) -
     ):
         for j in range(grid.early if too_wide_for_step else i, len(grid.points)):
             onsets, ends = (grid.edges[i], grid.edges[i + 1]), (grid.edges[j], grid.edges[j + 1])
-            _lay_out(cells[count], grid.points[i], grid.points[j] + 1, onsets, ends, False)
+            change = Change(grid.points[i], grid.points[j] + 1, best.kind)
+            _lay_out(cells[count], change, onsets, ends, False)
             count += 1
     for onset in steps:
         run = float(onset), float(min(onset + stride, last))
-        _lay_out(cells[count], onset, onset + 1, run, run, True)
+        _lay_out(cells[count], Change(onset, onset + 1, best.kind), run, run, True)
         count += 1
-    return _weighed(series, trials, rest, cells[:count], best.kind, tempering)
-
-
-@scalar
-def _limits(changes: Ints, change: Change, length: int) -> tuple[int, int]:
-    """The knots between which a change may move.
-
-    To reach across a neighbour that it touches would only draw the same curves in another way.
-    """
-    low, high = knot_before(changes, change.onset), knot_after(changes, change.end, length)
-    for k in range(len(changes)):
-        low = change.onset if changes[k, END] == change.onset else low
-        high = change.end if changes[k, ONSET] == change.end else high
-    return low, high
+    return cells[:count]
 
 
 @compiled
-def _grid(best: Change, unit: int, low: int, high: int) -> _Grid:
+def _curved_cells(best: Change, unit: float, reach: float, low: int, high: int) -> Any:
+    """``reach`` is how much gentler and steeper the other two curvatures are."""
+    cells, count = np.empty(3 * len(_CURVE_OFFSETS) ** 2, CELL), 0
+    curve, curvature = CURVE_OF[best.kind], CURVATURE_OF[best.kind] or priors.LIKE_A_PARABOLA
+    for side in range(-1, 2):
+        centre = best
+        if side:
+            kind = kind_near(curve, max(curvature + side * reach, CURVATURES[1]))
+            centre = with_kind(best, kind, low, high)
+        if side and (centre == best or centre.end - centre.onset < 2):
+            continue
+        grid = _grid(centre, _CURVE_OFFSETS, unit, low, high)
+        for i in range(grid.early):
+            for j in range(grid.early, len(grid.points)):
+                onsets, ends = (
+                    (grid.edges[i], grid.edges[i + 1]),
+                    (grid.edges[j], grid.edges[j + 1]),
+                )
+                change = Change(grid.points[i], grid.points[j] + 1, centre.kind)
+                _lay_out(cells[count], change, onsets, ends, False)
+                count += 1
+    return cells[:count]
+
+
+@compiled
+def _grid(best: Change, offsets: Ints, unit: float, low: int, high: int) -> _Grid:
     """Points about the best onset, up to the change's middle, and from there about the best end."""
-    points, edges = np.empty(2 * len(_OFFSETS), np.int64), np.empty(2 * len(_OFFSETS) + 1)
+    points, edges = np.empty(2 * len(offsets), np.int64), np.empty(2 * len(offsets) + 1)
     count = early = 0
     for late in range(2):
         early = count
-        for offset in _OFFSETS:
-            point = min(best.onset + offset * unit, (best.onset + best.end - 1) // 2)
+        for offset in offsets:
+            point = min(best.onset + round(offset * unit), (best.onset + best.end - 1) // 2)
             if late:
-                point = max(best.end - 1 + offset * unit, (best.onset + best.end) // 2)
+                point = max(best.end - 1 + round(offset * unit), (best.onset + best.end) // 2)
             point = clip(point, low, high - 1)
             if count == 0 or point > points[count - 1]:
                 edges[count] = (points[count - 1] + point + 1) / 2 if count else point
@@ -122,29 +148,27 @@ def _grid(best: Change, unit: int, low: int, high: int) -> _Grid:
 @scalar
 def _lay_out(
     cell: Any,
-    onset: int,
-    end: int,
+    change: Change,
     onsets: tuple[float, float],
     before_ends: tuple[float, float],
     abrupt: bool,
 ) -> None:
-    cell["onset"], cell["end"], cell["abrupt"] = onset, end, abrupt
+    (cell["onset"], cell["end"], cell["kind"]), cell["abrupt"] = change, abrupt
     cell["first_onset"], cell["onsets"] = onsets[0], onsets[1] - onsets[0]
     cell["first_end"], cell["ends"] = before_ends[0] + 1, before_ends[1] - before_ends[0]
 
 
 @compiled
-def _weighed(
-    series: Series, trials: Trials, rest: Reduced, cells: Any, kind: int, tempering: float
-) -> Any:
+def _weighed(series: Series, trials: Trials, rest: Reduced, cells: Any, tempering: float) -> Any:
     """The cells that are not negligible, with their probabilities and sizes filled in."""
     n, logs = len(series.times), np.empty(len(cells))
     for k in range(len(cells)):
-        cell, change = cells[k], Change(cells[k]["onset"], cells[k]["end"], kind)
+        cell, change = cells[k], Change(cells[k]["onset"], cells[k]["end"], cells[k]["kind"])
         nested, logs[k] = priors.nested_pairs(change, trials.fit.changes, rest.removed, n), -1e300
         if nested != NONE:
             trial = try_change(series, trials, rest, change)
             logs[k] = trial.log_ratio / tempering - priors.NESTED * nested
+            cell["log_ratio"] = trial.log_ratio
             cell["size"], cell["variance"] = abs(trial.size), trial.variance * tempering
     highest, count, total = logs[argmax(logs)], 0, 0.0
     for k in range(len(cells)):

@@ -30,15 +30,16 @@ from .climb import (
     climb_from,
     guided_climb,
     including,
-    log_memory,
+    is_nearly_a_walk,
     winner,
 )
+from .curve_climb import curved
 from .moves import is_wide
+from .placing import MIN_GAIN
 from .starts import Pilot, may_hide_changes, pilot_models, with_pulse, with_steps
 from .thinning import CERTAIN, MOST_WEAK, thinned, weakest
 
 _MOST_ROUNDS = 6
-_NEAR_A_WALK = 8.0  # a record that is fewer times as long as the memory of its noise
 _NEAR_MISS = 2.5  # of the score
 _MANY = 3  # changes
 _GREAT_SHOCKS = 2.0  # of the score: the allowance for heavy tails that shows them
@@ -119,7 +120,7 @@ def _search_rows(
 def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, bool]:
     """The best set of changes, and whether the series is crowded, as in ``Searched``."""
     best = Best(no_change, Scored(no_change.fit, -math.inf), -math.inf)
-    best = climb(series, best, best.changed, 0.0)
+    best = curved(series, pilot, climb(series, best, best.changed, 0.0))
     for turn in range(_MOST_ROUNDS):
         before = best.changed.score
         hopeful = turn > 0 or _may_have_more(series, best)
@@ -142,9 +143,11 @@ def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, boo
         if len(winner(best).fit.changes) >= _MANY:
             best = _shaken(series, pilot, best)
         best = thinned(series, best)
+        if best.changed.score > before + MIN_GAIN:
+            best = curved(series, pilot, best)
         if len(best.changed.fit.changes) >= series.most_changes:
             return best, True
-        if best.changed.score <= max(no_change.score, before + CONVERGED):
+        if best.changed.score <= max(best.no_change.score, before + CONVERGED):
             break
     return best, False
 
@@ -156,7 +159,7 @@ def _may_have_more(series: Series, best: Best) -> bool:
     Large ones make the noise seem nearly a random walk. Of small ones, the strongest mostly comes
     near to being added.
     """
-    if log_memory(series, winner(best).fit) > math.log(len(series.times) / _NEAR_A_WALK):
+    if is_nearly_a_walk(series, winner(best).fit):
         return True
     if best.changed.score > best.no_change.score:
         return best.near_miss > best.changed.score - _NEAR_MISS

@@ -32,6 +32,8 @@ CONVERGED = 0.7  # A smaller gain ends a climb, unless the number of changes has
 _GAMBLE = 2.5
 PATIENT, IMPATIENT = 5, 2  # as the patience of a guided climb
 _ATTEMPTS = 3  # single moves that are scored in one round
+_PROMISE = 0.7
+_NEAR_A_WALK = 8.0  # a record that is fewer times as long as the memory of its noise
 _MOST_ROUNDS = 60
 
 
@@ -73,7 +75,8 @@ def climb(series: Series, best: Best, start: Scored, head_start: float) -> Best:
         deficit = MAX_DEFICIT + _PER_CHANGE * (count - 1) + _PER_LOG_MEMORY * max(memory_taken, 0.0)
         if count and now.score <= winner(best).score - deficit - head_start:
             break
-        new, addition = _improved(series, now)
+        moves, addition = _promising_moves(series, now.fit, slack_of(series, now.fit))
+        new = improved(series, now, moves)
         best = including(series, best, new)
         if len(new.fit.changes) == count:
             best = Best(best.no_change, best.changed, max(best.near_miss, now.score + addition))
@@ -90,12 +93,9 @@ def climb_from(series: Series, best: Best, changes: Ints, noise: Ints, head_star
 
 
 @compiled
-def _improved(series: Series, now: Scored) -> tuple[Scored, float]:
-    """The set after one round of moves, or the same if those do not raise its score; and the gain
-    that was expected of the best addition.
-    """
+def improved(series: Series, now: Scored, moves: Any) -> Scored:
+    """The set after the best of these ranked moves, or the same if none raises its score."""
     changes, noise, best = now.fit.changes, now.fit.noise, now
-    moves, addition = _promising_moves(series, now.fit, min(log_memory(series, now.fit), _GAMBLE))
     together = _gaining(compatible(moves, changes, len(series.times)))
     if len(together) > 1:
         best = better(best, score(series, made(changes, together), noise, EXACT))
@@ -105,7 +105,7 @@ def _improved(series: Series, now: Scored) -> tuple[Scored, float]:
             break
         bar = EXACT if k == 0 and moves[0]["gain"] > 0 else now.score
         best = better(best, score(series, made(changes, moves[k : k + 1]), noise, bar))
-    return best if best.score > now.score + MIN_GAIN else now, addition
+    return best if best.score > now.score + MIN_GAIN else now
 
 
 @compiled
@@ -116,22 +116,17 @@ def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patienc
     fit, last_score, failures = regress(series, start.fit.changes, guide), start.score, 0
     # From no change, a patient path may dip and need only improve on its own best.
     to_beat = start.score if len(fit.changes) or patience < PATIENT else -math.inf
-    reached = Scored(start.fit, -math.inf)
+    reached = highest = Scored(start.fit, -math.inf)
     for turn in range(_MOST_ROUNDS):
-        changes, count = fit.changes, len(fit.changes)
-        moves = _gaining(
-            compatible(_promising_moves(series, fit, 0.0)[0], changes, len(series.times))
-        )
-        # With all additions at once, the true changes would be lost among the noise's swings.
-        moves = _with_few_additions(moves, 1 + count // 2)
-        if len(moves) == 0:
+        count, changes = len(fit.changes), moved(series, fit)
+        if len(changes) == 0:
             break
-        fit = regress(series, made(changes, moves), guide)
+        fit = regress(series, changes, guide)
         new = scored_from(series, fit, best.changed.score)
-        reached, failures = (
-            better(reached, new),
-            failures + 1 if new.score < to_beat + MIN_GAIN else 0,
-        )
+        highest = better(highest, new)
+        if _promise(series, new) > _promise(series, reached):
+            reached = new
+        failures = failures + 1 if new.score < to_beat + MIN_GAIN else 0
         deficit = HEAD_START + _PER_CHANGE * len(fit.changes)
         deficit += _PER_LOG_MEMORY * log_memory(series, best.no_change.fit)
         moving = turn == 0 or len(fit.changes) != count or new.score > last_score + CONVERGED
@@ -140,8 +135,24 @@ def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patienc
         to_beat, last_score = max(to_beat, new.score), new.score
     # With nearly the best score, it is taken to be the peak that has been climbed already.
     if reached.score > -math.inf and abs(reached.score - best.changed.score) > CONVERGED:
-        return climb(series, best, reached, 0.0)
-    return including(series, best, reached)
+        best = climb(series, best, reached, 0.0)
+    return including(series, best, highest)
+
+
+@scalar
+def _promise(series: Series, start: Scored) -> float:
+    """Under noise with less memory, further changes gain more."""
+    return start.score - _PROMISE * log_memory(series, start.fit)
+
+
+@compiled
+def moved(series: Series, fit: Regression) -> Ints:
+    """The set after one round of the moves that gain under the fit's noise; empty if none does."""
+    changes = fit.changes
+    moves = _gaining(compatible(_promising_moves(series, fit, 0.0)[0], changes, len(series.times)))
+    # With all additions at once, the true changes would be lost among the noise's swings.
+    moves = _with_few_additions(moves, 1 + len(changes) // 2)
+    return made(changes, moves) if len(moves) else changes[:0]
 
 
 @compiled
@@ -180,6 +191,18 @@ def _with_few_additions(moves: Any, most: int) -> Any:
         if most >= 0 or moves[k]["one"] != NONE:
             moves[count], count = moves[k], count + 1
     return moves[:count]
+
+
+@scalar
+def is_nearly_a_walk(series: Series, fit: Regression) -> bool:
+    """Large changes that are not in a set make its noise seem so."""
+    return log_memory(series, fit) > math.log(len(series.times) / _NEAR_A_WALK)
+
+
+@scalar
+def slack_of(series: Series, fit: Regression) -> float:
+    """How much a move may lose with the noise held, and still be worth scoring."""
+    return min(log_memory(series, fit), _GAMBLE)
 
 
 @scalar

@@ -12,15 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..contract import Ints
+from ..curves import BEND, JUMP, RAMP
 from ..kernels import compiled, scalar
 from ..kernels.vectors import descending
 from ..model.changes import (
-    BEND,
     END,
-    JUMP,
     NONE,
     ONSET,
-    RAMP,
     Change,
     change_at,
     copied,
@@ -59,7 +57,7 @@ def additions(series: Series, trials: Trials, slack: float, moves: Any) -> int:
             if high - low > 1:
                 best = scanned(series, trials, everything, nowhere(kind), low, high, True)
                 best = _polished(series, trials, everything, best, slack, False)
-                count = _note(moves, count, everything, best.change, best.gain.score)
+                count = noted(moves, count, everything, best.change, best.gain.score)
             low = high
     return count
 
@@ -75,7 +73,7 @@ def all_moves(series: Series, trials: Trials, slack: float) -> Any:
         everything = reduced(series, trials, (NONE, NONE), ramp_kind)
         best = scanned(series, trials, everything, nowhere(ramp_kind), 0, n - 1, False)
         best = _polished(series, trials, everything, best, slack, False)
-        count = _note(moves, count, everything, best.change, best.gain.score)
+        count = noted(moves, count, everything, best.change, best.gain.score)
     for k in range(len(changes)):
         for kind in _kinds(series):
             count = _shift_or_drop(series, trials, k, kind, moves, count)
@@ -101,7 +99,7 @@ def empty_moves(series: Series, changes: Ints) -> Any:
 
 @scalar
 def _kinds(series: Series) -> range:
-    """The kinds of change that the model has."""
+    """The straight kinds of change that the model has."""
     return range(BEND, JUMP + 1) if series.shape == BENDS else range(RAMP, RAMP + 1)
 
 
@@ -134,8 +132,8 @@ def _shift_or_drop(
     best = scanned(series, trials, rest, best, low, high, True)
     best = _polished(series, trials, rest, best, _slack_for(best), best.change == old)
     if best.gain.score < 0 and kind != JUMP and len(changes) > 1:
-        return _note(moves, count, rest, nowhere(kind).change, 0.0)
-    return count if best.change == old else _note(moves, count, rest, best.change, best.gain.score)
+        return noted(moves, count, rest, nowhere(kind).change, 0.0)
+    return count if best.change == old else noted(moves, count, rest, best.change, best.gain.score)
 
 
 @compiled
@@ -143,17 +141,18 @@ def _join(series: Series, trials: Trials, k: int, j: int, moves: Any, count: int
     """The best change, or none, in place of two; and if they meet, the best place for that."""
     changes = trials.fit.changes
     one, other = change_at(changes, k), change_at(changes, j)
-    rest, none = reduced(series, trials, (k, j), one.kind), nowhere(one.kind)
-    union = Change(min(one.onset, other.onset), max(one.end, other.end), one.kind)
+    kind = _kinds(series).start
+    rest, none = reduced(series, trials, (k, j), kind), nowhere(kind)
+    union = Change(min(one.onset, other.onset), max(one.end, other.end), kind)
     best = with_tried(series, trials, rest, none, union)
     best = _polished(series, trials, rest, best, _slack_for(best), False)
     if best.gain.score < 0 and len(changes) > 2:
-        count = _note(moves, count, rest, none.change, 0.0)
+        count = noted(moves, count, rest, none.change, 0.0)
     else:
-        count = _note(moves, count, rest, best.change, best.gain.score)
-    if one.end == other.onset:
+        count = noted(moves, count, rest, best.change, best.gain.score)
+    if one.end == other.onset and one.kind == other.kind == kind:
         first, gain = best_joint(series, trials, straightened(series, trials, k, j), one, other.end)
-        count = _note(moves, count, rest, first, 0.0)
+        count = noted(moves, count, rest, first, 0.0)
         moves[count - 1]["joint"], moves[count - 1]["gain"] = 1, gain
     return count
 
@@ -177,7 +176,7 @@ def _polished(
 
 
 @scalar
-def _note(moves: Any, count: int, rest: Reduced, change: Change, gain: float) -> int:
+def noted(moves: Any, count: int, rest: Reduced, change: Change, gain: float) -> int:
     """Add the move that puts this change into the ``rest``, and return the new ``count`` of moves.
 
     A change whose ``gain`` is -inf is ruled out, and is not counted.

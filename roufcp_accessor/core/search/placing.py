@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import BEND, JUMP
 from ..kernels import compiled, inner_loop, scalar
 from ..kernels.vectors import add_multiple, add_squared_differences, argmax, copy, multiply
-from ..model.changes import BEND, END, JUMP, NONE, ONSET, Change
+from ..model.changes import NONE, Change, change_at, middle_of
 from ..model.series import Series
 from ..model.trials import NO_GAIN, Gain, Reduced, Trials, gain_of, try_change
 
@@ -39,6 +40,7 @@ def with_tried(
     # The cost takes longer to work out than the likelihood, and differs little among like ramps.
     width, other = change.end - change.onset, best.change.end - best.change.onset
     alike = min(width, other) > 1 and max(width, other) <= 2 * min(width, other)
+    alike &= change.kind == best.change.kind
     least_log_ratio = best.gain.log_ratio - _LIKE_COSTS if alike else -math.inf
     gain = gain_of(series, trials, rest, change, least_log_ratio)
     return Placed(change, gain) if gain.score > best.gain.score + 1e-9 else best
@@ -55,9 +57,9 @@ def has_candidate(series: Series, change: Change, others: Ints, skipped: tuple[i
     """Is its centre near a candidate that none of the ``others`` has, if it needs one?"""
     if len(series.candidates) == 0:
         return True
-    candidate = series.candidates[(change.onset + change.end + 1) // 2]
+    candidate = series.candidates[middle_of(change)]
     for k in range(len(others)):
-        taken = series.candidates[(others[k, ONSET] + others[k, END] + 1) // 2]
+        taken = series.candidates[middle_of(change_at(others, k))]
         if taken == candidate and k != skipped[0] and k != skipped[1]:
             return False
     return bool(candidate != NONE)

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
+from ..curves import RAMP
 from ..kernels import compiled, inner_loop, scalar
 from ..kernels.vectors import add_multiple, argmax, copy, multiply, total
 from ..model import priors
-from ..model.changes import NONE, RAMP, Change, copied, put, tidied
+from ..model.changes import NONE, Change, copied, put, tidied
 from ..model.likelihood import noise_likelihood
 from ..model.regression import Regression, residuals_of
 from ..model.series import Series, filter_of

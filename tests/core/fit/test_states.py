@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from roufcp_accessor.core.curves import BEND, JUMP
 from roufcp_accessor.core.findings import RESULT
 from roufcp_accessor.core.fit.states import fit_states
-from roufcp_accessor.core.model.changes import BEND, JUMP
 from roufcp_accessor.core.model.records import SideInputs, most_changes
 from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND
 

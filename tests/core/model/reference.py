@@ -15,8 +15,8 @@ from scipy import optimize, stats
 from scipy.linalg import solve_triangular
 from scipy.special import logsumexp
 
+from roufcp_accessor.core.curves import BEND, JUMP, RAMP
 from roufcp_accessor.core.model import priors
-from roufcp_accessor.core.model.changes import BEND, JUMP, RAMP
 from roufcp_accessor.core.model.fitted import fit_models
 from roufcp_accessor.core.model.records import records_of
 from roufcp_accessor.core.model.series import RAMPS

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from roufcp_accessor.core.model.changes import BEND, NONE, RAMP, tidied, without
+from roufcp_accessor.core.curves import BEND, RAMP
+from roufcp_accessor.core.model.changes import NONE, tidied, without
 
 from .reference import as_set, design
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from roufcp_accessor.core.curves import BEND, JUMP
 from roufcp_accessor.core.model import priors
-from roufcp_accessor.core.model.changes import BEND, JUMP
 from roufcp_accessor.core.model.score import score
 from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND, series_at
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from roufcp_accessor.core.curves import BEND, JUMP, RAMP
 from roufcp_accessor.core.model import priors
-from roufcp_accessor.core.model.changes import BEND, JUMP, NONE, RAMP, Change
+from roufcp_accessor.core.model.changes import NONE, Change
 from roufcp_accessor.core.model.regression import regress
 from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND, filter_of, series_at
 from roufcp_accessor.core.model.trials import (

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from roufcp_accessor.core.curves import BEND, RAMP
 from roufcp_accessor.core.kernels import kernel
 from roufcp_accessor.core.kernels.vectors import copy
-from roufcp_accessor.core.model.changes import BEND, RAMP
 from roufcp_accessor.core.noise import filters, groups, loudness, models, recursions
 from roufcp_accessor.core.noise.groups import LANES
 

@@ -5,8 +5,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from roufcp_accessor.core.curves import RAMP
 from roufcp_accessor.core.model import priors
-from roufcp_accessor.core.model.changes import NONE, RAMP
+from roufcp_accessor.core.model.changes import NONE
 from roufcp_accessor.core.model.regression import regress
 from roufcp_accessor.core.model.series import series_at
 from roufcp_accessor.core.model.trials import prepare_trials, reduced

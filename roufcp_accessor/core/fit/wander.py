@@ -1,0 +1,48 @@
+"""Where the noise wanders, the record is seldom near its fitted level. A change's ``before`` and
+``after`` then include the wander, so that they are levels which the record had at the time.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..contract import Floats, Ints
+from ..findings import first_changes
+
+_SLOW = 0.9  # Noise wanders if its lag-1 autocorrelation is above this,
+_FEW_SWINGS = 30.0  # and the record is fewer times as long as its time scale.
+_REACH = 30  # observations on each side of a change, of which the wander there is a weighted mean
+
+
+def autocorrelation(residuals: Floats) -> Floats:
+    """At lag 1, of each row of values with a mean of 0."""
+    squares = np.einsum("st,st->s", residuals, residuals)
+    return np.einsum("st,st->s", residuals[:, 1:], residuals[:, :-1]) / (squares + 1e-300)
+
+
+def wander_at(residuals: Floats, lengths: Ints, changes: NDArray[Any], walks: Any) -> Floats:
+    """How far the record lies from its fitted level at each change; 0 unless its noise wanders,
+    as it does in the series that are flagged as ``walks``.
+    """
+    out, firsts = np.zeros(len(changes)), first_changes(changes, len(lengths))
+    slow = autocorrelation(residuals) > np.maximum(_SLOW, 1 - _FEW_SWINGS / lengths.clip(1))
+    for s in np.flatnonzero((slow | walks) & (np.diff(firsts) > 0)).tolist():
+        own, rest = slice(firsts[s], firsts[s + 1]), residuals[s, : lengths[s]]
+        lags = np.arange(_REACH)
+        near = np.hstack([changes["onset"][own, None] - lags, changes["end"][own, None] + lags])
+        weights = np.tile(_discount(rest) ** lags, 2) * (near >= 0) * (near < len(rest))
+        out[own] = (weights * rest.take(near, mode="clip")).sum(axis=1) / weights.sum(axis=1)
+    return out
+
+
+def _discount(residuals: Floats) -> float:
+    """The θ of the exponential smoother that best estimates a random walk under white noise.
+
+    The differences of that have a lag-1 autocorrelation of -θ / (1 + θ²). Without white noise θ is
+    0, and the wander is that of the two values at the ends of the change.
+    """
+    rho = float(np.clip(-autocorrelation(np.diff(residuals)[None])[0], 0, 0.495))
+    return float(2 * rho / (1 + np.sqrt(1 - 4 * rho**2)))
