@@ -65,6 +65,10 @@ def detect(obj: Any, measure: Measure = "ttest", **options: Unpack[DetectKeyword
         - ``rate``: ``magnitude`` per unit of the axis; per year on dates
         - ``magnitude_low``, ``magnitude_high``: a 95% interval; likewise for ``duration``
         - ``agreement``: with ``ensemble``, the share of the members that move the same way
+        - ``curve``: "step", "straight", "accelerating", "slowing" or "s-shaped"; a flag on xarray
+        - ``jump``, ``jump_low``, ``jump_high``: with ``"slope"``, how far the level jumps, or 0
+        - ``wander``: where the noise wanders, how far ``before`` and ``after`` lie from the fit
+        - ``curvature``, ``residual_sd``: what ``fitted`` needs to draw the same curve again
 
         Series with no change found, where the noise or a cycle may hide one, are named in
         ``attrs["inconclusive"]`` on pandas, and marked in the field ``inconclusive`` on xarray.
@@ -300,7 +304,7 @@ def fitted(
 def fitted(
     obj: Any, result: Any = None, *, measure: Measure = UNSTATED, **options: Unpack[SearchKeywords]
 ) -> Any:
-    """The fitted levels and the ramps between them, without any seasonal cycle.
+    """The fitted levels and the transitions between them, without any seasonal cycle.
 
     Parameters
     ----------

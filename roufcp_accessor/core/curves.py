@@ -1,21 +1,17 @@
 """The kinds of change, and the curve along which each passes from the old level to the new.
 
 A curve is a function f(u) that rises from 0 to 1 as u, the share of the change's duration that has
-passed, does the same. A step is a straight ramp between two neighbouring observations. Each of the
-three curves that are not straight has a parabolic form, which leaves or reaches the level without a
-corner, and a family of exponential forms with a *curvature* k:
+passed, does the same. A step is a straight ramp between two neighbouring observations.
 
-    curve          parabolic form (k = 0)                 exponential form (k > 0)
-    accelerating   u²                                     exp(k u), scaled to run from 0 to 1
-    slowing        1 - (1 - u)²                           -exp(-k u), likewise
-    s-shaped       2u², and from half way 1 - 2(1 - u)²   the logistic of k (2u - 1), likewise
-
-The parabolic S is the paper's membership function. A change's *kind* is its row in the tables here.
+A user sees three curves that are not straight: accelerating, slowing and S-shaped. Each comes in
+two or three *forms*, most of which have a parameter, the *curvature* k. A change's *kind* is one
+form at one curvature, and is a row of the tables here. To add a form, add it to ``FORMS``.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,31 +21,50 @@ from .contract import Curve, Floats, Ints
 #: are curves in the level.
 RAMP, BEND, JUMP, FIRST_CURVED = range(4)
 
-CURVED = Curve.ACCELERATING.value, Curve.SLOWING.value, Curve.S_SHAPED.value
-#: Of one curve's kinds, in order. They are 0.1 apart at first, and later 6%.
-CURVATURES = (1.7 * np.sinh(0.059 * np.arange(46))).round(2)
 
-CURVE_OF = np.r_[[Curve.STRAIGHT.value] * FIRST_CURVED, np.repeat(CURVED, len(CURVATURES))]
-CURVATURE_OF = np.r_[np.zeros(FIRST_CURVED), np.tile(CURVATURES, len(CURVED))]
+class Form(NamedTuple):
+    """A stored result knows it by its curve and by the sign of its curvature."""
+
+    curve: Curve
+    curvatures: Floats  # from the gentlest to the steepest
+    formula: Callable[[Floats, float], Floats]  # of u and |k|; it is scaled to run from 0 to 1
+
+
+_ZERO = np.zeros(1)
+_STEPS = (1.7 * np.sinh(0.059 * np.arange(1, 46))).round(2)  # 0.1 apart at first, and later 6%
+
+FORMS = (
+    Form(Curve.STRAIGHT, np.zeros(FIRST_CURVED), lambda u, k: u),
+    Form(Curve.ACCELERATING, _ZERO, lambda u, k: u**2),
+    Form(Curve.ACCELERATING, _STEPS, lambda u, k: np.exp(k * u)),
+    Form(Curve.SLOWING, _ZERO, lambda u, k: -((1 - u) ** 2)),
+    Form(Curve.SLOWING, _STEPS, lambda u, k: -np.exp(-k * u)),
+    Form(Curve.SLOWING, -_STEPS[9:33], lambda u, k: np.log1p(np.expm1(k) * u)),
+    # This one is the paper's membership function.
+    Form(Curve.S_SHAPED, _ZERO, lambda u, k: np.where(u < 0.5, u**2, 0.5 - (1 - u) ** 2)),
+    Form(Curve.S_SHAPED, _STEPS, lambda u, k: np.tanh(k * (u - 0.5))),
+    Form(Curve.S_SHAPED, -_STEPS[22:], lambda u, k: np.exp(-np.exp(k * (0.25 - u)))),  # Gompertz's
+)
+
+#: For each form, its first kind; and last, the number of kinds.
+FIRST_KIND = np.cumsum([0, *(len(form.curvatures) for form in FORMS)])
+#: For each kind: its form, its ``Curve`` and its curvature.
+FORM_OF = np.repeat(np.arange(len(FORMS)), np.diff(FIRST_KIND))
+CURVE_OF = np.array([form.curve.value for form in FORMS])[FORM_OF]
+CURVATURE_OF = np.concatenate([form.curvatures for form in FORMS])
 
 SEGMENTS = 256  # The model draws a curve as so many straight segments.
-
-
-def _formula(curve: int, curvature: float, u: Floats) -> Floats:
-    if curve == Curve.STRAIGHT:
-        return u
-    if curve == Curve.SLOWING:
-        return 1 - _formula(Curve.ACCELERATING, curvature, 1 - u)
-    if curve == Curve.ACCELERATING:
-        return np.expm1(curvature * u) / np.expm1(curvature) if curvature else u**2
-    if curvature:
-        return (1 + np.tanh(curvature * (u - 0.5)) / np.tanh(curvature / 2)) / 2
-    return np.where(u < 0.5, 2 * u**2, 1 - 2 * (1 - u) ** 2)
-
-
 _KNOTS = np.linspace(0, 1, SEGMENTS + 1)
+
+
+def _exactly(kind: int, u: Floats) -> Floats:
+    formula, k = FORMS[FORM_OF[kind]].formula, abs(CURVATURE_OF[kind])
+    start, stop = formula(np.array([0.0, 1.0]), k)
+    return (formula(u, k) - start) / (stop - start)
+
+
 #: (kind, knot): f at even steps of u.
-PROGRESS = np.array([_formula(*kind, _KNOTS) for kind in zip(CURVE_OF, CURVATURE_OF, strict=True)])
+PROGRESS = np.array([_exactly(kind, _KNOTS) for kind in range(len(FORM_OF))])
 #: The u at which f is a half. It is rounded so that it is exactly 0.5 for a symmetric curve.
 HALF_WAY = np.array([np.interp(0.5, f, _KNOTS) for f in PROGRESS]).round(9)
 
@@ -59,17 +74,17 @@ _MIDDLES, _MOVES = (_KNOTS[1:] + _KNOTS[:-1]) / 2, np.diff(PROGRESS)
 MEAN_TIME = (_MOVES * _MIDDLES).sum(axis=1).round(9)
 SD_OF_TIME = np.sqrt((_MOVES * _MIDDLES**2).sum(axis=1) - MEAN_TIME**2)
 
+_ENDS = np.array([0, 1e-9, 1 - 1e-9, 1])
+#: (kind, start or end): the rate there, over the mean rate.
+END_RATES = np.array([np.diff(_exactly(k, _ENDS))[::2] / 1e-9 for k in range(len(FORM_OF))]).round(
+    4
+)
+HIGHEST_RATE = _MOVES.max(axis=1) * SEGMENTS
+
 
 def progress(times: Any, onset: Any, end: Any, kind: int) -> Floats:
     """The share of a change that has passed at these times, if it runs between those two."""
     return np.interp((times - onset) / (end - onset), _KNOTS, PROGRESS[kind])
-
-
-def relative_rates(kind: int) -> Floats:
-    """The rate at the start, half way through the duration, and at the end, over the mean rate."""
-    u, step = np.array([0, 0.5, 1 - 1e-9]), 1e-9
-    before, after = (_formula(CURVE_OF[kind], CURVATURE_OF[kind], x) for x in (u, u + step))
-    return ((after - before) / step).round(6)
 
 
 def kind_of_part(kind: int, start: float, stop: float) -> int:
@@ -82,8 +97,10 @@ def kind_of_part(kind: int, start: float, stop: float) -> int:
 
 
 def kinds_of(curves: Any, curvatures: Any) -> Ints:
-    """The kinds of level change for the fields of a result."""
-    curves = np.asarray(curves)
-    nearest = np.searchsorted((CURVATURES[1:] + CURVATURES[:-1]) / 2, np.nan_to_num(curvatures))
-    first = FIRST_CURVED + len(CURVATURES) * np.searchsorted(CURVED, curves)
-    return np.where(np.isin(curves, CURVED), first + nearest, RAMP)
+    """The kinds of level change that have these ``Curve`` values, and the nearest curvatures."""
+    curves, curvatures = np.broadcast_arrays(curves, np.nan_to_num(curvatures))
+    out = np.full(curves.shape, RAMP)
+    for curve in set(CURVE_OF[FIRST_CURVED:].tolist()):
+        kinds, own = np.flatnonzero(curve == CURVE_OF), curves == curve
+        out[own] = kinds[np.abs(curvatures[own, None] - CURVATURE_OF[kinds]).argmin(axis=1)]
+    return out

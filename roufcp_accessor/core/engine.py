@@ -31,7 +31,7 @@ from .curves import kinds_of, progress
 from .entropy import paper, precomputed
 from .entropy.approximations import check_tolerance, passage
 from .entropy.one_window import Curves, curves
-from .fit import regimes
+from .fit import redrawing, regimes
 from .measures.binding import call_measure
 from .pieces import Piece, pieces_of
 from .tables import note_what_is_unused, tables_of
@@ -266,7 +266,7 @@ def _fit(
         lengths, (spans, given) = piece.lengths(True), _packed_spans(piece, changes)
         signal = Analysis(piece, lengths, settings).signal_of(spans)
         piece.unpack_channels(
-            regimes.curve(signal, piece.steps, lengths, spans, given, settings), outputs[0]
+            redrawing.curve(signal, piece.steps, lengths, spans, given, settings), outputs[0]
         )
         cycles = (
             0 * signal.values if signal.season is None else signal.unit[..., None] * signal.season

@@ -34,8 +34,8 @@ RESULT = np.dtype(
 )
 
 #: A series' noise, as the engine reports it. A ``crowded`` one must be searched in pieces.
-#: ``missable`` takes the noise as known; times ``margin`` it is safe to say. If that is large,
-#: the series is ``blind``: with no change found, it is inconclusive.
+#: ``missable`` takes the noise as known; times ``margin`` it is safe to say. If that is large, the
+#: series is ``blind``: with no change found, it is inconclusive.
 NOISE = np.dtype(
     [("kind", np.int8), ("wanders", np.bool_), ("crowded", np.bool_), ("spikes", np.int64)]
     + [("blind", np.bool_), ("near_misses", np.int64)]

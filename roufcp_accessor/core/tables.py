@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from . import findings
 from .background.cleaning import clear_padding
@@ -23,16 +22,13 @@ from .contract import (
     Status,
 )
 from .curves import CURVATURE_OF, CURVE_OF
-from .fit import regimes
+from .fit import redrawing, regimes
+from .magnitudes import SMALLEST_P, fill_in_sizes
 from .measures.binding import describe
 from .model.priors import USUAL_ALPHA
-from .model.series import BENDS
 from .pieces import Piece
-from .report.places import NORMAL_BOUND
 
-_SMALLEST_P = 1e-6  # no model of the noise holds further into the tail
-_CERTAIN = findings.log_count(_SMALLEST_P)
-_SURE = 2.575  # standard errors, for a p-value of 0.01
+_CERTAIN = findings.log_count(SMALLEST_P)
 _SIZES = ("before", "after", "wander", "residual_sd")
 _SIZES += tuple(name + end for name in ("magnitude", "jump") for end in ("", "_low", "_high"))
 _GAP = 2.5  # usual spacings
@@ -47,7 +43,7 @@ def tables_of(
     has_sizes = describe(settings.measure).watches and signal.values.shape[1] == 1
     if has_sizes and settings.fits and settings.alpha and not regimes.watches_size(settings):
         data = signal, piece.steps, piece.lengths(False), found, changes
-        left = np.where(np.isnan(summary["noise_sd"]), np.nan, regimes.drawn(*data, settings)[1])
+        left = np.where(np.isnan(summary["noise_sd"]), np.nan, redrawing.drawn(*data, settings)[1])
         summary["noise_sd"], changes["residual_sd"] = left, left[found["series"]]
     return summary, changes
 
@@ -138,7 +134,7 @@ def _changes_of(
         else:
             sides = regimes.around(*data, settings)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            _fill_in_sizes(out, found, sides, signal, settings)
+            fill_in_sizes(out, found, sides, signal, settings)
     for name, observations in zip(BOUND_FIELDS, findings.extremes(found, lengths), strict=True):
         out[name] = time(observations)
     if settings.fits:  # where the evidence is beyond telling apart, the larger change ranks first
@@ -152,44 +148,6 @@ def _changes_of(
     if piece.timeline.known.members is not None:
         out["agreement"] = _agreement(piece, found, out["magnitude"], settings)
     return out
-
-
-def _fill_in_sizes(
-    out: NDArray[Any], found: Any, sides: regimes.Sides, signal: regimes.Signal, settings: Settings
-) -> None:
-    """The states on both sides, the magnitude and any jump, in the data's units."""
-    relative = regimes.curve_shape(settings) == BENDS or regimes.watches_size(settings)
-    series, size, jump = found["series"], sides.after - sides.before, sides.jump
-    origin, unit = 0.0 if relative else signal.origin[series, 0], signal.unit[series, 0]
-    out["before"], out["after"] = origin + unit * sides.before, origin + unit * sides.after
-    out["magnitude"], out["jump"], out["wander"] = unit * size, unit * jump, unit * sides.wander
-
-    # A size that is not the model's own, such as a spread, is known to the same share of itself.
-    own = found["is_fitted"] & (not regimes.watches_size(settings))
-    bounds = found["size_bounds"].T
-    bounds = np.sort(np.where(own, bounds - found["size"] + size, bounds / found["size"] * size), 0)
-    bounds[:, found["size_error"] == 0] = np.nan
-    error = np.where(jump == 0, 0.0, np.where(own, found["jump_error"], np.nan))
-    jump_bounds = jump + NORMAL_BOUND * np.array([-error, error])
-    if describe(settings.measure).watches in ("level", "slope", "spread"):
-        jumps = np.abs(jump) * np.ptp(bounds, axis=0) > np.abs(size) * np.ptp(jump_bounds, axis=0)
-        bounds = _away_from_zero(size, bounds, np.where(jumps, 1.0, out["p_value"]))
-        jump_bounds = _away_from_zero(jump, jump_bounds, np.where(jumps, out["p_value"], 1.0))
-    out["magnitude_low"], out["magnitude_high"] = unit * bounds
-    out["jump_low"], out["jump_high"] = unit * jump_bounds
-
-
-def _away_from_zero(sizes: Floats, bounds: Floats, p_values: Floats) -> Floats:
-    """The bounds, without sizes so near 0 that the change's own test rejects them at p = 0.01.
-
-    The posterior is tempered for what is unknown of the noise, and in slow noise that can go too
-    far. A p-value implies a standard error too (Altman and Bland 2011), and a cautious one, since
-    it allows for the search and for every noise model.
-    """
-    z = -ndtri(np.maximum(p_values, _SMALLEST_P) / 2)
-    least = np.where(z > _SURE, sizes * (1 - _SURE / z), np.nan)
-    low = np.where((sizes > 0) & (least > bounds[0]), least, bounds[0])
-    return np.array([low, np.where((sizes < 0) & (least < bounds[1]), least, bounds[1])])
 
 
 def _agreement(piece: Piece, found: NDArray[Any], magnitudes: Floats, settings: Settings) -> Floats:

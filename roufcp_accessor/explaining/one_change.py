@@ -12,7 +12,7 @@ import pandas as pd
 from ..adapters.known_changes import curve_codes
 from ..adapters.wording import Wording, is_rounding, number, p_value, quantity
 from ..core.contract import Curve
-from ..core.curves import CURVE_OF, CURVED, FIRST_CURVED, HALF_WAY, RAMP, kinds_of, relative_rates
+from ..core.curves import CURVE_OF, END_RATES, FIRST_CURVED, HALF_WAY, HIGHEST_RATE, RAMP, kinds_of
 
 #: What has the size of a change, by what the measure watches.
 _SUBJECTS = {
@@ -82,8 +82,14 @@ def _what(change: Mapping[Any, Any], say: Wording, watches: str | None, joint: b
         text += f"from {say.levels(before, after)}"
     if jump := _jump(change):
         way, text = "up" if jump > 0 else "down", text.removeprefix("the series changed, but ")
+        if _may_be_zero(change):
+            text = f"the slope did not clearly change: {say.size(before)}, then {say.size(after)}"
         text = f"the level jumped {way} by {quantity(abs(jump), say.units)}, and {text}"
     return f"the {_CHANGED[watches]} changed, and {text}" if watches in _CHANGED else text
+
+
+def _may_be_zero(change: Mapping[Any, Any]) -> bool:
+    return bool(_field(change, "magnitude_low") < 0 < _field(change, "magnitude_high"))
 
 
 def _jump(change: Mapping[Any, Any]) -> float:
@@ -94,7 +100,9 @@ def _jump(change: Mapping[Any, Any]) -> float:
 def kind_of(change: Mapping[Any, Any]) -> int:
     """A change of an earlier release, which has no ``curve``, is straight."""
     code = curve_codes([_field(change, "curve")])[0]
-    return int(kinds_of(code, _field(change, "curvature") or 0.0)) if code in CURVED else RAMP
+    return (
+        int(kinds_of(code, _field(change, "curvature") or 0.0)) if code > Curve.STRAIGHT else RAMP
+    )
 
 
 def _course(change: Mapping[Any, Any], say: Wording, kind: int) -> str:
@@ -104,18 +112,17 @@ def _course(change: Mapping[Any, Any], say: Wording, kind: int) -> str:
     verb, length = _COURSES[CURVE_OF[kind]], _field(change, "duration")
     if math.isnan(change["magnitude"]) or _missing(length):
         return f" It {verb}."
-    start, middle, end = (
-        say.rate(abs(change["magnitude"]) * x, length) for x in relative_rates(kind)
-    )
+    size = abs(change["magnitude"])
+    start, end, most = (say.rate(size * x, length) for x in (*END_RATES[kind], HIGHEST_RATE[kind]))
     if CURVE_OF[kind] == Curve.S_SHAPED:
-        return f" It {verb}: {start} at its start and its end, and {middle} in the middle."
+        return f" It {verb}: {start} at its start, {most} at its fastest and {end} at its end."
     return f" It {verb}, from {start} at its start to {end} at its end."
 
 
 def _recovery(
     change: Mapping[Any, Any], previous: Mapping[Any, Any] | None, say: Wording, kind: int
 ) -> str:
-    """A word on a gradual change that may have begun to undo a quicker one as soon as that ended."""
+    """For a gradual change that may have begun to undo a quicker one as soon as that ended."""
     length = _field(change, "duration")
     if previous is None or say.slopes or _missing(length) or previous["magnitude"] == 0:
         return ""
@@ -140,6 +147,7 @@ def _doubts(change: Mapping[Any, Any], say: Wording, gradual: bool | None) -> st
     )
     parts, size = [], change["magnitude"]
     moved = not is_rounding(size, change["before"], change["after"])
+    moved &= not (_jump(change) and _may_be_zero(change))
     if moved and not (_missing(low) or _missing(high)) and high - low > _EXACT * abs(size):
         low, high = (low, high) if size > 0 else (-high, -low)
         parts.append(f"the {'rise' if size > 0 else 'fall'} is {say.levels(low, high)}{say.unit}")

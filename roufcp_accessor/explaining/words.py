@@ -25,7 +25,6 @@ _MISFIT = 0.01  # the Ljung–Box p-value below which the noise model is doubted
 _RATIOS = ("yes or no", "counts", "amounts")
 _KINDS = {"rounded": "rounded readings", "bounded": "held within bounds"}
 _MANY_CHANGED = 2.0  # times alpha
-_LAXER = 10  # times alpha, which is enough for a near miss
 
 _UNKNOWN_MEASURE = (
     "This result has lost its attrs, as it does in a CSV file, so it does not say what was "
@@ -105,7 +104,7 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
     if blind:
         yield _inconclusive(account.series, "this record")
     if near := int(facts.get("n_near_misses", 0)):
-        yield _near_miss(near, options)
+        yield _near_miss(near, facts["p_any"])
     if not count and "missable" in facts:
         sizes = row["missable"].to_numpy(), row["noise_sd"].to_numpy()
         yield cautions.missable(*sizes, account.wording(series))
@@ -170,7 +169,7 @@ def _many_series(account: Account) -> Iterator[str]:
         )
         unsure = cautions.blinded_by_noise(searched)
     if "n_near_misses" in table and (near := (table["n_near_misses"] > 0).sum()):
-        yield f"In {counted(near, noun, nouns)}, clear changes only just fall short of significance."
+        yield f"Clear changes only just fall short in {counted(near, noun, nouns)}."
     if unsure.any():
         yield _inconclusive(table, counted(unsure.sum(), noun, nouns))
     if "missable" in table and (unsure.any() or not changed.any()):
@@ -192,11 +191,11 @@ def _describe(account: Account, series: int, change: Any, previous: Any = None) 
     return describe(change, account.wording(series), account.watches, joint, previous)
 
 
-def _near_miss(count: int, options: Options) -> str:
+def _near_miss(count: int, p_any: float) -> str:
     what = "One clear change" if count == 1 else f"A set of {count} clear changes"
     return (
         f"{what} only just falls short of significance, since the noise alone might look the "
-        f"same. alpha={number(min(_LAXER * (options.alpha or 1), 0.9), 1)} would show it."
+        f"same. alpha={number(min(2 * p_any, 0.9), 1)} shows the strongest."
     )
 
 

@@ -37,7 +37,7 @@ def test_segments_and_membership_turn_at_the_center():
     assert segments.tolist() == [0] * 121 + [1] * 179 + [2] * 100
     np.testing.assert_allclose(membership.sum(axis=1), 1)
     assert membership.argmax(axis=1).tolist() == segments.tolist()
-    assert membership[[100, 110, 120, 140], 1].tolist() == [0, 0.125, 0.5, 1]
+    assert membership[[100, 110, 120, 140], 1].tolist() == [0, 0.25, 0.5, 1]
 
 
 def test_the_strongest_are_kept():

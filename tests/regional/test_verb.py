@@ -273,7 +273,7 @@ def test_regions_explain_where_when_and_how_much(data, found, tmp_path):
     assert data.roufcp.explain(stored) == found.roufcp.explain()
     assert "Region 1" not in found.where(found.magnitude < 0).roufcp.explain()
     assert "in this selection" in found.isel(region=[]).roufcp.explain()
-    assert regions(small()).roufcp.explain().startswith("No region changed")
+    assert regions(small(n=200)).roufcp.explain().startswith("No region changed")
 
 
 def test_a_laxer_alpha_only_adds_regions():

@@ -193,10 +193,12 @@ def _continues_a_slope(
     """
     out, value = np.zeros(len(t), np.bool_), y[row, t]
     for way in (-1, 1):
-        across, near, far = (median[row, (t + k * way).clip(0, n[row] - 1)] for k in (-3, 2, 3))
+        places = ((t + k * way).clip(0, n[row] - 1) for k in (-3, 2, 3, 4))
+        across, near, far, further = (median[row, place] for place in places)
         sign = np.sign(value - near)
+        slope = np.maximum(sign * (near - far), sign * (near - further) / 2)
         jumps = sign * (near - across) > limit[row]
-        out |= jumps & (sign * (value - near - 4 * (near - far)) <= limit[row])
+        out |= jumps & (sign * (value - near) - 4 * slope <= limit[row] / 2)
     return out
 
 

@@ -21,6 +21,7 @@ from ..model.records import Records, SideInputs, records_of
 from ..model.series import BENDS
 from ..report import measured
 from ..report.evidence import AT_NO_GAIN, contributions, near_misses, within_their_sets
+from ..report.idealised import idealised
 from ..report.noise import described
 from ..report.places import placed
 from ..report.rows import in_a_row
@@ -95,7 +96,7 @@ def _analyse(
     crowded = np.array([one.crowded for one in found])
     lowest = np.where(crowded, np.inf, at_no_gain - np.array([one.gain for one in found]))
     rows = np.flatnonzero((lowest <= max(bar, at_no_gain)) & np.isfinite(lowest))
-    results = _changes(records, rows, [found[s] for s in rows])
+    results, chosen = _changes(records, rows, found)
     results["log_count"] += at_no_gain
     if measure.watches is None:  # A user's measure keeps only the changes that it sees.
         seen = measured.behind(results, minima, lengths)["log_count"] <= _SEEN
@@ -118,13 +119,13 @@ def _analyse(
     # A weak candidate takes no part in the fit, or it would cut short the regimes of the others.
     sure, results = bar if settings.alpha else at_no_gain, results[results["log_count"] <= bar]
     # The levels are means, so the tails that the search drew in count in full.
-    whole, chosen = replace(records, values=ready.spiked), np.array([one.noise for one in models])
+    whole = replace(records, values=ready.spiked)
     fitted = sized(whole, results[results["log_count"] <= sure], chosen, sure, side.errors is None)
     results = in_order([fitted, results[results["log_count"] > sure]])
     warn = settings.noise == "auto" and not records.known_noise
     noise = described(ready.records, records, models, warn, settings.brief)
     noise["spikes"], noise["crowded"] = ready.spikes, crowded
-    noise["near_misses"] = near_misses(records, found, lowest - bar)
+    noise["near_misses"] = near_misses(records, found, lowest, bar)
     innovations = padded(records, [model.innovations for model in models]) / records.scales
     return Outcome(results, p_value(lowest), noise), innovations
 
@@ -152,24 +153,26 @@ def _prepared_for_measure(
     return ready, white, minima
 
 
-def _changes(records: Records, rows: Ints, found: list[Searched]) -> NDArray[Any]:
-    """The best sets of these series, in a row. Each ``log_count`` is minus a gain of score."""
+def _changes(records: Records, rows: Ints, found: list[Searched]) -> tuple[NDArray[Any], Ints]:
+    """The best sets of the series in ``rows``, in a row; and every series' noise models.
+
+    Each ``log_count`` is minus a gain of score.
+    """
+    noise = np.array([one.winner.noise for one in found])
     if not len(rows):
-        return np.empty(0, RESULT)
-    models, lost = (
-        [one.winner for one in found],
-        [j for j, one in enumerate(found) if one.gain <= 0],
-    )
-    for j, model in zip(
-        lost, refitted(records, rows[lost], [found[j].changed for j in lost]), strict=True
-    ):
+        return np.empty(0, RESULT), noise
+    models = [found[s].winner for s in rows]
+    lost = [j for j, s in enumerate(rows) if found[s].gain <= 0]
+    beaten = refitted(records, rows[lost], [found[s].changed for s in rows[lost]])
+    for j, model in zip(lost, beaten, strict=True):
         models[j] = model
-    sets = [model.changes for model in models]
-    results = placed(records, rows, sets, [model.noise for model in models])
+    sets, noise[rows] = [model.changes for model in models], [model.noise for model in models]
+    results = placed(records, rows, sets, noise[rows])
     gains = contributions(records, rows, models, -results["log_count"])
-    of_sets = np.repeat([one.gain for one in found], list(map(len, sets)))
+    of_sets = np.repeat([found[s].gain for s in rows], list(map(len, sets)))
     results["log_count"] = -within_their_sets(gains, of_sets)
-    return in_a_row(results)
+    results, noise[rows] = idealised(records, rows, sets, noise[rows], results)
+    return in_a_row(results), noise
 
 
 def _note_windows(

@@ -1,7 +1,7 @@
 """Least squares for changes whose sizes no one model has given.
 
-Those are the paper's minima, changes from the pieces of a very long series, some of a result's rows,
-and the changes about which a cycle is estimated.
+Those are the paper's minima, the changes in the pieces of a very long series, a selection of a
+result's rows, and the changes about which a cycle is estimated.
 """
 
 from __future__ import annotations

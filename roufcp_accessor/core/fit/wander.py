@@ -13,7 +13,7 @@ from ..contract import Floats, Ints
 from ..findings import first_changes
 
 _SLOW = 0.9  # Noise wanders if its lag-1 autocorrelation is above this,
-_FEW_SWINGS = 30.0  # and the record is fewer times as long as its time scale.
+_FEW_SWINGS = 50.0  # and the record is fewer times as long as its time scale.
 _REACH = 30  # observations on each side of a change, of which the wander there is a weighted mean
 
 

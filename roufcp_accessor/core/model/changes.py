@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..contract import Floats, Ints
+from ..contract import Curve, Floats, Ints
 from ..curves import (
     BEND,
-    CURVATURES,
+    CURVATURE_OF,
     CURVE_OF,
-    CURVED,
     FIRST_CURVED,
+    FIRST_KIND,
     HALF_WAY,
     JUMP,
     MEAN_TIME,
@@ -28,7 +28,7 @@ from ..curves import (
 from ..kernels import compiled, inner_loop, scalar
 
 ONSET, END, KIND = range(3)
-_ACCELERATING, _SLOWING, _ = CURVED
+_ACCELERATING, _SLOWING = Curve.ACCELERATING.value, Curve.SLOWING.value
 NONE = -1  # in place of the number or the onset of a change
 NO_CHANGE = np.empty((0, 3), np.int64)  # the empty set
 
@@ -89,12 +89,12 @@ def middle_of(change: Change) -> int:
 
 
 @scalar
-def kind_near(curve: int, curvature: float) -> int:
-    """The kind of this curve with the highest curvature up to the one given."""
-    place = 0
-    while place + 1 < len(CURVATURES) and CURVATURES[place + 1] <= curvature:
-        place += 1
-    return FIRST_CURVED + (curve - _ACCELERATING) * len(CURVATURES) + place
+def kind_near(form: int, curvature: float) -> int:
+    """The steepest kind of this form up to a curvature of this size, or else the gentlest."""
+    kind = FIRST_KIND[form]
+    while kind + 1 < FIRST_KIND[form + 1] and abs(CURVATURE_OF[kind + 1]) <= curvature:
+        kind += 1
+    return kind
 
 
 @scalar

@@ -23,10 +23,9 @@ from .changes import NONE, Change, change_at
 CHANGE, USUAL_ALPHA = -0.65, 0.05
 FURTHER = 0.55  # added for each change but the first
 BENT = 1.0  # added for a change of slope, so that false alarms are as rare as for a level
-#: Added for each of the six forms of curve, which thus together have a quarter of the probability
-#: of a straight ramp.
-CURVE = 3.2
+CURVE = 2.7  # added for a curve, so that each form is a fifteenth as probable as a straight ramp
 MEAN_CURVATURE = 3.0  # of its exponential prior, which keeps a tail no longer than the data show
+SHAPE_ERROR = 0.01  # of its size: how far a real curve is expected to lie from the nearest form
 LIKE_A_PARABOLA = 2.8  # the curvature of the exponential forms that are nearest to the parabolic
 NESTED = 1.5  # added for each pair of changes of which one lies inside the other
 #: A gradual change inside another counts as so many pairs. Such a record is more often one curve.
@@ -94,7 +93,7 @@ def kind_cost(kind: int, chi_square: float) -> float:
     if CURVATURE_OF[kind] == 0:
         return CURVE
     peak = min(2.5 * curvature_error(chi_square) / MEAN_CURVATURE, 1.0)
-    return CURVE + CURVATURE_OF[kind] / MEAN_CURVATURE - math.log(peak)
+    return CURVE + abs(CURVATURE_OF[kind]) / MEAN_CURVATURE - math.log(peak)
 
 
 @scalar
@@ -193,7 +192,8 @@ def nested_pairs(change: Change, others: Ints, skipped: tuple[int, int], length:
     """How many of the ``others``, two of which are ``skipped``, this change lies in or holds.
 
     Changes may follow one another or nest. If they cross, or leave too short a regime, the prior
-    rules them out, and the answer is ``NONE``.
+    rules them out, and the answer is ``NONE``. It also rules out a gradual change that overlaps a
+    curve, since their sum has none of the forms that a row of the table can have.
     """
     if change.end < SHORTEST_REGIME or change.onset >= length - SHORTEST_REGIME:
         return NONE
@@ -207,8 +207,10 @@ def nested_pairs(change: Change, others: Ints, skipped: tuple[int, int], length:
         shifted = (other.onset - change.onset) * (other.end - change.end)
         if (overlap and shifted > 0) or last - first <= SHORTEST_REGIME:
             return NONE
-        narrower = min(change.end - change.onset, other.end - other.onset)
-        count += (shifted < 0) * (1 if narrower <= SHORTEST_REGIME else WIDE_NESTED)
+        gradual = min(change.end - change.onset, other.end - other.onset) > SHORTEST_REGIME
+        if overlap and gradual and max(change.kind, other.kind) >= FIRST_CURVED:
+            return NONE
+        count += (shifted < 0) * (WIDE_NESTED if gradual else 1)
     return count
 
 

@@ -51,13 +51,14 @@ def _weakest(chi_squares: Floats) -> Sequence[int]:
     return [k for k in chi_squares.argsort(kind="stable")[:MOST_WEAK] if chi_squares[k] < CERTAIN]
 
 
-def near_misses(records: Records, found: Sequence[Searched], shortfalls: Floats) -> Ints:
+def near_misses(records: Records, found: Sequence[Searched], lowest: Floats, bar: float) -> Ints:
     """For each series whose best set only just falls short, the number of clear changes in it.
 
     Those are clear under the noise that the set chose, though slower noise could have made them.
+    ``lowest`` is each set's ``log_count``, which must not pass the ``bar``.
     """
     out = np.zeros(len(found), np.int64)
-    rows = np.flatnonzero((shortfalls > 0) & (shortfalls < _ONLY_JUST))
+    rows = np.flatnonzero((lowest > bar) & (lowest < bar + _ONLY_JUST))
     models = refitted(records, rows, [found[s].changed for s in rows])
     out[rows] = [(model.chi_squares >= CLEAR[1]).sum() for model in models]
     return out

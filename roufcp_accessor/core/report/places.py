@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
-from ..curves import FIRST_CURVED, HALF_WAY, JUMP
+from ..curves import END_RATES, FIRST_CURVED, HALF_WAY, JUMP
 from ..findings import RESULT
 from ..kernels import compiled, inner_loop, kernel, scalar
 from ..kernels.vectors import clip, total
+from ..model import priors
 from ..model.changes import KIND, NONE, Change, change_at, middle_of
 from ..model.records import Records
 from ..model.regression import information, regress, slope_column
@@ -28,6 +29,7 @@ NORMAL_BOUND = 1.96
 #: that a step is no short ramp, and at this cut the two are confused about equally often.
 _ABRUPT = 0.135
 _RUNS_ON = 0.3  # A ramp is reported as reaching an edge of the record if that is so probable.
+_UNDER_WAY = 0.3  # of its mean rate, at which a curve is still plainly moving
 _FAITHFUL = 0.6  # the share of the best place's log likelihood ratio that a reported place needs
 
 #: The sorts of cell over which a distribution is taken; the first two are values of ``abrupt``.
@@ -126,7 +128,10 @@ def _likeliest_curve(cells: Any, best: Change, early: bool, late: bool, length: 
     """A curve's ends and its curvature depend on each other, so their medians may not fit together.
 
     It stays the ``best``, unless it is to begin ``early`` or to end ``late``, at the record's edge.
+    A tail in which it has all but stopped is not drawn out to the edge.
     """
+    early &= END_RATES[best.kind, 0] > _UNDER_WAY
+    late &= END_RATES[best.kind, 1] > _UNDER_WAY
     if (best.onset == 0 or not early) and (best.end == length - 1 or not late):
         return best
     highest = -math.inf
@@ -193,6 +198,8 @@ def _bound_size(
             mean += cell["probability"] * cell["size"]
         for cell in cells:
             variance += cell["probability"] * (cell["variance"] + (cell["size"] - mean) ** 2)
+    if reported.kind >= FIRST_CURVED:  # Its tails may hold a little that the form leaves out.
+        variance += (priors.SHAPE_ERROR * mean / 2) ** 2
     if at_place == 0:  # The other changes already hold it there.
         size, at_place = mean, variance / tempered
     mean, reach = -mean if size < 0 else mean, NORMAL_BOUND * math.sqrt(variance)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Floats, Ints
-from ..curves import CURVATURE_OF, CURVATURES, CURVE_OF, FIRST_CURVED, JUMP
+from ..curves import CURVATURE_OF, FIRST_CURVED, FORM_OF, JUMP
 from ..kernels import compiled, scalar
 from ..kernels.vectors import accumulate, argmax, clip
 from ..model import priors
@@ -105,11 +105,13 @@ def _straight_cells(best: Change, unit: int, low: int, high: int) -> Any:
 def _curved_cells(best: Change, unit: float, reach: float, low: int, high: int) -> Any:
     """``reach`` is how much gentler and steeper the other two curvatures are."""
     cells, count = np.empty(3 * len(_CURVE_OFFSETS) ** 2, CELL), 0
-    curve, curvature = CURVE_OF[best.kind], CURVATURE_OF[best.kind] or priors.LIKE_A_PARABOLA
+    form, curvature = FORM_OF[best.kind], abs(CURVATURE_OF[best.kind])
+    if curvature == 0:  # Each parabolic form is followed by an exponential one of the same curve.
+        form, curvature = form + 1, priors.LIKE_A_PARABOLA
     for side in range(-1, 2):
         centre = best
         if side:
-            kind = kind_near(curve, max(curvature + side * reach, CURVATURES[1]))
+            kind = kind_near(form, curvature + side * reach)
             centre = with_kind(best, kind, low, high)
         if side and (centre == best or centre.end - centre.onset < 2):
             continue

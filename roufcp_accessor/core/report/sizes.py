@@ -13,12 +13,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ..contract import Floats, Ints
-from ..curves import JUMP
+from ..contract import Curve, Floats, Ints
+from ..curves import CURVATURE_OF, CURVE_OF, JUMP, kinds_of
 from ..findings import first_changes, ranks
-from ..model.fitted import fit_models
+from ..model.changes import KIND
+from ..model.fitted import FittedModel, fit_models
+from ..model.priors import SHORTEST_REGIME
 from ..model.records import Records
+from ..model.series import BENDS
+from .places import NORMAL_BOUND
 from .posterior import tempering
+
+#: For each kind, one with a somewhat different shape. A straight ramp gets one that accelerates.
+_OTHER_SHAPE = kinds_of(
+    CURVE_OF.clip(Curve.ACCELERATING), CURVATURE_OF + np.where(CURVATURE_OF > 2, -1, 1)
+)
 
 
 def sized(
@@ -61,9 +70,11 @@ def _fitted(records: Records, rows: Ints, results: NDArray[Any], noise: Ints) ->
     reach = results["size_bounds"] - results["size"][:, None]
     reach /= np.where(known, results["size_error"], 1.0)[:, None]
     results["size"], results["size_error"], results["is_fitted"] = sizes, errors * known, True
-    results["size_bounds"] = sizes[:, None] + reach * errors[:, None]
-
     widened = np.sqrt(tempering(records, rows, noise)).repeat(counts)
+    added = (NORMAL_BOUND * widened) ** 2 * _from_shapes(records, rows, results, models)
+    reach = np.sqrt((reach * errors[:, None]) ** 2 + added[:, None])
+    results["size_bounds"] = sizes[:, None] + reach * [-1, 1]
+
     jumps, owners = results["kind"] == JUMP, np.arange(len(rows)).repeat(counts)
     for j in np.flatnonzero(jumps).tolist():
         model, k = models[owners[j]], j - counts[: owners[j]].sum()
@@ -77,6 +88,33 @@ def _fitted(records: Records, rows: Ints, results: NDArray[Any], noise: Ints) ->
         own = _log_counts(z[nested], records.values.shape[1])
         results["log_count"][nested] = np.maximum(results["log_count"][nested], own)
     return results
+
+
+def _from_shapes(records: Records, rows: Ints, results: Any, models: list[FittedModel]) -> Floats:
+    """What the shapes of the gradual changes add to the variance of each abrupt change's size.
+
+    The depth of a drop depends on the shape of the recovery, which the drop's posterior holds
+    fixed. So the regression is repeated with a second column for each gradual change, of another
+    curvature. The size's variance rises by what it then gains, or by the square of its shift.
+    """
+    out, firsts = np.zeros(len(results)), np.cumsum([0, *(len(one.changes) for one in models)])
+    abrupt = results["end"] - results["onset"] <= SHORTEST_REGIME
+    gradual = ~abrupt & ~results["nested"] & (records.shape != BENDS)
+    both = np.logical_or.reduceat(abrupt, firsts[:-1]) & np.logical_or.reduceat(
+        gradual, firsts[:-1]
+    )
+    those, sets = np.flatnonzero(both).tolist(), []
+    for j in those:
+        second = models[j].changes[gradual[firsts[j] : firsts[j + 1]]]
+        second[:, KIND] = _OTHER_SHAPE[second[:, KIND]]
+        sets.append(np.vstack([models[j].changes, second]))
+    freer = fit_models(records, rows[those], sets, [models[j].noise for j in those], True)
+    for j, free in zip(those, freer, strict=True):
+        held, count = models[j], len(models[j].changes)
+        gained = free.size_errors[0, :count] ** 2 - held.size_errors[0] ** 2
+        shift = free.sizes[0, :count] - held.sizes[0]
+        out[firsts[j] : firsts[j + 1]] = np.maximum(gained, shift**2)
+    return out * abrupt
 
 
 def _log_counts(z: Floats, channels: int) -> Floats:

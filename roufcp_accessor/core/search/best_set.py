@@ -120,7 +120,7 @@ def _search_rows(
 def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, bool]:
     """The best set of changes, and whether the series is crowded, as in ``Searched``."""
     best = Best(no_change, Scored(no_change.fit, -math.inf), -math.inf)
-    best = curved(series, pilot, climb(series, best, best.changed, 0.0))
+    best = climb(series, best, best.changed, 0.0)
     for turn in range(_MOST_ROUNDS):
         before = best.changed.score
         hopeful = turn > 0 or _may_have_more(series, best)
@@ -143,7 +143,7 @@ def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, boo
         if len(winner(best).fit.changes) >= _MANY:
             best = _shaken(series, pilot, best)
         best = thinned(series, best)
-        if best.changed.score > before + MIN_GAIN:
+        if turn == 0 or best.changed.score > before + MIN_GAIN:
             best = curved(series, pilot, best)
         if len(best.changed.fit.changes) >= series.most_changes:
             return best, True

@@ -32,7 +32,7 @@ CONVERGED = 0.7  # A smaller gain ends a climb, unless the number of changes has
 _GAMBLE = 2.5
 PATIENT, IMPATIENT = 5, 2  # as the patience of a guided climb
 _ATTEMPTS = 3  # single moves that are scored in one round
-_PROMISE = 0.7
+_PROMISE = 0.7  # of the score, for each factor of e by which a set's noise has less memory
 _NEAR_A_WALK = 8.0  # a record that is fewer times as long as the memory of its noise
 _MOST_ROUNDS = 60
 
@@ -116,6 +116,9 @@ def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patienc
     fit, last_score, failures = regress(series, start.fit.changes, guide), start.score, 0
     # From no change, a patient path may dip and need only improve on its own best.
     to_beat = start.score if len(fit.changes) or patience < PATIENT else -math.inf
+    # Under noise with less memory, further changes gain more. Once a series is known to have
+    # changes, a set with such noise is therefore the better one to climb on from.
+    weight = _PROMISE if len(fit.changes) else 0.0
     reached = highest = Scored(start.fit, -math.inf)
     for turn in range(_MOST_ROUNDS):
         count, changes = len(fit.changes), moved(series, fit)
@@ -124,7 +127,7 @@ def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patienc
         fit = regress(series, changes, guide)
         new = scored_from(series, fit, best.changed.score)
         highest = better(highest, new)
-        if _promise(series, new) > _promise(series, reached):
+        if _promise(series, new, weight) > _promise(series, reached, weight):
             reached = new
         failures = failures + 1 if new.score < to_beat + MIN_GAIN else 0
         deficit = HEAD_START + _PER_CHANGE * len(fit.changes)
@@ -140,9 +143,8 @@ def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patienc
 
 
 @scalar
-def _promise(series: Series, start: Scored) -> float:
-    """Under noise with less memory, further changes gain more."""
-    return start.score - _PROMISE * log_memory(series, start.fit)
+def _promise(series: Series, start: Scored, weight: float) -> float:
+    return start.score - weight * log_memory(series, start.fit)
 
 
 @compiled

@@ -54,7 +54,7 @@ def _with_curves(series: Series, now: Scored, fit: Regression, slack: float) -> 
         run = run_from(series, fit, start)
         start = run[-1] + 1 if len(run) else len(fit.changes)
         if len(run) > 2:
-            changes = with_one_curve(series, fit, run)
+            changes, _ = with_one_curve(series, fit, run)
             if len(changes):
                 best = better(best, score(series, changes, fit.noise, best.score))
     if best.score > now.score + CONVERGED:

@@ -13,7 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Ints
-from ..curves import CURVATURE_OF, CURVE_OF, CURVED, MEAN_TIME, RAMP, SD_OF_TIME
+from ..curves import (
+    CURVATURE_OF,
+    CURVE_OF,
+    FIRST_KIND,
+    FORM_OF,
+    HIGHEST_RATE,
+    MEAN_TIME,
+    RAMP,
+    SD_OF_TIME,
+)
 from ..kernels import compiled, scalar
 from ..model import priors
 from ..model.changes import (
@@ -102,7 +111,7 @@ def run_from(series: Series, fit: Regression, start: int) -> Ints:
     run, count, total = np.empty(len(changes), np.int64), 0, 0.0
     for k in range(start, len(changes)):
         size = fit.coefficients[0, fixed + k]
-        if not is_wide(change_at(changes, k)) and chi_square(series, fit, k) > _PLAIN_JUMP:
+        if _is_plain_jump(series, fit, k):
             continue
         # One that lies inside another only corrects its shape, and may go either way.
         inside = False
@@ -115,9 +124,27 @@ def run_from(series: Series, fit: Regression, start: int) -> Ints:
     return run[:count]
 
 
+@scalar
+def _is_plain_jump(series: Series, fit: Regression, k: int) -> bool:
+    """Is it narrow and strong, and more than the steep start or end of a change that it meets?"""
+    onset, end, _ = change_at(fit.changes, k)
+    if end - onset >= priors.SHORTEST_REGIME or chi_square(series, fit, k) <= _PLAIN_JUMP:
+        return False
+    sizes = fit.coefficients[0, len(series.fixed) :]
+    for j in range(len(fit.changes)):
+        other = change_at(fit.changes, j)
+        if other.onset == end or other.end == onset:
+            rate = sizes[j] / (other.end - other.onset) * HIGHEST_RATE[other.kind]
+            if rate != 0 and 0 < sizes[k] / (end - onset) / rate < 2 and is_wide(other):
+                return False
+    return True
+
+
 @compiled
-def with_one_curve(series: Series, fit: Regression, run: Ints) -> Ints:
-    """The set with the best curve in place of a run of its changes; empty if none may stand."""
+def with_one_curve(series: Series, fit: Regression, run: Ints) -> tuple[Ints, Change]:
+    """The set with the best curve in place of a run of its changes, and that curve. The set is
+    empty if none may stand.
+    """
     others = copied(fit.changes, 0)
     for k in run:
         drop(others, k)
@@ -128,10 +155,10 @@ def with_one_curve(series: Series, fit: Regression, run: Ints) -> Ints:
     lost = series.freedom / 2 * math.log(trials.fit.rss[0] / fit.rss[0])
     best = _best_curve(series, trials, rest, _pieces(series, fit, run), lost / 2)
     if best.change.onset == NONE:
-        return others[:0]
+        return others[:0], best.change
     out = copied(others, 1)
     put(out, len(others), best.change)
-    return tidied(out)
+    return tidied(out), best.change
 
 
 @scalar
@@ -155,29 +182,27 @@ def _pieces(series: Series, fit: Regression, numbers: Ints) -> Pieces:
 def _best_curve(
     series: Series, trials: Trials, rest: Reduced, pieces: Pieces, needed: float
 ) -> Placed:
-    """Of all six forms. Only those that may come to gain the score ``needed`` are refined."""
+    """Of all forms. Only those that may come to gain the score ``needed`` are refined."""
     best, whole = nowhere(RAMP), Change(pieces.first, pieces.last, RAMP)
     low, high = limits_of(trials.fit.changes, whole, rest.removed, len(series.times))
     # A lone straight ramp lies where it is most like the true curve, so guesses from it are good.
     old, lone = pieces.largest, pieces.largest == whole and rest.removed[1] == NONE
     misplaced = 0.0 if lone and rest.removed[0] != NONE else _MISPLACED
-    for curve in CURVED:
-        for parabolic in (True, False):
-            # A gentle curve has nearly the ends of the pieces, and a steep one has their moments.
-            kind = kind_near(curve, 0.0 if parabolic else _STEEP)
-            guess = spanning(kind, pieces.mean, pieces.sd, low, high)
-            placed = _with_curve(series, trials, rest, nowhere(kind), guess)
-            if not parabolic:
-                guess = Change(pieces.first, pieces.last, kind_near(curve, _GENTLE))
-                placed = _with_curve(series, trials, rest, placed, guess)
-            if CURVE_OF[old.kind] == curve:
-                same_form = (CURVATURE_OF[old.kind] == 0) == parabolic
-                guess = old if same_form else with_kind(old, kind, low, high)
-                placed = _with_curve(series, trials, rest, placed, guess)
-            hope = placed.gain.score + _WORTH_REFINING + misplaced * _chi_square(series, placed)
-            if hope > max(needed, best.gain.score):
-                placed = _refined(series, trials, rest, placed, low, high)
-            best = placed if placed.gain.score > best.gain.score else best
+    for form in range(1, len(FIRST_KIND) - 1):
+        # A gentle curve has nearly the ends of the pieces, and a steep one has their moments.
+        gentle, steep = kind_near(form, _GENTLE), kind_near(form, _STEEP)
+        guess = spanning(steep, pieces.mean, pieces.sd, low, high)
+        placed = _with_curve(series, trials, rest, nowhere(steep), guess)
+        if 0 < CURVATURE_OF[gentle] <= _GENTLE:
+            guess = Change(pieces.first, pieces.last, gentle)
+            placed = _with_curve(series, trials, rest, placed, guess)
+        if CURVE_OF[old.kind] == CURVE_OF[steep]:
+            guess = old if FORM_OF[old.kind] == form else with_kind(old, steep, low, high)
+            placed = _with_curve(series, trials, rest, placed, guess)
+        hope = placed.gain.score + _WORTH_REFINING + misplaced * _chi_square(series, placed)
+        if hope > max(needed, best.gain.score):
+            placed = _refined(series, trials, rest, placed, low, high)
+        best = placed if placed.gain.score > best.gain.score else best
     return best
 
 
@@ -201,9 +226,9 @@ def _refined(
                 onset, end, kind = best.change
                 change = Change(max(onset + sign * early, low), min(end + sign * late, high), kind)
                 best = _with_curve(series, trials, rest, best, change)
-            if CURVATURE_OF[best.change.kind] > 0:
+            if CURVATURE_OF[best.change.kind] != 0:
                 onset, end, kind = best.change
-                kind = steeper(kind, sign * stride)
+                kind = _steeper(kind, sign * stride)
                 adapted = with_kind(best.change, kind, low, high)
                 best = _with_curve(series, trials, rest, best, adapted)
                 if adapted != Change(onset, end, kind):
@@ -217,10 +242,9 @@ def _refined(
 
 
 @scalar
-def steeper(kind: int, stride: int) -> int:
-    """The exponential kind of the same curve that is so many further on, as far as they go."""
-    curve = CURVE_OF[kind]
-    return min(max(kind + stride, kind_near(curve, 0.0) + 1), kind_near(curve, math.inf))
+def _steeper(kind: int, stride: int) -> int:
+    """The kind of the same form that is so many further on, as far as they go."""
+    return min(max(kind + stride, FIRST_KIND[FORM_OF[kind]]), FIRST_KIND[FORM_OF[kind] + 1] - 1)
 
 
 @scalar

@@ -20,6 +20,7 @@ FIELDS = [
     *("rank", "before", "after", "onset_low", "onset_high", "end_low", "end_high", "window"),
     *("truncated", "duration", "rate"),
     *("magnitude_low", "magnitude_high", "duration_low", "duration_high"),
+    *("curve", "curvature", "wander", "residual_sd"),
 ]
 CURVES = ["regularity", "entropy", "fitted", "segments"]
 DATA_MEASURES = [name for name in MEASURES if name not in ("precomputed", "season")]

@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 from scipy.linalg import solve_triangular
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 
-from roufcp_accessor.core.curves import BEND, JUMP, RAMP
+from roufcp_accessor.core.contract import Curve
+from roufcp_accessor.core.curves import BEND, CURVATURE_OF, CURVE_OF, FIRST_CURVED, JUMP, RAMP
 from roufcp_accessor.core.model import priors
 from roufcp_accessor.core.model.fitted import fit_models
 from roufcp_accessor.core.model.records import records_of
@@ -82,9 +83,26 @@ def in_full(ramps):
     return sorted(((*ramp, RAMP)[:3] for ramp in ramps), key=lambda r: (r[0] + r[1], r[1]))
 
 
+def formula(kind, u):
+    """As the manual gives it."""
+    curve, k = Curve(CURVE_OF[kind]).name, CURVATURE_OF[kind]
+    if curve == "ACCELERATING":
+        f = np.exp(k * u) if k else u**2
+    elif curve == "SLOWING":
+        f = -np.exp(-k * u) if k > 0 else np.log(1 + (np.exp(-k) - 1) * u) if k else 2 * u - u**2
+    elif k:
+        f = expit(k * (2 * u - 1)) if k > 0 else np.exp(-np.exp(k * (u - 0.25)))
+    else:
+        f = np.where(u < 0.5, 2 * u**2, 1 - 2 * (1 - u) ** 2)
+    return (f - f[0]) / (f[-1] - f[0])
+
+
 def curves(times, onset, end, kind=RAMP):
     """A ramp's columns: a rise from 0 to 1 in the level, or in the slope, or in both."""
     level = np.interp(times, times[[onset, end]], [0.0, 1.0])
+    if kind >= FIRST_CURVED:
+        knots = np.linspace(0, 1, 257)
+        return [np.interp(level, knots, formula(kind, knots))]
     slope = np.cumsum(level * np.diff(times, prepend=times[0]))
     return {RAMP: [level], BEND: [slope], JUMP: [level, slope]}[kind]
 
@@ -140,7 +158,11 @@ def cost_of_one(ramp, n, channels, strength, support):
     g, sizes = max(strength, priors.SIZE) / channels, channels * (2 if kind == JUMP else 1)
     occam = sizes / 2 * np.log(1 + g) + strength / (2 * (1 + g))
     cost = priors.CHANGE + occam - np.log(places) - np.log(priors.STEP if width == 1 else widths)
-    return cost + (0 if kind == RAMP else priors.BENT)
+    if k := abs(CURVATURE_OF[kind]):
+        resolved = 2.5 / (0.03 * np.sqrt(max(strength, priors.SIZE)))
+        scale = priors.MEAN_CURVATURE
+        cost -= np.log(min(resolved, scale) * stats.expon.pdf(k, scale=scale))
+    return cost + {RAMP: 0, BEND: priors.BENT, JUMP: priors.BENT}.get(kind, priors.CURVE)
 
 
 def nested_pairs(ramps, n):
@@ -148,10 +170,13 @@ def nested_pairs(ramps, n):
     if any(b < priors.SHORTEST_REGIME or n - 1 - a < priors.SHORTEST_REGIME for a, b, *_ in ramps):
         return None
     count = 0
-    for (a, b, *_), (p, q, *_) in combinations(sorted(ramps), 2):
+    for (a, b, one), (p, q, other) in combinations(sorted(in_full(ramps)), 2):
         if a < p < b < q or (p <= b + 1 and max(b, q) - a <= priors.SHORTEST_REGIME):
             return None
-        count += a < p and q < b
+        gradual = min(b - a, q - p) > priors.SHORTEST_REGIME
+        if p < b and gradual and max(one, other) >= FIRST_CURVED:
+            return None
+        count += (a < p and q < b) * (priors.WIDE_NESTED if gradual else 1)
     return count
 
 

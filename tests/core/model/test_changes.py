@@ -14,7 +14,7 @@ def test_a_tidied_set_is_in_order_shares_no_onset_or_end_and_draws_the_same_curv
     random = np.random.default_rng(0)
     for _ in range(100):
         spans = np.sort([random.choice([0, 5, 9, 14, 20, 29], 2, replace=False) for _ in range(4)])
-        before = np.column_stack([spans, random.choice([RAMP, RAMP, BEND], 4)])
+        before = np.column_stack([spans, np.full(4, random.choice([RAMP, BEND]))])
         after = tidied(np.vstack([before, [NONE, NONE, RAMP]]))
         assert (np.diff(after[:, :2].sum(axis=1)) >= 0).all()
         for edge in (0, 1):

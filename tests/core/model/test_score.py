@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from roufcp_accessor.core.curves import BEND, JUMP
+from roufcp_accessor.core.curves import BEND, JUMP, kinds_of
 from roufcp_accessor.core.model import priors
 from roufcp_accessor.core.model.score import score
 from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND, series_at
@@ -25,6 +25,11 @@ EVEN = np.arange(float(N))
 #: only at first, and the sum over them is cut short.
 TOLERANCE = {"iid": 1e-6, "ar1": 1e-6, "auto": 0.15}
 
+
+def kind(curve, curvature):
+    return int(kinds_of(curve, curvature))
+
+
 #: The shape, the ramps and their sizes.
 CASES = {
     "no change": (RAMPS, [], []),
@@ -35,6 +40,8 @@ CASES = {
     "several": (RAMPS, [(9, 10), (25, 40), (40, 47), (70, 71)], [4, -3, 5, 1.5]),
     "many steps": (RAMPS, [(t, t + 1) for t in range(9, 80, 10)], [5, -5, 2, -2] * 2),
     "nested": (RAMPS, [(10, 80), (30, 60), (44, 45)], [5, -6, 4]),
+    "curves": (RAMPS, [(3, 30, kind(2, 0)), (40, 80, kind(4, 5)), (60, 61)], [9, -30, 4]),
+    "a recovery": (RAMPS, [(20, 21), (21, 70, kind(3, -2.5))], [-8, 8]),
     "only a trend": (RAMPS_ON_TREND, [], []),
     "on a trend": (RAMPS_ON_TREND, [(30, 31), (50, 62)], [4, -4]),
     "bends": (BENDS, [(20, 21, BEND), (50, 70, BEND)], [0.3, -0.5]),
@@ -238,7 +245,7 @@ def mirror(ramps):
 
 
 @pytest.mark.parametrize("noise", TOLERANCE)
-@pytest.mark.parametrize("case", [case for case in CASES if CASES[case][0] != BENDS])
+@pytest.mark.parametrize("case", [x for x in CASES if all(len(r) == 2 for r in CASES[x][1])])
 def test_the_mirrored_set_has_the_same_score_backwards(case, noise):
     shape, ramps, _ = CASES[case]
     forth, back = both_ways(drawn(case, 14), noise, shape, ramps, mirror(ramps))

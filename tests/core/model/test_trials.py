@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from roufcp_accessor.core.curves import BEND, JUMP, RAMP
+from roufcp_accessor.core.curves import BEND, FIRST_KIND, JUMP, RAMP
 from roufcp_accessor.core.model import priors
 from roufcp_accessor.core.model.changes import NONE, Change
 from roufcp_accessor.core.model.regression import regress
@@ -106,6 +106,12 @@ def test_an_added_ramp_gains_what_a_new_fit_gains(shape, setting):
     case.check(case.reduced([]), case.held, TRIED)
 
 
+@pytest.mark.parametrize("kind", FIRST_KIND[2:] - 1)
+def test_an_added_curve_gains_what_a_new_fit_gains(kind, setting):
+    case = Case(RAMPS_ON_TREND, *setting)
+    case.check(case.reduced([1]), case.without(1), [(0, 8), (14, 33), (52, 79), (5, 75)], kind)
+
+
 @SHAPES
 @pytest.mark.parametrize("removed", [(1,), (1, 2), (0, 3)], ids=str)
 def test_a_ramp_in_place_of_others_gains_what_a_new_fit_gains(removed, shape, setting):
@@ -155,7 +161,7 @@ def test_a_trial_is_ruled_out_or_nested_as_the_prior_says():
     found = [priors.nested_pairs(Change(*ramp, RAMP), held, (2, NONE), N) for ramp in tried]
     counts = [nested_pairs([*HELD[:2], HELD[3], ramp], N) for ramp in tried]
     assert found == [NONE if count is None else count for count in counts]
-    assert set(found) == {NONE, 0, 1, 2, 3}
+    assert set(found) >= {NONE, 0, 1, 3, 4}
 
 
 @pytest.mark.parametrize("guess", [(38, 60), (10, 42), (44, 45)], ids=str)

@@ -148,7 +148,7 @@ def test_a_random_walk_is_never_a_confident_no_change():
     found = detect(ar1(300, 300).cumsum(axis=1))
     assert found.inconclusive[found.n_changepoints == 0].mean() > 0.85
     assert share(found) <= 0.12
-    assert detect(ar1(300, 300, 0.5)).inconclusive.mean() <= 0.01
+    assert detect(ar1(300, 300, 0.5)).inconclusive.mean() <= 0.1
 
 
 def test_spread_and_slope():

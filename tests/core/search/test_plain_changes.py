@@ -69,10 +69,10 @@ def test_a_pause_in_a_rise_is_not_fitted_over():
     assert ((abs(found.onset - 200) <= 15) & (found.magnitude > 8)).any("changepoint").mean() >= 0.9
 
 
-def test_the_onsets_interval_allows_for_a_curved_start():
+def test_a_curve_begins_where_it_leaves_the_old_level():
     found = detect(60 * np.clip((T - 100) / 200, 0, 1) ** 2).isel(changepoint=0)
-    assert float(found.onset.median()) > 140  # where the straight ramp leaves the old level
-    assert float(found.onset_low.median()) < 125
+    assert float(found.onset.median()) == pytest.approx(100, abs=5)
+    assert ((found.onset_low <= 100) & (found.onset_high >= 100)).mean() >= 0.85
 
 
 @pytest.mark.parametrize("seed", range(3))
