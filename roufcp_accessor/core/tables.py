@@ -29,7 +29,7 @@ from .model.priors import USUAL_ALPHA
 from .pieces import Piece
 
 _CERTAIN = findings.log_count(SMALLEST_P)
-_SIZES = ("before", "after", "wander", "residual_sd")
+_SIZES: tuple[str, ...] = ("before", "after", "wander", "residual_sd")
 _SIZES += tuple(name + end for name in ("magnitude", "jump") for end in ("", "_low", "_high"))
 _GAP = 2.5  # usual spacings
 

@@ -148,7 +148,7 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
     return [*handles, *spikes.leave_out(ax, x, y, [*curves, curves[0] + season * (not of_cycle)])]
 
 
-def _wandering_fit(ax: Axes, trace: Trace, level: NDArray[Any], style: Any) -> list[Artist]:
+def _wandering_fit(ax: Axes, trace: Trace, level: NDArray[Any], style: Any) -> list[Line2D]:
     """The fit as a thin line, and each change at the level that the record had then."""
     x, known = trace.scale.places, np.isfinite(level)
     thin = style | {"linewidth": 0.9, "linestyle": "--"}

@@ -13,6 +13,9 @@ from . import bridges, fill_values
 
 GROSS = 12.0  # noise standard deviations beyond which a spike is kept out of the reported levels
 SHARP = 4.0  # and out of the search
+_LASTS = (
+    0.22  # of a jump, that is left after four values; what fades faster is a shock of the noise
+)
 _SHORTEST = 6  # values that the running median needs
 _NEARBY = np.arange(-10, 11)  # where a spike's peers are sought
 _SLICE = 2**15  # values whose temporaries stay in the processor's cache
@@ -198,6 +201,7 @@ def _continues_a_slope(
         sign = np.sign(value - near)
         slope = np.maximum(sign * (near - far), sign * (near - further) / 2)
         jumps = sign * (near - across) > limit[row]
+        jumps &= sign * (further - across) > _LASTS * sign * (value - across)
         out |= jumps & (sign * (value - near) - 4 * slope <= limit[row] / 2)
     return out
 

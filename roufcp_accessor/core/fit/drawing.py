@@ -42,8 +42,9 @@ def level_of(
     sizes = np.column_stack([changes["size"], changes["jump"]])
     weights = np.ones((0, 0)) if errors is None else errors[:, 0] ** -2
     firsts = first_changes(changes, len(lengths))
-    arrays = values, steps, lengths, firsts, places, sizes, weights
-    _draw(shape, *(np.require(x, None, ["C", "W"]) for x in arrays), *out)
+    arrays: Any = values, steps, lengths, firsts, places, sizes, weights
+    arrays = [np.require(x, None, ["C", "W"]) for x in (*arrays, *out)]
+    _draw(shape, *arrays)
     return out
 
 

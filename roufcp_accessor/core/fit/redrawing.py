@@ -40,9 +40,7 @@ def drawn(
             level += shifts[:, None]
             level.clip(*signal.bounds[..., :1], out=level)
         squares = np.empty(len(lengths))
-        _add_up_squares(
-            *(np.require(x, None, ["C", "W"]) for x in (values, lengths)), level, squares
-        )
+        _add_up_squares(np.ascontiguousarray(values), lengths, level, squares)
         return level, unit * np.sqrt(squares / (lengths - 1).clip(1))
 
 
@@ -64,7 +62,7 @@ def curve(
     has lost some rows, or is for other values, or does not say; and its changes are fitted anew.
     """
     if not watches_size(settings):
-        out, anew = np.zeros(signal.values.shape), lengths > 0
+        out, anew = np.zeros_like(signal.values), lengths > 0
         if out.shape[1] == 1 and (table["residual_sd"] > 0).any():
             out[:, 0], left = drawn(signal, steps, lengths, changes, table, settings)
             same = np.isclose(left[changes["series"]], table["residual_sd"], _SAME_RESIDUALS, 0)

@@ -61,7 +61,7 @@ def fit_states(
         persistent = lagged > _PERSISTENT * np.einsum("sct,sct->sc", residual, residual)
         persistent = persistent.any(axis=1) & (np.diff(first_changes(changes, len(lengths))) > 0)
         _fill_in(shape, values, steps, lengths * persistent, changes, noise, side, sides, residual)
-    return States(*sides, residual)
+    return States(sides[0], sides[1], sides[2], residual)
 
 
 def _fill_in(

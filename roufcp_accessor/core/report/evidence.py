@@ -59,7 +59,7 @@ def near_misses(records: Records, found: Sequence[Searched], lowest: Floats, bar
     """
     out = np.zeros(len(found), np.int64)
     rows = np.flatnonzero((lowest > bar) & (lowest < bar + _ONLY_JUST))
-    models = refitted(records, rows, [found[s].changed for s in rows])
+    models = refitted(records, rows, [found[s].changed for s in rows.tolist()])
     out[rows] = [(model.chi_squares >= CLEAR[1]).sum() for model in models]
     return out
 

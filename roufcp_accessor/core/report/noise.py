@@ -32,6 +32,7 @@ _SURELY_FOUND = 5.5  # standard errors
 _SIZEABLE = 3.5  # standard deviations of the record; if such a change could be missed, it says so
 _NEAR_A_WALK = 40.0  # a record that is fewer times as long as the memory of its noise
 _TRIES, _LARGER, _SURE_GAIN = 4, 1.4, 3.0
+_FEW = 24  # series
 _SKEWED = 0.7
 _WANDERS = 2.0  # of the score; a walk under other noise that leads by more is worth a warning
 
@@ -55,10 +56,16 @@ def described(
     empty = np.flatnonzero((counts == 0) & ((out["kind"] > WHITE) | (not brief)))
     if len(empty):
         out["missable"][empty], fitted = _missable(records, empty, noise[empty])
-        out["margin"][empty] = _margin(records, empty, noise[empty], out["missable"][empty], fitted)
+        # A warning names the usual size among the blind series, for which a few of them suffice.
+        # Of the others it is enough to know that they are blind.
+        sizes, enough = out["missable"][empty], np.full(len(empty), np.inf)
+        if brief:
+            enough = _SIZEABLE * out["size"][empty] / (sizes + 1e-300)
+            enough[np.argsort(enough, kind="stable")[:: 1 + len(empty) // _FEW]] = np.inf
+        out["margin"][empty] = margin = _margin(records, empty, noise[empty], sizes, fitted, enough)
         out["blind"] = _is_blind(out)
         # Skewed or grainy noise would grow with the level, and nothing says by how much.
-        named = empty[np.isfinite(out["margin"][empty]) & (out["blind"][empty] | (not brief))]
+        named = empty[np.isfinite(margin) & np.isinf(enough) & (out["blind"][empty] | (not brief))]
         unnamed = np.setdiff1d(empty, named[_is_symmetric(records, as_scored, rest, named)])
         out["margin"][unnamed] = np.nan
     suspect = np.flatnonzero((counts > 1) | (counts > 0) & (out["kind"] > SHORT))
@@ -109,16 +116,20 @@ def _missable(records: Records, rows: Ints, noise: Ints) -> tuple[Floats, Floats
     return _SURELY_FOUND * np.sqrt(under_no_change), fitted
 
 
-def _margin(records: Records, rows: Ints, noise: Ints, sizes: Floats, fitted: Floats) -> Floats:
+def _margin(
+    records: Records, rows: Ints, noise: Ints, sizes: Floats, fitted: Floats, enough: Floats
+) -> Floats:
     """By what the missable ``sizes`` must be multiplied, as the noise is not known.
 
     Slower noise may absorb such a change. Where it might, the change is put in and scored. The
-    margin is infinite if none of the sizes that are tried would be found.
+    margin is infinite if none of the sizes that are tried would be found. It is not raised once it
+    is more than ``enough``.
     """
     n, sets = records.lengths[rows], _middle_halves(records, rows)
     margin = np.sqrt(tempering(records, rows, noise))
     live = np.flatnonzero(records.models.bank.memory[noise[:, 0]] > n / _NEAR_A_WALK)
     for _ in range(_TRIES if records.values.shape[1] == 1 else 0):
+        live = live[margin[live] <= enough[live]]
         if not len(live):
             break
         values = records.values.copy()
