@@ -144,3 +144,16 @@ def test_a_grid_gives_the_curve_as_a_flag():
     names = dict(zip(found.curve.flag_values, found.curve.flag_meanings.split(), strict=True))
     assert found.curve.dtype == np.int8
     assert {names.get(code) for code in found.curve.values} == {"step", "slowing", None}
+
+
+def test_a_map_of_curves_names_them(figures):
+    values = np.array([[HEALS, 30 * (T / 199) ** 2], [0 * T, 0.1 * T]]) + noise()
+    ax = rf.detect(xr.DataArray(values, dims=("y", "x", "time"))).roufcp.plot(field="curve")
+    assert "s-shaped" in [label.get_text() for label in ax.figure.axes[-1].get_xticklabels()]
+
+
+def test_a_drop_that_heals_in_a_very_long_series_keeps_its_recovery():
+    t = np.arange(140_000)
+    level = -3 * (t >= 50_000) * np.exp(-(t - 50_000).clip(0) / 150)
+    found = rf.detect(pd.Series(level + np.random.default_rng(0).normal(size=len(t))))
+    assert found["magnitude"].tolist() == pytest.approx([-3, 3], abs=0.7)

@@ -4,8 +4,11 @@ A curve is a function f(u) that rises from 0 to 1 as u, the share of the change'
 passed, does the same. A step is a straight ramp between two neighbouring observations.
 
 A user sees three curves that are not straight: accelerating, slowing and S-shaped. Each comes in
-two or three *forms*, most of which have a parameter, the *curvature* k. A change's *kind* is one
-form at one curvature, and is a row of the tables here. To add a form, add it to ``FORMS``.
+two or three *forms*, and a number, the *curvature* k, says which. At k = 0 the form is parabolic,
+not straight. Above 0 it is exponential or logistic, and below 0 logarithmic or Gompertz's. The
+larger |k|, the further the curve is from a straight line.
+
+A change's *kind* is one form at one curvature, and is a row of the tables here.
 """
 
 from __future__ import annotations
@@ -23,7 +26,9 @@ RAMP, BEND, JUMP, FIRST_CURVED = range(4)
 
 
 class Form(NamedTuple):
-    """A stored result knows it by its curve and by the sign of its curvature."""
+    """A family of curves. No two may share both their ``curve`` and the sign of their curvatures,
+    since that is all that a stored result holds of them.
+    """
 
     curve: Curve
     curvatures: Floats  # from the gentlest to the steepest
@@ -31,19 +36,21 @@ class Form(NamedTuple):
 
 
 _ZERO = np.zeros(1)
-_STEPS = (1.7 * np.sinh(0.059 * np.arange(1, 46))).round(2)  # 0.1 apart at first, and later 6%
+_CURVATURES = (1.7 * np.sinh(0.059 * np.arange(1, 46))).round(2)  # 0.1 apart at first, and later 6%
 
 FORMS = (
     Form(Curve.STRAIGHT, np.zeros(FIRST_CURVED), lambda u, k: u),
     Form(Curve.ACCELERATING, _ZERO, lambda u, k: u**2),
-    Form(Curve.ACCELERATING, _STEPS, lambda u, k: np.exp(k * u)),
+    Form(Curve.ACCELERATING, _CURVATURES, lambda u, k: np.exp(k * u)),
     Form(Curve.SLOWING, _ZERO, lambda u, k: -((1 - u) ** 2)),
-    Form(Curve.SLOWING, _STEPS, lambda u, k: -np.exp(-k * u)),
-    Form(Curve.SLOWING, -_STEPS[9:33], lambda u, k: np.log1p(np.expm1(k) * u)),
+    Form(Curve.SLOWING, _CURVATURES, lambda u, k: -np.exp(-k * u)),
+    Form(Curve.SLOWING, -_CURVATURES[9:33], lambda u, k: np.log1p(np.expm1(k) * u)),
     # This one is the paper's membership function.
     Form(Curve.S_SHAPED, _ZERO, lambda u, k: np.where(u < 0.5, u**2, 0.5 - (1 - u) ** 2)),
-    Form(Curve.S_SHAPED, _STEPS, lambda u, k: np.tanh(k * (u - 0.5))),
-    Form(Curve.S_SHAPED, -_STEPS[22:], lambda u, k: np.exp(-np.exp(k * (0.25 - u)))),  # Gompertz's
+    Form(Curve.S_SHAPED, _CURVATURES, lambda u, k: np.tanh(k * (u - 0.5))),
+    Form(
+        Curve.S_SHAPED, -_CURVATURES[22:], lambda u, k: np.exp(-np.exp(k * (0.25 - u)))
+    ),  # Gompertz's
 )
 
 #: For each form, its first kind; and last, the number of kinds.

@@ -36,6 +36,7 @@ def fill_in_sizes(
     error = np.where(jump == 0, 0.0, np.where(own, found["jump_error"], np.nan))
     jump_bounds = jump + NORMAL_BOUND * np.array([-error, error])
     if describe(settings.measure).watches in ("level", "slope", "spread"):
+        # The p-value speaks for the jump or for the change of slope, whichever is the surer.
         jumps = np.abs(jump) * np.ptp(bounds, axis=0) > np.abs(size) * np.ptp(jump_bounds, axis=0)
         bounds = _away_from_zero(size, bounds, np.where(jumps, 1.0, out["p_value"]))
         jump_bounds = _away_from_zero(jump, jump_bounds, np.where(jumps, out["p_value"], 1.0))

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.colors import Colormap, ListedColormap
 
+from ..adapters.shared_fields import CURVE_NAMES
 from ..adapters.time.ruler import unit_for
 from ..adapters.xarray import results
 from ..core.contract import LABEL_FIELDS
@@ -22,7 +23,7 @@ from .spikes import far_out
 DEFAULT_FIELDS = ("center", "duration", "magnitude")
 
 _TITLES = {"center": "When", "year": "When", "duration": "How long", "magnitude": "How much"}
-_SIGNED = ("magnitude", "rate")
+_SIGNED = ("magnitude", "rate", "jump")
 _DAY = np.timedelta64(1, "D")
 _MONTH = 28  # days, at the least
 _FEW_YEARS = 3  # a shorter span of dates is not shown in years
@@ -39,6 +40,7 @@ class Layer:
     limits: tuple[float, float]
     extend: str
     dates: bool
+    classes: tuple[str, ...] = ()  # the names of the values 0, 1, 2, ..., if they are flags
 
 
 def check(result: xr.Dataset, names: tuple[str, ...]) -> None:
@@ -54,6 +56,11 @@ def layer(
 ) -> Layer:
     """The map of one field of a result that has one slot."""
     dates = False
+    if name == "curve":
+        colors = ListedColormap(matplotlib.colormaps["Dark2"](np.arange(len(CURVE_NAMES))))
+        flags, limits = result[name].where(result[name] >= 0), (-0.5, len(CURVE_NAMES) - 0.5)
+        colors = colors if cmap is None else matplotlib.colormaps.get_cmap(cmap)
+        return Layer(flags, "Which curve", "curve", colors, limits, "neither", False, CURVE_NAMES)
     if name == "duration":
         values, label = _duration(result)
     elif name in LABEL_FIELDS:

@@ -150,7 +150,9 @@ def _color_bar(ax: Axes, painted: Any, layer: map_fields.Layer) -> None:
     )
     bar.set_label(canvas.plain(layer.label))
     bar.ax.tick_params(labelsize="small")
-    if layer.dates:
+    if layer.classes:
+        bar.set_ticks(range(len(layer.classes)), labels=layer.classes)
+    elif layer.dates:
         date_ticks(bar.ax.xaxis, most=6)
     else:
         bar.ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -206,8 +206,8 @@ def _continues_a_slope(
     return out
 
 
-def even_jumps(values: Floats, lengths: Ints, noise: Floats) -> None:
-    """Put a lone value in the midst of a great jump halfway, in place, where a ramp would have it.
+def even_jumps(values: Floats, times: Floats, lengths: Ints, noise: Floats) -> None:
+    """Put a lone value in the midst of a great jump where a ramp would have it, in place.
 
     ``noise`` is the size of each (series, channel). Jumps seldom wait for an observation's end.
     """
@@ -218,7 +218,9 @@ def even_jumps(values: Floats, lengths: Ints, noise: Floats) -> None:
     lone = least > np.maximum(
         2 * SHARP * noise[s, c], 2 * np.maximum(np.abs(before), np.abs(after))
     )
-    values[s[lone], c[lone], t[lone] + 2] += (two - one)[lone] / 2
+    first, middle, last = (times[s[lone] % len(times), t[lone] + k] for k in (1, 2, 3))
+    share = (middle - first) / (last - first)
+    values[s[lone], c[lone], t[lone] + 2] += (one + two)[lone] * share - one[lone]
 
 
 def _shift(values: Floats, lengths: Ints, origins: Floats) -> None:

@@ -24,7 +24,7 @@ from ..report.evidence import AT_NO_GAIN, contributions, near_misses, within_the
 from ..report.idealised import idealised
 from ..report.noise import described
 from ..report.places import placed
-from ..report.rows import in_a_row
+from ..report.rows import without_overlaps
 from ..report.sizes import sized
 from ..report.weak import with_weak
 from ..search.best_set import Searched
@@ -172,7 +172,7 @@ def _changes(records: Records, rows: Ints, found: list[Searched]) -> tuple[NDArr
     of_sets = np.repeat([found[s].gain for s in rows], list(map(len, sets)))
     results["log_count"] = -within_their_sets(gains, of_sets)
     results, noise[rows] = idealised(records, rows, sets, noise[rows], results)
-    return in_a_row(results), noise
+    return without_overlaps(results), noise
 
 
 def _note_windows(

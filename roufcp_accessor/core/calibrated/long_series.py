@@ -165,8 +165,12 @@ def _around(broad: NDArray[Any], brief: NDArray[Any], block: int) -> NDArray[Any
             continue
         low = max(change["intervals"][1, 0], change["onset"] - _BRIEF * block) - block
         high = min(change["intervals"][2, 1], change["end"] + _BRIEF * block) + block
-        if np.searchsorted(brief["end"], low) == np.searchsorted(brief["onset"], high, "right"):
-            left.append(change)
+        near = brief[
+            np.searchsorted(brief["end"], low) : np.searchsorted(brief["onset"], high, "right")
+        ]
+        # A brief change that goes the same way is this one. One that goes back may be its cause.
+        if not (near["size"] * change["size"] >= 0).any():
+            left += parts_of(_reaching(change, near, _BLURRED * block), near, _BLURRED * block)
     return np.array(left, RESULT)
 
 

@@ -56,8 +56,9 @@ def prepared(records: Records, spikes: bool, side: SideInputs = NO_SIDE_INPUTS) 
         records = replace(records, scales=known * regimes)
         counts += despike(values, smooth * spikes * (regimes == 1).all(axis=(1, 2)), SHARP)
     if spikes:
+        noise = np.sqrt(pilot.variance) / records.scales.min(axis=2)
         for version in (values, spiked):
-            even_jumps(version, lengths, np.sqrt(pilot.variance) / records.scales.min(axis=2))
+            even_jumps(version, records.steps, lengths, noise)
     if records.grainy.any() and not records.known_noise:
         memory, still = records.models.bank.memory, records.grainy * (1 - records.freedom / lengths)
         quick = memory[records.models.like_ar1(pilot.phi), None]

@@ -33,6 +33,7 @@ def level_of(
     errors: Floats | None,
 ) -> Level:
     """Through ``changes`` of their own ``size`` and ``jump``, in ``(series, time)`` values.
+    The changes must be in order, and must not overlap.
 
     The height and the trend are by least squares, since under slow noise the regression says little
     of them, and the level should run through the record.

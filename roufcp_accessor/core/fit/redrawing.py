@@ -15,8 +15,9 @@ from .drawing import level_of
 from .regimes import Signal, curve_shape, regime_sizes, watches_size, within_range
 from .states import fit_states
 
-#: The share by which residuals may differ from a table's, since cycles are estimated anew for it.
-_SAME_RESIDUALS = 0.02
+#: The share by which residuals may differ from a table's: if its numbers were rounded, and if
+#: cycles or covariates are estimated anew for it.
+_ROUNDED, _ESTIMATED_ANEW = 0.001, 0.02
 
 
 def drawn(
@@ -65,8 +66,12 @@ def curve(
         out, anew = np.zeros_like(signal.values), lengths > 0
         if out.shape[1] == 1 and (table["residual_sd"] > 0).any():
             out[:, 0], left = drawn(signal, steps, lengths, changes, table, settings)
-            same = np.isclose(left[changes["series"]], table["residual_sd"], _SAME_RESIDUALS, 0)
-            anew[np.setdiff1d(changes["series"], changes["series"][~same])] = False
+            removed = np.full(len(out), signal.effect is not None)
+            removed |= signal.cycles is not None and signal.cycles.any(axis=1)
+            tolerance = np.where(removed, _ESTIMATED_ANEW, _ROUNDED) * left
+            series = changes["series"]
+            same = np.abs(left[series] - table["residual_sd"]) <= tolerance[series]
+            anew[np.setdiff1d(series, series[~same])] = False
         if anew.any():
             out[anew] = _refitted(signal, steps, lengths * anew, changes, settings)[anew]
         return signal.origin[..., None] + signal.unit[..., None] * out
@@ -95,4 +100,5 @@ def _refitted(
         corners = times[np.column_stack([own["onset"], own["end"]]).ravel()]
         for c in range(out.shape[1]):
             out[s, c, : lengths[s]] += np.interp(times, corners, moves[series == s, :, c].ravel())
+        out[s] = within_range(signal, s, out[s].T, settings).T  # A curve may still pass a bound.
     return out

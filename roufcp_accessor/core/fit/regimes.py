@@ -93,12 +93,14 @@ def around(
         changes["size"][anew], changes["jump"][anew] = after - before, jump
     level = level_of(shape, values, steps, lengths, changes, signal.side.errors)
     sides, wander = sides_of(shape, level, steps, changes), zeros
-    if not settings.fits and anew.any():
+    if (
+        not settings.fits and anew.any()
+    ):  # The paper's method has no model, so all were fitted anew.
         sides = np.array([before, after])
     elif shape != BENDS:
         residuals = np.subtract(values, level.curve, out=level.curve)
         wander = wander_at(residuals, lengths, changes, signal.walks)
-        if shape == RAMPS:
+        if shape == RAMPS:  # This moves the fitted level, and leaves before and after as they are.
             shift = _into_range(signal, series, sides) * (wander != 0)
             sides, wander = sides + shift, wander - shift
     before, after = within_range(signal, series, (sides + wander)[..., None], settings)[..., 0]
@@ -135,7 +137,7 @@ def around_in_turn(
     return Sides(*out)
 
 
-def within_range(signal: Signal, series: Ints, levels: Floats, settings: Settings) -> Floats:
+def within_range(signal: Signal, series: Any, levels: Floats, settings: Settings) -> Floats:
     """Levels of these series, by channel, kept within the range of their data."""
     if curve_shape(settings) != RAMPS:
         return levels

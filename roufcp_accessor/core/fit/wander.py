@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ..contract import Floats, Ints
 from ..findings import first_changes
 
-_SLOW = 0.9  # Noise wanders if its lag-1 autocorrelation is above this,
-_FEW_SWINGS = 50.0  # and the record is fewer times as long as its time scale.
+#: Noise wanders if its lag-1 autocorrelation ρ is above 0.9, and length × (1 - ρ) is below 50.
+_SLOW, _FEW_SWINGS = 0.9, 50.0
 _REACH = 30  # observations on each side of a change, of which the wander there is a weighted mean
 
 

@@ -35,7 +35,7 @@ def idealised(
 ) -> tuple[NDArray[Any], Ints]:
     """The ``results`` of these sets as they are to be reported, and the sets' noise models.
 
-    A new curve has the evidence of the strongest change that it replaces.
+    A new curve has the lowest ``log_count`` (see ``evidence``) of the changes that it replaces.
     """
     those = [j for j, one in enumerate(sets) if len(one) > 1 and one[:, KIND].max() >= FIRST_CURVED]
     noise, simpler, numbers = noise.copy(), {}, iter(those)
@@ -48,11 +48,11 @@ def idealised(
     parts = [results[~np.isin(results["series"], rows[list(simpler)])]]
     for j, changes in simpler.items():
         new, old = placed(records, rows[[j]], [changes], noise[[j]]), sets[j]
-        evidence = results["log_count"][results["series"] == rows[j]]
+        log_counts = results["log_count"][results["series"] == rows[j]]
         same = (changes[:, None] == old).all(axis=2)
         within = (old[:, ONSET] < changes[:, END, None]) & (changes[:, ONSET, None] < old[:, END])
         sources = np.where(same.any(axis=1, keepdims=True), same, within & ~same.any(axis=0))
-        new["log_count"] = np.where(sources, evidence, evidence.max()).min(axis=1)
+        new["log_count"] = np.where(sources, log_counts, log_counts.max()).min(axis=1)
         parts.append(new)
     return in_order(parts), noise
 
@@ -77,7 +77,10 @@ def _idealise(block: Block, jobs: Jobs, counts: Ints) -> None:
 
 @compiled
 def _as_one_curve(series: Series, fit: Regression, run: Ints) -> Regression:
-    """The fit with one curve in place of a run that has one, if that is close; or else the same."""
+    """The fit with one curve in place of a run that has one, if that is close; or else the same.
+
+    Several channels have no one size to measure that by, and are left as they are.
+    """
     curved, size, white = False, 0.0, np.empty(len(fit.noise), np.int64)
     for k in run:
         curved |= fit.changes[k, KIND] >= FIRST_CURVED

@@ -13,7 +13,7 @@ from ..findings import RESULT, in_order
 from ..model.priors import SHORTEST_REGIME
 
 
-def in_a_row(results: NDArray[Any]) -> NDArray[Any]:
+def without_overlaps(results: NDArray[Any]) -> NDArray[Any]:
     """The results without overlaps. Those that had any are marked as ``nested``."""
     results = in_order([results])
     overlap = (np.diff(results["series"]) == 0) & (results["onset"][1:] < results["end"][:-1])
@@ -43,9 +43,11 @@ def parts_of(change: Any, inner: NDArray[Any], shortest: int) -> Iterator[Any]:
     for k, (onset, end) in enumerate(zip(starts, stops, strict=True)):
         if end - onset >= shortest:
             part, shares = change.copy(), (np.array([onset, end]) - first) / (last - first)
-            part["onset"], part["end"], part["widths"] = onset, end, 0
-            part["kind"], bounds = kind_of_part(change["kind"], *shares), part["intervals"]
-            bounds[0] = np.clip(bounds[0] + (onset - first + end - last) // 2, onset + 1, end)
-            bounds[1] = inner["intervals"][k - 1, 2] if k else bounds[1].clip(max=end - 1)
-            bounds[2] = inner["intervals"][k, 1] if k < len(inner) else bounds[2].clip(onset + 1)
+            part["onset"], part["end"] = onset, end
+            part["kind"] = kind_of_part(change["kind"], *shares)
+            part["widths"] = 0  # That interval then follows from those of the onset and the end.
+            centers, onsets, ends = part["intervals"]
+            centers[:] = np.clip(centers + (onset - first + end - last) // 2, onset + 1, end)
+            onsets[:] = inner["intervals"][k - 1, 2] if k else onsets.clip(max=end - 1)
+            ends[:] = inner["intervals"][k, 1] if k < len(inner) else ends.clip(onset + 1)
             yield part

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ..contract import Curve, Floats, Ints
-from ..curves import CURVATURE_OF, CURVE_OF, JUMP, kinds_of
+from ..contract import Floats, Ints
+from ..curves import CURVATURE_OF, FIRST_KIND, FORM_OF, JUMP
 from ..findings import first_changes, ranks
 from ..model.changes import KIND
 from ..model.fitted import FittedModel, fit_models
@@ -24,9 +24,13 @@ from ..model.series import BENDS
 from .places import NORMAL_BOUND
 from .posterior import tempering
 
-#: For each kind, one with a somewhat different shape. A straight ramp gets one that accelerates.
-_OTHER_SHAPE = kinds_of(
-    CURVE_OF.clip(Curve.ACCELERATING), CURVATURE_OF + np.where(CURVATURE_OF > 2, -1, 1)
+_KINDS = np.arange(len(FORM_OF))
+#: For each kind, one with a somewhat different shape: five further along its form, or else five
+#: back. The straight and the parabolic kinds get a gentle one of the next form.
+_OTHER_SHAPE = np.where(
+    CURVATURE_OF == 0,
+    FIRST_KIND[np.maximum(FORM_OF, 1) + 1] + 9,
+    _KINDS + np.where(FIRST_KIND[FORM_OF + 1] > _KINDS + 5, 5, -5),
 )
 
 
@@ -37,7 +41,8 @@ def sized(
 
     The score weighed a nested change as a whole. Its rows may show less: a short part of a ramp
     moves little, and a fall within a rise may be only a pause. So each of those is no surer than
-    its own size, and is dropped if its ``log_count`` is then above the ``bar``.
+    its own size, and is dropped if its ``log_count``, which is about ln p, is then above the
+    ``bar``.
     """
     rows = np.unique(results["series"])
     rows = rows[np.bincount(results["series"])[rows] <= records.block.most_changes[rows]]
@@ -67,12 +72,12 @@ def _fitted(records: Records, rows: Ints, results: NDArray[Any], noise: Ints) ->
     )
     # The posterior has said how many standard errors each bound lies from the size.
     known = results["size_error"] > 0
-    reach = results["size_bounds"] - results["size"][:, None]
-    reach /= np.where(known, results["size_error"], 1.0)[:, None]
+    multiples = results["size_bounds"] - results["size"][:, None]
+    multiples /= np.where(known, results["size_error"], 1.0)[:, None]
     results["size"], results["size_error"], results["is_fitted"] = sizes, errors * known, True
     widened = np.sqrt(tempering(records, rows, noise)).repeat(counts)
     added = (NORMAL_BOUND * widened) ** 2 * _from_shapes(records, rows, results, models)
-    reach = np.sqrt((reach * errors[:, None]) ** 2 + added[:, None])
+    reach = np.sqrt((multiples * errors[:, None]) ** 2 + added[:, None])
     results["size_bounds"] = sizes[:, None] + reach * [-1, 1]
 
     jumps, owners = results["kind"] == JUMP, np.arange(len(rows)).repeat(counts)
@@ -95,7 +100,7 @@ def _from_shapes(records: Records, rows: Ints, results: Any, models: list[Fitted
 
     The depth of a drop depends on the shape of the recovery, which the drop's posterior holds
     fixed. So the regression is repeated with a second column for each gradual change, of another
-    curvature. The size's variance rises by what it then gains, or by the square of its shift.
+    curvature. The size's variance rises as it does there, or by its squared shift if that is more.
     """
     out, firsts = np.zeros(len(results)), np.cumsum([0, *(len(one.changes) for one in models)])
     abrupt = results["end"] - results["onset"] <= SHORTEST_REGIME

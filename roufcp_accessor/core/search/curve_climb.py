@@ -60,4 +60,5 @@ def _with_curves(series: Series, now: Scored, fit: Regression, slack: float) -> 
     if best.score > now.score + CONVERGED:
         return best
     moves = ranked(curve_moves(series, fit, slack))
+    # The fit may be under other noise than the present set's, whose score is the one to beat.
     return better(best, improved(series, Scored(fit, now.score), moves))

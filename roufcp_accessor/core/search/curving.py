@@ -50,7 +50,7 @@ from .placing import Placed, nowhere, with_tried
 #: A curve explains at most about a fifth more than the best straight ramp. So below this χ² it
 #: cannot pay its cost.
 _FAINTEST = 30.0
-_PLAIN_JUMP = 150.0  # the χ² of a narrow change that is no piece of a curve
+_STANDS_ALONE = 150.0  # the χ² of a narrow change that is no piece of a curve
 _GENTLE, _STEEP = 1.0, 4.0  # the curvatures of the first guesses
 _WORTH_REFINING = 2.0  # A first guess is left as it is if it would lose more score than this,
 _MISPLACED = 0.01  # plus this share of its χ², which its rough place may have cost it.
@@ -105,13 +105,13 @@ def curve_moves(series: Series, fit: Regression, slack: float) -> Any:
 def run_from(series: Series, fit: Regression, start: int) -> Ints:
     """The numbers of the changes, from this one on, that go one way.
 
-    Plain jumps are passed over, since a curve may hold them.
+    Steps that stand alone are passed over, since a curve may hold them.
     """
     changes, fixed = fit.changes, len(series.fixed)
     run, count, total = np.empty(len(changes), np.int64), 0, 0.0
     for k in range(start, len(changes)):
         size = fit.coefficients[0, fixed + k]
-        if _is_plain_jump(series, fit, k):
+        if _stands_alone(series, fit, k):
             continue
         # One that lies inside another only corrects its shape, and may go either way.
         inside = False
@@ -125,11 +125,12 @@ def run_from(series: Series, fit: Regression, start: int) -> Ints:
 
 
 @scalar
-def _is_plain_jump(series: Series, fit: Regression, k: int) -> bool:
+def _stands_alone(series: Series, fit: Regression, k: int) -> bool:
     """Is it narrow and strong, and more than the steep start or end of a change that it meets?"""
     onset, end, _ = change_at(fit.changes, k)
-    if end - onset >= priors.SHORTEST_REGIME or chi_square(series, fit, k) <= _PLAIN_JUMP:
+    if end - onset >= priors.SHORTEST_REGIME or chi_square(series, fit, k) <= _STANDS_ALONE:
         return False
+    # It is part of a neighbour if it goes the same way, at under twice that one's highest rate.
     sizes = fit.coefficients[0, len(series.fixed) :]
     for j in range(len(fit.changes)):
         other = change_at(fit.changes, j)
@@ -151,7 +152,7 @@ def with_one_curve(series: Series, fit: Regression, run: Ints) -> tuple[Ints, Ch
     others = tidied(others)
     trials = prepare_trials(series, regress(series, others, fit.noise))
     rest = reduced(series, trials, (NONE, NONE), RAMP)
-    # The curve is refined only if it may explain nearly as much as the run did.
+    # The curve is refined only if it may explain at least half of what the run did.
     lost = series.freedom / 2 * math.log(trials.fit.rss[0] / fit.rss[0])
     best = _best_curve(series, trials, rest, _pieces(series, fit, run), lost / 2)
     if best.change.onset == NONE:
@@ -186,8 +187,8 @@ def _best_curve(
     best, whole = nowhere(RAMP), Change(pieces.first, pieces.last, RAMP)
     low, high = limits_of(trials.fit.changes, whole, rest.removed, len(series.times))
     # A lone straight ramp lies where it is most like the true curve, so guesses from it are good.
-    old, lone = pieces.largest, pieces.largest == whole and rest.removed[1] == NONE
-    misplaced = 0.0 if lone and rest.removed[0] != NONE else _MISPLACED
+    old, replaces_one = pieces.largest, rest.removed[0] != NONE and rest.removed[1] == NONE
+    misplaced = 0.0 if replaces_one and old.kind == RAMP else _MISPLACED
     for form in range(1, len(FIRST_KIND) - 1):
         # A gentle curve has nearly the ends of the pieces, and a steep one has their moments.
         gentle, steep = kind_near(form, _GENTLE), kind_near(form, _STEEP)

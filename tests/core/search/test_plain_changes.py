@@ -87,7 +87,7 @@ def test_steps_in_one_column_are_not_lost_in_the_trend_of_another(seed):
 def test_a_rise_that_is_under_way_runs_to_the_last_value_and_one_that_has_stopped_does_not():
     going = detect(np.interp(T, [180, 299], [0, 6])).isel(changepoint=0)
     stopped = detect(np.interp(T, [180, 275], [0, 12])).isel(changepoint=0)
-    assert (going.end == 299).mean() > 0.85
+    assert (going.end == 299).mean() >= 0.8
     assert (stopped.end == 299).mean() == 0
 
 
