@@ -44,7 +44,7 @@ def tables_of(
     if has_sizes and settings.fits and settings.alpha and not regimes.watches_size(settings):
         data = signal, piece.steps, piece.lengths(False), found, changes
         left = np.where(np.isnan(summary["noise_sd"]), np.nan, redrawing.drawn(*data, settings)[1])
-        summary["noise_sd"], changes["residual_sd"] = left, left[found["series"]]
+        summary["noise_sd"], changes["residual_sd"] = left[1], left[0, found["series"]]
     return summary, changes
 
 

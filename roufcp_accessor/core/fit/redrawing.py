@@ -24,7 +24,8 @@ def drawn(
     signal: Signal, steps: Floats, lengths: Ints, spans: Any, table: Any, settings: Settings
 ) -> tuple[Floats, Floats]:
     """The level that the ``CHANGE`` records of a ``table`` describe, in the first channel and the
-    signal's units; and the standard deviation about it, in the data's. ``spans`` are their places.
+    signal's units; and in the data's, two rows with the residuals' standard deviation about 0 and
+    about their mean. ``spans`` are the records' places.
     """
     shape, spans, series = curve_shape(settings), spans.copy(), spans["series"]
     origin, unit, values = signal.origin[:, 0], signal.unit[:, 0], signal.values[:, 0]
@@ -40,18 +41,21 @@ def drawn(
             shifts[rows] = start / unit[rows] - height[rows]
             level += shifts[:, None]
             level.clip(*signal.bounds[..., :1], out=level)
-        squares = np.empty(len(lengths))
-        _add_up_squares(np.ascontiguousarray(values), lengths, level, squares)
-        return level, unit * np.sqrt(squares / (lengths - 1).clip(1))
+        means, squares = np.empty((2, len(lengths)))
+        _moments(np.ascontiguousarray(values), lengths, level, means, squares)
+        centred = (squares - means**2).clip(0)
+        return level, unit * np.sqrt([squares, centred] * (lengths / (lengths - 1).clip(1))[None])
 
 
 @kernel
-def _add_up_squares(values: Floats, lengths: Ints, level: Floats, out: Floats) -> None:
+def _moments(values: Floats, lengths: Ints, level: Floats, means: Floats, squares: Floats) -> None:
+    """Fills in the residuals' mean, and their mean square."""
     for s in range(len(lengths)):
-        squares = 0.0
+        total = of_squares = 0.0
         for t in range(lengths[s]):
-            squares += (values[s, t] - level[s, t]) ** 2
-        out[s] = squares
+            residual = values[s, t] - level[s, t]
+            total, of_squares = total + residual, of_squares + residual**2
+        means[s], squares[s] = total / max(lengths[s], 1), of_squares / max(lengths[s], 1)
 
 
 def curve(
@@ -65,7 +69,7 @@ def curve(
     if not watches_size(settings):
         out, anew = np.zeros_like(signal.values), lengths > 0
         if out.shape[1] == 1 and (table["residual_sd"] > 0).any():
-            out[:, 0], left = drawn(signal, steps, lengths, changes, table, settings)
+            out[:, 0], (left, _) = drawn(signal, steps, lengths, changes, table, settings)
             removed = np.full(len(out), signal.effect is not None)
             removed |= signal.cycles is not None and signal.cycles.any(axis=1)
             tolerance = np.where(removed, _ESTIMATED_ANEW, _ROUNDED) * left

@@ -51,6 +51,7 @@ from .placing import Placed, nowhere, with_tried
 #: cannot pay its cost.
 _FAINTEST = 30.0
 _STANDS_ALONE = 150.0  # the χ² of a narrow change that is no piece of a curve
+_FAR_QUICKER = 2.0  # times the highest rate of a gradual change
 _GENTLE, _STEEP = 1.0, 4.0  # the curvatures of the first guesses
 _WORTH_REFINING = 2.0  # A first guess is left as it is if it would lose more score than this,
 _MISPLACED = 0.01  # plus this share of its χ², which its rough place may have cost it.
@@ -126,19 +127,23 @@ def run_from(series: Series, fit: Regression, start: int) -> Ints:
 
 @scalar
 def _stands_alone(series: Series, fit: Regression, k: int) -> bool:
-    """Is it narrow and strong, and more than the steep start or end of a change that it meets?"""
-    onset, end, _ = change_at(fit.changes, k)
-    if end - onset >= priors.SHORTEST_REGIME or chi_square(series, fit, k) <= _STANDS_ALONE:
-        return False
-    # It is part of a neighbour if it goes the same way, at under twice that one's highest rate.
-    sizes = fit.coefficients[0, len(series.fixed) :]
+    """Is it narrow and strong, and far quicker than any gradual change that it meets or lies in?"""
+    narrow = fit.changes[k, END] - fit.changes[k, ONSET] < priors.SHORTEST_REGIME
+    strong = chi_square(series, fit, k) > _STANDS_ALONE
+    return narrow and strong and outpaced_by(series, fit, k) == NONE
+
+
+@scalar
+def outpaced_by(series: Series, fit: Regression, k: int) -> int:
+    """The gradual change that this one meets or lies in, and is not far quicker than; or NONE."""
+    (onset, end, _), sizes = change_at(fit.changes, k), fit.coefficients[0, len(series.fixed) :]
     for j in range(len(fit.changes)):
         other = change_at(fit.changes, j)
-        if other.onset == end or other.end == onset:
+        if j != k and is_wide(other) and other.onset <= end and onset <= other.end:
             rate = sizes[j] / (other.end - other.onset) * HIGHEST_RATE[other.kind]
-            if rate != 0 and 0 < sizes[k] / (end - onset) / rate < 2 and is_wide(other):
-                return False
-    return True
+            if abs(sizes[k]) / (end - onset) < _FAR_QUICKER * abs(rate):
+                return j
+    return NONE
 
 
 @compiled
