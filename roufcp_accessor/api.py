@@ -67,6 +67,8 @@ def detect(obj: Any, measure: Measure = "ttest", **options: Unpack[DetectKeyword
         - ``agreement``: with ``ensemble``, the share of the members that move the same way
         - ``curve``: "step", "straight", "accelerating", "slowing" or "s-shaped"; a flag on xarray
         - ``jump``, ``jump_low``, ``jump_high``: with ``"slope"``, how far the level jumps, or 0
+        - ``percent``: 100 × (``after`` / ``before`` − 1), with an interval, as ``rate`` has
+        - ``scale``: "linear" or "log", on which the series was fitted; a flag on xarray
         - ``wander``: where the noise wanders, how far ``before`` and ``after`` lie from the fit
         - ``curvature``, ``residual_sd``: what ``fitted`` needs to draw the same curve again
 
@@ -130,6 +132,7 @@ def summary(
         - ``residual_p``: the Ljung–Box test on what the noise model leaves; low if it fits badly
         - ``net_change``: ``fitted`` at the last valid observation, less that at the first
         - ``value_kind``: "continuous", "yes or no", "counts", "amounts", "bounded" or "rounded"
+        - ``scale``: "linear" or "log", on which the series was searched
 
     Examples
     --------
@@ -609,7 +612,10 @@ def _with_result(
     """The keywords and the result of a verb that takes a result, or a measure in its place."""
     if isinstance(result, str) or callable(result):
         return {"measure": result, **options}, None
-    return recall(verb, _attrs(result), {"measure": measure, **options}, searches), result
+    # A result lacks the changes that were too small for it, and only a search gets those back.
+    hides = "min_magnitude" in _attrs(result) or options.get("min_magnitude") is not None
+    given = recall(verb, _attrs(result), {"measure": measure, **options}, searches or hides)
+    return given, result
 
 
 def _attrs(obj: Any) -> Mapping[Any, Any]:

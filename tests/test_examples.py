@@ -15,6 +15,7 @@ FINDINGS = {
     "nile_and_seatbelts": r"Nile, paper's method: 190\d\n(.*\n)*Seatbelts, default: .*198[23]",
     "seatbelts_covariates": r"(?s)At 1983-0[12] the level fell.*unit of PetrolPrice",
     "disturbance": r"(?s)At 2000 the level fell by 0\.5.*half of the\s+recovery\s+took\s+[34]",
+    "sales": r"(?s)most, lately.*item 07 .* -[23]\d\.\d.*item 21 .* [12]\d\.\d",
     "warming": r"A1B: .* to 209\d;.*\nE1: .* to 20[3-6]\d;",
     "pacific_shift": r"(?s)data:\n  1: [^\n]* 1[3-6]\d°E, \+0\.[3-6].*\nIf .* 197\d to 19(7.|80)",
     "ensemble": r"one run: +\d\d?%.*\n.*\n.*\nensemble: +(9\d|100)%",

@@ -19,6 +19,7 @@ ORDER = [
     "core.kernels",
     "core.contract",
     "core.curves",
+    "core.scales",
     "core.partition",
     "core.findings",
     "core.measures",

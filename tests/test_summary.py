@@ -49,7 +49,7 @@ def lazily(obj, verb, *arguments, **options):
 def test_a_row_for_each_series():
     with pytest.warns(RoufcpWarning, match="Not searched"):
         summary = table().assign(flat=1.0, empty=np.nan).roufcp.summary(fdr=0.001, **STRICT)
-    assert list(summary) == ["column", *FIELDS, "significant", "net_change", "value_kind"]
+    assert list(summary) == ["column", *FIELDS, "significant", "net_change", "value_kind", "scale"]
     assert summary.n_valid.tolist() == [360, 350, 360, 360, 0]
     assert summary.n_changepoints.tolist() == [1, 0, 1, 0, 0]
     assert summary.status.tolist() == [0, 0, 0, 3, 1]
@@ -60,7 +60,7 @@ def test_a_row_for_each_series():
     np.testing.assert_allclose(summary.noise_sd[:3], 0.5, rtol=0.1)
     assert summary.p_any[1] > 0.05
     assert summary.residual_p.gt(0.01).tolist() == [True] * 3 + [False] * 2
-    assert list(table().a.roufcp.summary()) == [*FIELDS, "net_change", "value_kind"]
+    assert list(table().a.roufcp.summary()) == [*FIELDS, "net_change", "value_kind", "scale"]
 
 
 def test_groups_that_are_too_short_have_a_row_and_keys_make_way():
@@ -200,5 +200,5 @@ def test_the_net_change_is_that_of_the_fit(options):
     expected = (fit.ffill().iloc[-1] - fit.bfill().iloc[0]).to_numpy()
     for obj in (data[::-1], data.to_xarray()):
         summary = obj.roufcp.summary(**options)
-        assert list(summary)[-2:] == ["net_change", "value_kind"]
+        assert list(summary)[-3:] == ["net_change", "value_kind", "scale"]
         np.testing.assert_allclose(summary["net_change"], expected, atol=1e-9)

@@ -73,6 +73,11 @@ def _unused(
             f"In {names(unknown)}, {so_many(summary['n_unknown'].sum())} are left out, since "
             f"covariates= or errors= has nothing at their times. Fill that in to keep them."
         )
+    if (unjudged := summary["n_without_percent"] > 0).any():
+        yield (
+            f"The values of {names(unjudged)} take both signs, so their changes have no "
+            f"percentage, and none of them is left out. Give min_magnitude in the data's units."
+        )
     yield from poor_control(summary["poor_control"] > 0, names)
 
 

@@ -90,6 +90,10 @@ class Locator:
             given = rows.get(f"change_{name}", rows.get(name))
             if given is not None and name == "curve":
                 changes[name] = curve_codes(given.tolist())
+            elif given is not None and name == "scale":
+                changes[name] = given.isin(["log", 1]) & (
+                    "percent" in rows or "change_percent" in rows
+                )
             elif given is not None and given.dtype.kind in "fiu":
                 changes[name] = given.fillna(0)
         return changes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable
 
-from ..core.contract import Curve
+from ..core.contract import SCALES, Curve
 from ..options.declared import Options
 
 SUMMARY_FIELDS = (
@@ -21,6 +21,7 @@ SUMMARY_FIELDS = (
     "residual_p",
     "net_change",
     "value_kind",
+    "scale",  # This one gives up its name to a user's key, as the ``SPAN_FIELDS`` do.
 )
 #: What ``explain`` reads besides.
 UNLISTED_FIELDS = (
@@ -35,6 +36,10 @@ UNLISTED_FIELDS = (
     "n_unknown",
     "poor_control",
     "n_near_misses",
+    "log_noise_sd",
+    "prefers_log",
+    "n_hidden",
+    "n_without_percent",
 )
 #: The fields of ``detect`` that come last, and give up their names to a user's keys.
 SPAN_FIELDS = (
@@ -52,8 +57,16 @@ SPAN_FIELDS = (
     "jump_high",
     "wander",
     "residual_sd",
+    "rate_low",
+    "rate_high",
+    "percent",
+    "percent_low",
+    "percent_high",
+    "scale",
 )
 CURVE_NAMES = tuple(curve.name.lower().replace("_", "-") for curve in Curve)
+#: What each value of a field stands for; the last is for -1.
+SCALE_NAMES = (*SCALES, "")
 DURATIONS = ("duration", "duration_low", "duration_high")
 
 

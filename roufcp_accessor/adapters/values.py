@@ -5,12 +5,15 @@ from __future__ import annotations
 import decimal
 import numbers
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..core.contract import Settings, Timeline
+from ..core.scales import NEGATIVE
 from ..errors import warn
 
 _EXACT_INTEGERS = 2**53
@@ -147,3 +150,18 @@ def _cure(text: str) -> str:
     if re.search(r"\d", text) and not text.startswith("#"):  # as in a spreadsheet's #DIV/0!
         return "Correct such cells, or remove their symbols and units with .str.replace."
     return f"If it marks a missing value, read the file again with na_values={[str(text)]}."
+
+
+def check_not_negative(block: NDArray[Any], settings: Settings, name: Callable[[int], str]) -> None:
+    """Refuse a series that has no log scale, by the ``name`` of its row in the block.
+
+    A code for missing data, such as -999, is no value.
+    """
+    from ..core import engine
+
+    if len(rows := np.flatnonzero((block < 0).any(axis=(1, 2)))):
+        values = engine.without_fills(block[rows], Timeline.regular(block.shape[2]), settings)
+        lowest = values.min(axis=(1, 2), where=np.isfinite(values), initial=0.0)
+        if (lowest < 0).any():
+            first = int((lowest < 0).argmax())
+            raise ValueError(NEGATIVE.format(where=name(rows[first]), value=lowest[first]))

@@ -62,6 +62,11 @@ def quantity(value: float, units: str | None, digits: int = 3) -> str:
     return number(value, digits) + ("" if units in (None, "", "1") else f" {units}")
 
 
+def percentage(log_ratio: float, digits: int = 2) -> str:
+    """The change that multiplies by exp(``log_ratio``), such as "-25%"."""
+    return f"{number(100 * math.expm1(min(log_ratio, 700)), digits)}%"
+
+
 def counted(count: Any, noun: str, nouns: str | None = None) -> str:
     """Such as "1 change" or "2,400 values"."""
     return f"{int(count):,} {noun if count == 1 else nouns or noun + 's'}"
@@ -131,6 +136,15 @@ class Wording:
         """A size over a duration, in the unit that ``duration`` writes: "0.4 K per year"."""
         count, unit = self._measured(length)
         return f"{quantity(size / count, self.units, 2)} per {unit or 'unit of the axis'}"
+
+    def growth(self, log_ratio: float, length: Any) -> str:
+        """A steady growth that makes this ratio over a duration: "3.1% per year"."""
+        count, unit = self._measured(length)
+        return f"{percentage(log_ratio / count)} per {unit or 'unit of the axis'}"
+
+    def growth_rate(self, slope: float) -> str:
+        """The same for a slope of the logarithms, per sampling step."""
+        return percentage(slope * self.factor) + self.per
 
     def times(self, *labels: Any) -> list[str]:
         """Labels that are told together, without times of day if they lie far apart."""

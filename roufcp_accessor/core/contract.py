@@ -23,6 +23,7 @@ MIN_LENGTH = 10
 MAX_CHANNELS = 100
 COMPONENTS = ("level", "season", "residual")
 WITH_COVARIATES = (*COMPONENTS, "covariates")
+SCALES = ("linear", "log")
 POSTERIOR = ("mean", "low", "high", "changing")
 
 
@@ -67,6 +68,9 @@ class Settings:
     null_mean: float | None = None
     null_cov: tuple[float, ...] | None = None
     seed: int = 0
+    scale: str = "auto"
+    least_size: float = 0.0  # of a change that is reported, in the data's units
+    least_percent: float = 0.0  # likewise
     curves: bool = True  # May a change of level be curved?
     brief: bool = False  # Leave out of each ``SUMMARY`` what no warning needs.
 
@@ -74,6 +78,11 @@ class Settings:
     def fits(self) -> bool:
         """Does the search fit transitions as it goes?"""
         return self.method == "calibrated" and self.measure != "precomputed"
+
+    @property
+    def hides_changes(self) -> bool:
+        """Are small changes left out of the table?"""
+        return bool(self.least_size or self.least_percent)
 
     @property
     def sets_entropy(self) -> bool:
@@ -179,7 +188,16 @@ LABEL_FIELDS = (
 BOUND_FIELDS = ("short_onset", "short_end", "long_onset", "long_end")
 
 #: The fields from which a series' level is drawn again.
-DRAWING_FIELDS = ("curve", "curvature", "magnitude", "before", "jump", "wander", "residual_sd")
+DRAWING_FIELDS = (
+    "curve",
+    "curvature",
+    "magnitude",
+    "before",
+    "jump",
+    "wander",
+    "residual_sd",
+    "scale",
+)
 
 CHANGE = np.dtype(
     [("series", np.int64)]
@@ -187,7 +205,9 @@ CHANGE = np.dtype(
     + [(name, np.float64) for name in ("magnitude", "before", "after", "p_value")]
     + [(name, np.float64) for name in ("magnitude_low", "magnitude_high", "agreement")]
     + [(name, np.float64) for name in ("jump", "jump_low", "jump_high", "curvature")]
-    + [("curve", np.int8)]
+    + [("curve", np.int8), ("scale", np.int8)]  # The scale is a place in ``SCALES``.
+    + [(name, np.float64) for name in ("percent", "percent_low", "percent_high")]
+    + [(name, np.float64) for name in ("rate_low", "rate_high")]  # times the duration
     + [("wander", np.float64)]  # how far ``before`` and ``after`` lie from the fitted level
     + [("residual_sd", np.float64)]  # about the level that the series' changes draw, or NaN
     + [("rank", np.int64), ("window", np.int64), ("truncated", np.bool_)]
@@ -205,6 +225,11 @@ SUMMARY = np.dtype(
         ("wanders", np.bool_),  # a random walk under other noise fits better than the changes
         ("inconclusive", np.bool_),  # nothing found, where noise or a cycle may hide a change
         ("n_near_misses", np.int64),  # clear changes whose set only just fell short
+        ("scale", np.int8),  # its place in ``SCALES``; -1 if it was not searched
+        ("log_noise_sd", np.float64),  # on a log scale, that of the logarithms
+        ("prefers_log", np.bool_),  # on a linear one, by a rough score; only from ``summary``
+        ("n_hidden", np.int64),  # changes that are under the least size
+        ("n_without_percent", np.int64),  # and those that a least percentage cannot judge
         ("status", np.int8),
         ("cycles", np.int64),  # a bit for each of the timeline's cycles that was removed
         ("n_outliers", np.int64),

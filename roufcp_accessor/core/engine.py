@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import findings, partial
+from . import findings, partial, scale_choice
 from .background import bridges, fill_values, value_kinds
 from .background.demodulation import demodulated
 from .calibrated import known_noise
@@ -33,8 +33,10 @@ from .entropy.approximations import check_tolerance, passage
 from .entropy.one_window import Curves, curves
 from .fit import redrawing, regimes
 from .measures.binding import call_measure
+from .output import proportions
+from .output.small_changes import without_small_changes
+from .output.tables import note_what_is_unused, tables_of
 from .pieces import Piece, pieces_of
-from .tables import note_what_is_unused, tables_of
 from .whiteness import ljung_box
 
 _CANDIDATE_DISTANCE = 5
@@ -116,7 +118,7 @@ def fitted(
     read, and the search is not repeated.
     """
     out = np.full(block.shape, np.nan)
-    _fit(block, timeline, settings, found or detect(block, timeline, settings), out)
+    _fit(block, timeline, settings, _whole_fit(block, timeline, settings, found), out)
     return out
 
 
@@ -126,7 +128,7 @@ def decompose(
     """The timeline's ``components``, shaped ``(series, channel, component, time)``."""
     out = np.full((*block.shape[:2], len(timeline.components), block.shape[2]), np.nan)
     level, season, residual, *effect = np.moveaxis(out, 2, 0)
-    found = found or detect(block, timeline, settings)
+    found = _whole_fit(block, timeline, settings, found)
     _fit(block, timeline, settings, found, level, season, *effect)
     residual[:] = block - level - season - sum(effect)
     return out
@@ -140,13 +142,14 @@ def posterior(
     """
     records = np.zeros(len(block), SUMMARY)
     out = np.full((*block.shape[:2], len(POSTERIOR), block.shape[2]), np.nan)
-    for piece in _pieces(block, timeline, settings):
+    for piece in _pieces(block, timeline, settings, logged=_chosen_logs(block, timeline, settings)):
         level = piece.packed.values[..., :1].copy()
         analysis = Analysis(piece, piece.lengths(False), settings)
         parts = analysis.posterior()
         note_what_is_unused(records[piece.rows], piece, analysis.poor_control)
         constant = piece.packed.status == Status.CONSTANT.value
         parts[constant, :, :3] = level[constant, :, None]
+        parts[:, :, :3] = piece.scale.to_data(parts[:, :, :3])
         for part, whole in zip(np.moveaxis(parts, 2, 0), np.moveaxis(out, 2, 0), strict=True):
             piece.unpack_channels(part, whole)
     return out, records
@@ -155,9 +158,12 @@ def posterior(
 def coefficients(
     block: NDArray[Any], timeline: Timeline, settings: Settings, found: Found
 ) -> Floats:
-    """``(series, channel, covariate)``: what a unit of each covariate adds to the values."""
+    """``(series, channel, covariate)``: what a unit of each covariate adds to the values, or on
+    a log scale to their logarithms.
+    """
+    found = _whole_fit(block, timeline, settings, found)
     parts, changes = [], partial.as_seen(found.changes, block.sum(axis=1))
-    for piece in _pieces(block, timeline, settings):
+    for piece in _pieces(block, timeline, settings, logged=_logged(block, settings, changes)):
         analysis = Analysis(piece, piece.lengths(False), settings)
         analysis.signal_of(_packed_spans(piece, changes)[0])
         assert analysis.causes is not None
@@ -228,24 +234,91 @@ def _search(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Foun
     found = _search_complete_times(block, timeline, settings)
     if block.shape[1] > 1 and settings.fits:
         found = partial.completed(block, found, some)
+    if settings.hides_changes:
+        found = without_small_changes(found, settings)
     kept = found.changes["rank"] <= (settings.max_changepoints or len(found.changes))
     return Found(found.summary, found.changes[kept])
 
 
 def _search_complete_times(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Found:
+    """On each series' own scale, unless the logarithms are asked for or score clearly higher."""
+    found, scores = _search_on_scale(block, timeline, settings, settings.scale == "log")
+    if not len(rows := np.flatnonzero(np.isfinite(scores))):
+        return found
+    logged, log_scores = _search_on_scale(block[rows], timeline.take(rows), settings, True)
+    logged.summary["value_kind"] = found.summary["value_kind"][rows]
+    return scale_choice.merged(found, logged, rows, log_scores - scores[rows])
+
+
+def _search_on_scale(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, logged: bool
+) -> tuple[Found, Floats]:
+    """Also gives the score of each series whose scale is in question, and NaN for the others."""
     records, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
-    for piece in _pieces(block, timeline, settings):
-        kinds = value_kinds.kinds_of(
-            piece.packed.values, piece.lengths(False) * (not settings.brief)
+    scores = np.full(len(block), np.nan)
+    for piece in _pieces(block, timeline, settings, logged=logged):
+        lengths, is_open = piece.lengths(False), scale_choice.is_open(piece, settings)
+        kinds, leads = (
+            np.full(len(lengths), -1),
+            np.full(len(lengths), np.inf if logged else -np.inf),
         )
+        if not settings.brief and not is_open * logged:
+            kinds = value_kinds.kinds_of(_as_given(piece), lengths)
+        if not logged and (is_open or not settings.brief):
+            leads = scale_choice.rough_lead(piece)
         outcome, signal = _analyse(piece, settings)
-        records[piece.rows], changes = tables_of(piece, outcome, signal, settings)
-        records["value_kind"][piece.rows] = kinds
+        own, changes, level = tables_of(piece, outcome, signal, settings)
+        own["value_kind"], own["prefers_log"] = kinds, (leads > scale_choice.CLEARLY) & (not logged)
         if not settings.brief and signal.innovations is not None:
-            lengths = np.minimum(piece.lengths(False), signal.innovations.shape[2])
-            records["residual_p"][piece.rows] = ljung_box(signal.innovations, lengths)
+            own["residual_p"] = ljung_box(
+                signal.innovations, np.minimum(lengths, signal.innovations.shape[2])
+            )
+        if is_open and level is not None:
+            fit = signal, level, own["n_changepoints"]
+            scores[piece.rows] = scale_choice.scores(
+                piece, *fit, (leads > 0) & (lengths > 0), settings
+            )
+        records[piece.rows] = own
         parts.append(changes)
-    return Found(records, np.concatenate(parts))
+    return Found(records, np.concatenate(parts)), scores
+
+
+def _as_given(piece: Piece) -> Floats:
+    """The packed values in the data's units, without the rounding of a way there and back."""
+    if not piece.scale.logged.any():
+        return piece.packed.values
+    return np.nan_to_num(np.take_along_axis(piece.block, piece.packed.times[:, None], 2)).astype(
+        float
+    )
+
+
+def _logged(block: NDArray[Any], settings: Settings, changes: NDArray[Any]) -> Any:
+    """Flag the series that are on a log scale: as asked, or else as their changes were found."""
+    if settings.scale != "auto":
+        return settings.scale == "log"
+    return np.isin(np.arange(len(block)), changes["series"][changes["scale"] == 1])
+
+
+def _chosen_logs(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Any:
+    """Flag the series that ``detect`` would take on a log scale, searching as few as it can."""
+    out = np.full(len(block), settings.scale == "log")
+    for piece in _pieces(block, timeline, settings) if settings.scale == "auto" else ():
+        if scale_choice.is_open(piece, settings):
+            out[piece.rows] = scale_choice.rough_lead(piece) > 0
+    if settings.scale == "auto" and out.any():
+        rows = np.flatnonzero(out)
+        found = detect(block[rows], timeline.take(rows), settings)
+        out[rows] = _logged(block[rows], settings, found.changes)
+    return out
+
+
+def _whole_fit(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, found: Found | None
+) -> Found:
+    """The changes through which the curve is drawn. Those that are hidden for their size count."""
+    if found is None or settings.hides_changes:
+        return detect(block, timeline, replace(settings, least_size=0.0, least_percent=0.0))
+    return found
 
 
 def _fit(
@@ -262,17 +335,19 @@ def _fit(
             seen = Found(found.summary, partial.as_seen(changes, block[own][:, 0]))
             _fit(block[own], timeline, settings, seen, *(out[own] for out in outputs))
         return
-    for piece in _pieces(block, timeline, settings):
+    for piece in _pieces(block, timeline, settings, logged=_logged(block, settings, changes)):
         lengths, (spans, given) = piece.lengths(True), _packed_spans(piece, changes)
-        signal = Analysis(piece, lengths, settings).signal_of(spans)
-        piece.unpack_channels(
-            redrawing.curve(signal, piece.steps, lengths, spans, given, settings), outputs[0]
-        )
-        cycles = (
-            0 * signal.values if signal.season is None else signal.unit[..., None] * signal.season
-        )
-        for part, out in zip((cycles, signal.effect), outputs[1:], strict=False):
-            assert part is not None
+        signal, scale = Analysis(piece, lengths, settings).signal_of(spans), piece.scale
+        if regimes.watches_level(settings):
+            given = proportions.levels_to_fit(given, scale.take(spans["series"]))
+        parts = [redrawing.curve(signal, piece.steps, lengths, spans, given, settings)]
+        if len(outputs) > 1:
+            season = 0 * signal.values if signal.season is None else signal.season
+            parts += [signal.unit[..., None] * season]
+            parts += [] if signal.effect is None else [signal.effect]
+        if not regimes.watches_size(settings):
+            parts = scale.parts_to_data(parts)
+        for part, out in zip(parts, outputs, strict=True):
             piece.unpack_channels(part, out)
 
 
@@ -295,12 +370,17 @@ def _curves(piece: Piece, settings: Settings, tested: bool) -> Iterator[Curves]:
 
 
 def _pieces(
-    block: NDArray[Any], timeline: Timeline, settings: Settings, literal: bool = False
+    block: NDArray[Any],
+    timeline: Timeline,
+    settings: Settings,
+    literal: bool = False,
+    logged: Any = None,
 ) -> Iterator[Piece]:
     """The paper's own quantities take every number as ``literal``, even a fill value."""
     covariates = 0 if timeline.known.covariates is None else timeline.known.covariates.shape[1]
     minimum = minimum_length(settings, block.shape[1]) + 2 * covariates
-    return pieces_of(block, timeline, minimum, literal or not settings.fits)
+    logged = settings.scale == "log" if logged is None else logged
+    return pieces_of(block, timeline, minimum, literal or not settings.fits, logged)
 
 
 def _analyse(piece: Piece, settings: Settings) -> tuple[findings.Outcome, regimes.Signal]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .background.cleaning import Packed, pack
 from .contract import Floats, Ints, Status, Timeline
 from .model.records import SideInputs
+from .scales import Scale
 
 _PIECE = 2**19  # values worked on at once
 _KEPT_BYTES = 30 * 2**20
@@ -27,6 +28,8 @@ class Piece(NamedTuple):
     steps: Floats  # of the packed values
     side: SideInputs  # likewise
     unknown: Ints  # the values that lack a covariate or an error
+    scale: Scale  # The packed values, their errors and any control are on it.
+    one_signed: NDArray[np.bool_]  # No two of a series' values have opposite signs.
 
     def lengths(self, constant_too: bool) -> Ints:
         """Of the series that can be worked on; 0 for the others."""
@@ -54,15 +57,27 @@ class Piece(NamedTuple):
         """Records of the series' noise alone: the user's, or the members less their mean."""
         control, members = self.timeline.known[2:]
         if members is None:
-            return control
+            return None if control is None else self.on_its_scale(control)
+        members = self.on_its_scale(members)
+        mean = self.block
+        if self.scale.logged.any():
+            known = np.isfinite(members)
+            mean = members.sum(1, where=known, keepdims=True) / known.sum(1, keepdims=True).clip(1)
         counts = np.isfinite(members).sum(axis=1, keepdims=True)  # one alone tells nothing
-        return (members - self.block) * np.sqrt(counts / np.where(counts > 1, counts - 1, np.nan))
+        return (members - mean) * np.sqrt(counts / np.where(counts > 1, counts - 1, np.nan))
+
+    def on_its_scale(self, runs: NDArray[Any]) -> NDArray[Any]:
+        """Other runs of these series, shaped ``(1 or series, run, time)``."""
+        if not self.scale.logged.any():
+            return runs
+        every = np.ones(len(runs), np.bool_)
+        return Scale.of(runs, np.isfinite(runs), every, "a control or a member").to_fit(runs)
 
 
 def pieces_of(
-    block: NDArray[Any], timeline: Timeline, minimum: int, literal: bool
+    block: NDArray[Any], timeline: Timeline, minimum: int, literal: bool, logged: Any = False
 ) -> Iterator[Piece]:
-    """``minimum`` and ``literal`` are as for ``pack``."""
+    """``minimum`` and ``literal`` are as for ``pack``. ``logged`` is as in ``Scale``."""
     series, channels, length = block.shape
     size = max(_PIECE // max(channels * length, 1), 1)
     if block.size >= _PIECE // 2:
@@ -82,10 +97,17 @@ def pieces_of(
         steps = np.require(own.steps, np.float64, ["C", "W"])
         if (packed.lengths < length).any():
             steps = np.take_along_axis(steps, packed.times, axis=1)
-        side = SideInputs(
-            None, _relative(_packed(errors, packed), packed), _packed(covariates, packed)
-        )
-        yield Piece(rows, block[rows], packed, own, steps, side, unknown)
+        errors, own_values = _packed(errors, packed), packed.values
+        one_signed = (own_values.min(axis=(1, 2)) >= 0) | (own_values.max(axis=(1, 2)) <= 0)
+        flags = np.broadcast_to(logged, len(block))[rows]
+        filled: Any = flags.any() and np.arange(length) < packed.lengths[:, None, None]
+        scale = Scale.of(own_values, filled, flags)
+        if flags.any():
+            own_values[:] = np.where(filled, scale.to_fit(own_values), 0.0)
+            if errors is not None:  # The error of a logarithm is the relative error.
+                errors = errors * np.exp(-own_values * flags[:, None, None])
+        side = SideInputs(None, _relative(errors, packed), _packed(covariates, packed))
+        yield Piece(rows, block[rows], packed, own, steps, side, unknown, scale, one_signed)
 
 
 def _packed(known: NDArray[Any] | None, packed: Packed) -> Floats | None:

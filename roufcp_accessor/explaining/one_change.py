@@ -7,12 +7,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..adapters.known_changes import curve_codes
-from ..adapters.wording import Wording, is_rounding, number, p_value, quantity
+from ..adapters.wording import Wording, is_rounding, number, p_value, percentage, quantity
 from ..core.contract import Curve
-from ..core.curves import CURVE_OF, END_RATES, FIRST_CURVED, HALF_WAY, HIGHEST_RATE, RAMP, kinds_of
+from ..core.curves import (
+    CURVE_OF,
+    END_RATES,
+    FIRST_CURVED,
+    HALF_WAY,
+    HIGHEST_RATE,
+    PROGRESS,
+    RAMP,
+    kinds_of,
+)
 
 #: What has the size of a change, by what the measure watches.
 _SUBJECTS = {
@@ -72,12 +82,16 @@ def _what(change: Mapping[Any, Any], say: Wording, watches: str | None, joint: b
     if math.isnan(size):
         return "the series changed together" if joint else "the series changed"
     subject = _SUBJECTS.get(str(watches), "measured quantity")
+    if _is_logged(change) and watches == "slope":
+        return _growth_rates(change, say)
+    if _is_logged(change) and watches in ("spread", "cycle"):
+        subject, say = f"{subject} of the logarithms", replace(say, units=None)
     if is_rounding(size, before, after):
         text = f"the {subject} stayed at {say.size(before)}"
         text = text if watches in _CHANGED else f"the series changed, but {text}"
     else:
         text = f"the {subject} {'fell' if size < 0 else 'rose'} by {say.size(abs(size))}, "
-        if change.get("is_ratio") and watches == "level" and before > 0:
+        if (change.get("is_ratio") or _is_logged(change)) and watches == "level" and before > 0:
             text += f"or {number(100 * abs(size) / before, 2)}%, "
         text += f"from {say.levels(before, after)}"
     if jump := _jump(change):
@@ -86,6 +100,24 @@ def _what(change: Mapping[Any, Any], say: Wording, watches: str | None, joint: b
             text = f"the slope did not clearly change: {say.size(before)}, then {say.size(after)}"
         text = f"the level jumped {way} by {quantity(abs(jump), say.units)}, and {text}"
     return f"the {_CHANGED[watches]} changed, and {text}" if watches in _CHANGED else text
+
+
+def _is_logged(change: Mapping[Any, Any]) -> bool:
+    return _field(change, "scale") in ("log", 1) and _field(change, "percent") is not None
+
+
+def _log_ratio(change: Mapping[Any, Any]) -> float | None:
+    """Of the two levels, if they are positive and were fitted on a log scale."""
+    before, after = change["before"], change["after"]
+    return math.log(after / before) if _is_logged(change) and before > 0 and after > 0 else None
+
+
+def _growth_rates(change: Mapping[Any, Any], say: Wording) -> str:
+    way = "fell" if change["magnitude"] < 0 else "rose"
+    way = "did not clearly change" if _may_be_zero(change) else way
+    before, after = (say.growth_rate(change[side]) for side in ("before", "after"))
+    text, jump = f"the growth rate {way}: {after}, against {before} before", _jump(change)
+    return f"the level jumped by {percentage(jump)}, and {text}" if jump else text
 
 
 def _may_be_zero(change: Mapping[Any, Any]) -> bool:
@@ -114,6 +146,10 @@ def _course(change: Mapping[Any, Any], say: Wording, kind: int) -> str:
         return f" It {verb}."
     size = abs(change["magnitude"])
     start, end, most = (say.rate(size * x, length) for x in (*END_RATES[kind], HIGHEST_RATE[kind]))
+    if (ratio := _log_ratio(change)) is not None:
+        start, end, most = (
+            say.growth(ratio * x, length) for x in (*END_RATES[kind], HIGHEST_RATE[kind])
+        )
     if CURVE_OF[kind] == Curve.S_SHAPED:
         return f" It {verb}: {start} at its start, {most} at its fastest and {end} at its end."
     return f" It {verb}, from {start} at its start to {end} at its end."
@@ -131,10 +167,15 @@ def _recovery(
     at_once = change["onset"] in ends or change["onset_low"] in ends
     if not (at_once and _UNDONE[0] < share < _UNDONE[1] and _field(previous, "duration") < length):
         return ""
+    half = HALF_WAY[kind]
+    if (ratio := _log_ratio(change)) is not None:  # Half of it in the data's units.
+        half = np.interp(
+            math.log((1 + math.exp(ratio)) / 2) / ratio, PROGRESS[kind], PROGRESS[RAMP]
+        )
     undone, what = ("fall", "recovery") if change["magnitude"] > 0 else ("rise", "return")
     return (
         f" That made up for {number(100 * share, 2)}% of the {undone} before it, and half of the "
-        f"{what} took {say.duration(length * HALF_WAY[kind])}."
+        f"{what} took {say.duration(length * half)}."
     )
 
 
@@ -148,15 +189,26 @@ def _doubts(change: Mapping[Any, Any], say: Wording, gradual: bool | None) -> st
     parts, size = [], change["magnitude"]
     moved = not is_rounding(size, change["before"], change["after"])
     moved &= not (_jump(change) and _may_be_zero(change))
+    if _is_logged(change) and say.slopes and not (_missing(low) or _missing(high)):
+        points = [percentage(x * say.factor) for x in (low, high)]
+        parts, moved = [f"the growth rate changed by {' to '.join(points)}{say.per}"] * moved, False
     if moved and not (_missing(low) or _missing(high)) and high - low > _EXACT * abs(size):
         low, high = (low, high) if size > 0 else (-high, -low)
         parts.append(f"the {'rise' if size > 0 else 'fall'} is {say.levels(low, high)}{say.unit}")
+        if _log_ratio(change) is not None:
+            shares = sorted(
+                math.copysign(1, size) * _field(change, f"percent_{x}") for x in ("low", "high")
+            )
+            parts[-1] += f" ({number(shares[0], 2)}% to {number(shares[1], 2)}%)"
     if (jump := _jump(change)) and (top := _field(change, "jump_high")) > _field(
         change, "jump_low"
     ):
         bounds = sorted(math.copysign(1, jump) * x for x in (_field(change, "jump_low"), top))
         plain = replace(say, slopes=False)
-        parts.insert(0, f"the jump is {plain.levels(*bounds)}{plain.unit}")
+        size_of_jump = plain.levels(*bounds) + plain.unit
+        if _is_logged(change):
+            size_of_jump = f"{percentage(_field(change, 'jump_low'))} to {percentage(top)}"
+        parts.insert(0, f"the jump is {size_of_jump}")
     text = ""
     if gradual is not None and not (_missing(shortest) or _missing(longest)):
         if longest > _UNDECIDED * shortest and (not gradual or say.is_one_step(shortest)):
@@ -182,6 +234,8 @@ def _pace(change: Mapping[Any, Any], say: Wording, always: bool = False) -> str:
     if math.isnan(change["magnitude"]) or say.slopes:
         return f", over {say.duration(length)}"
     rate = say.rate(abs(change["magnitude"]), length)
+    if (ratio := _log_ratio(change)) is not None:
+        rate = say.growth(ratio, length)
     rate = f"on average {rate}" if kind_of(change) >= FIRST_CURVED else rate
     return f": {rate}" if always else f": {rate} for {say.duration(length)}"
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..adapters import cautions
-from ..adapters.wording import counted, is_rounding, label, number, p_value, quantity
+from ..adapters.wording import counted, is_rounding, label, number, p_value, percentage, quantity
 from ..core.contract import Status
 from ..options.declared import Options
 from .account import FEW_SERIES, Account
@@ -29,6 +30,11 @@ _MANY_CHANGED = 2.0  # times alpha
 _UNKNOWN_MEASURE = (
     "This result has lost its attrs, as it does in a CSV file, so it does not say what was "
     "measured. Pass the measure that found it: measure='ttest' was the default, for the level."
+)
+_LOGGED = "Scale: logarithmic, so changes, cycles and noise are in proportion to the level."
+_TRY_LOGS = (
+    "The noise grows with the level, so these data prefer a log scale. Pass scale='log' to find "
+    "changes in the growth rate, in per cent."
 )
 _WANDER = (
     "The noise wanders. These levels are those that the record had at each change, and the rest "
@@ -72,6 +78,11 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
     )
     found += f" in {counted(facts['n_valid'], 'value')}" if "n_valid" in facts else ""
     found += f" ({p_value(facts['p_any'])})" if "p_any" in facts and not count else ""
+    if options.min_magnitude is not None:
+        hidden = int(facts.get("n_hidden", 0))
+        found = found.split(" (p ")[0] if hidden else found
+        found += f", of a size of at least {_least(options, units)}"
+        found += f"; {counted(hidden, 'smaller one')} left out" * bool(hidden)
     if not (count or facts["inconclusive"] or "status" in facts):  # a table, which may be a part
         yield "This result holds no change."
         return
@@ -91,7 +102,14 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
     if "cycles" in facts:
         cycles = _cycles(facts["cycles"]) if facts["cycles"] else "no cycle"
         yield f"Removed: {cycles}{_outliers(facts['n_outliers'])}."
-    yield _covariates(account, series)
+    logged = _logged(account, series)
+    if logged:
+        yield _LOGGED + " The data clearly prefer it; scale='linear' overrides that." * (
+            options.scale == "auto"
+        )
+    elif facts.get("prefers_log", False) and account.watches == "slope":
+        yield _TRY_LOGS
+    yield _covariates(account, series, logged)
     if (kind := facts.get("value_kind", "")) not in ("", "continuous"):
         yield f"Values: {_KINDS.get(kind, kind)}."
     yield _noise(facts, changes, account.options, units)
@@ -108,7 +126,7 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
     if not count and "missable" in facts:
         sizes = row["missable"].to_numpy(), row["noise_sd"].to_numpy()
         yield cautions.missable(*sizes, account.wording(series))
-    if not count:
+    if not count and not facts.get("n_hidden", 0):
         yield _next_steps(account, blind)
 
 
@@ -126,6 +144,8 @@ def _many_series(account: Account) -> Iterator[str]:
     kind = "Changes" if options.alpha else "Candidates"
     among = f" of {len(searched):,}" if "status" in table else ""
     line = f"{kind} in {changed.sum():,}{among} {nouns}."
+    if options.min_magnitude is not None:
+        line += f" Those under {_least(options, account.units(table.index[0]))} are left out."
     if left_out := len(table) - len(searched):
         line += f" Not searched, being empty or too short: {left_out:,}."
     if "significant" in table:
@@ -159,6 +179,10 @@ def _many_series(account: Account) -> Iterator[str]:
         yield f"Removed: {cycles or 'no cycle'}{_outliers(table['n_outliers'].sum())}."
         if kinds := _tally(table["noise"]):
             yield f"Noise: {', '.join(f'{kind} in {count:,}' for kind, count in kinds)}."
+        if logged := _scales(table).sum():
+            yield f"Scale: logarithmic in {counted(logged, noun, nouns)}."
+        elif account.watches == "slope" and table["prefers_log"].mean() > 0.5:
+            yield _TRY_LOGS
         wanders = table["wanders"]
         if cautions.wandering_is_notable(wanders, table["n_changepoints"]) or (
             wanders.any() and not account.is_grid
@@ -209,12 +233,31 @@ def _with_more_power(options: Options, noun: str) -> str:
     )
 
 
-def _covariates(account: Account, series: int) -> str:
+def _least(options: Options, units: str | None) -> str:
+    least = options.min_magnitude
+    return least if isinstance(least, str) else quantity(least or 0.0, units)
+
+
+def _scales(table: pd.DataFrame) -> pd.Series:
+    """Flag the rows that are on a log scale."""
+    scales = table.get("change_scale", table.get("scale", pd.Series(0, table.index)))
+    return scales.isin(["log", 1])
+
+
+def _logged(account: Account, series: int) -> bool:
+    if account.searched:
+        return bool(_scales(account.series)[series])
+    changes = account.changes[account.changes.index == series]
+    return account.options.scale == "log" or ("percent" in changes and bool(_scales(changes).any()))
+
+
+def _covariates(account: Account, series: int, logged: bool) -> str:
     if account.coefficients is None:
         return ""
     (names, effects), units = account.coefficients, account.units(series)
+    written: Any = percentage if logged else partial(quantity, units=units)
     parts = [
-        f"{' and '.join(quantity(size, units) for size in sizes)} for each unit of {label(name)}"
+        f"{' and '.join(map(written, sizes))} for each unit of {label(name)}"
         for name, sizes in zip(names, effects[series].T, strict=True)
     ]
     return f"Covariates, fitted with the changes: {'; '.join(parts)}."
@@ -236,6 +279,8 @@ def _noise(facts: pd.Series, changes: pd.DataFrame, options: Options, units: str
     parts = [facts["noise"]] if facts.get("noise") else []
     if np.isfinite(facts.get("noise_sd", np.nan)):
         parts.append(f"standard deviation {quantity(facts['noise_sd'], units)}")
+    if np.isfinite(facts.get("log_noise_sd", np.nan)):
+        parts.append(f"or {number(100 * facts['log_noise_sd'], 2)}% of the level")
     if np.isfinite(facts.get("autocorrelation", np.nan)):
         parts.append(f"lag-1 autocorrelation {round(facts['autocorrelation'], 2) + 0.0:.2f}")
     if not parts:

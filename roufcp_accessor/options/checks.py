@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Container, Hashable
 from itertools import islice
 from typing import Any, TypeAlias
@@ -92,6 +93,16 @@ probability = between(0, 1, "a probability between 0 and 1, such as 0.05")
 width = or_duration(between(0, MAX_LENGTH, f"above 0 and below {MAX_LENGTH:,} observations"))
 distance = or_duration(whole(1, 100 * MAX_LENGTH, " or a duration"))
 _window = or_duration(whole(2, MAX_LENGTH, " or a duration"))
+
+
+def least_size(name: str, value: Any) -> float | str:
+    """A number that is not negative, or a percentage as text, such as "5%"."""
+    if _is_number(value) and 0 <= value < math.inf:
+        return float(value)
+    if isinstance(value, str) and (percent := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", value)):
+        return f"{percent[1]}%"
+    wanted = "a size of at least 0 in the data's units, such as 2.5, or a percentage, such as '5%'"
+    raise _refusal(name, value, wanted, _is_number(value) or isinstance(value, str))
 
 
 def flag(name: str, value: Any) -> bool:

@@ -89,6 +89,23 @@ class Options:
         "The least distance between two changes. By default there is none, or the window with "
         '``method="paper"``.',
     )
+    min_magnitude: float | str | None = _option(
+        None,
+        checks.least_size,
+        "float or str, optional",
+        "The least size worth reporting: in the units of ``magnitude``, or a percentage such as "
+        '"5%". Smaller changes are left out of the result, its counts and its regimes. They stay '
+        "in the fit, so the others keep their sizes, and ``fitted`` and ``decompose`` are as "
+        "without it.",
+    )
+    scale: str = _option(
+        "auto",
+        checks.one_of("auto", "linear", "log"),
+        '{"auto", "linear", "log"}, default "auto"',
+        'With "log", changes, cycles and noise are in proportion to the level, and a straight ramp '
+        "is steady growth in per cent. Levels come back in the data's units. Zeros are allowed. "
+        '"auto" takes logarithms of the series that clearly prefer them, for changes of level.',
+    )
     noise: str = _option(
         "auto",
         checks.one_of("auto", "ar1", "iid", "walk", "pooled"),
@@ -268,6 +285,9 @@ class Options:
             "roughness": count("roughness", self.roughness),
             "min_distance": count("min_distance", self.min_distance, 1),
         }
+        least = self.min_magnitude or 0.0
+        lengths["least_size"] = 0.0 if isinstance(least, str) else least
+        lengths["least_percent"] = float(least[:-1]) if isinstance(least, str) else 0.0
         same = {
             f.name: getattr(self, f.name)
             for f in fields(Settings)
@@ -371,6 +391,16 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
         (
             verb == "posterior" and options.measure not in ("ttest", "meandiff", "mannwhitney"),
             "posterior() is of the level, which that measure does not watch. Leave it out.",
+        ),
+        (
+            options.min_magnitude is not None
+            and (options.joint is not False or precomputed or callable(options.measure)),
+            "min_magnitude needs each change's size, and there is none with joint, 'precomputed' "
+            "or a measure of your own. Leave it out.",
+        ),
+        (
+            options.scale == "log" and precomputed,
+            "measure='precomputed' takes R(t), which has no log scale. Leave scale out.",
         ),
         (paper and several, "method='paper' works at one window. Give a single window."),
         (

@@ -59,6 +59,7 @@ class _NoiseKeywords(TypedDict, total=False):
 class _ModelKeywords(_NoiseKeywords, total=False):
     covariates: Data | Hashable | list[Any]
     errors: Data | Hashable
+    scale: Literal["auto", "linear", "log"]
 
 
 class PosteriorKeywords(_ModelKeywords, _LayoutKeywords, total=False):
@@ -71,6 +72,7 @@ class SearchKeywords(_RoughFuzzyKeywords, _ModelKeywords, total=False):
     alpha: float | None
     max_changepoints: int | None
     min_distance: int | Span | None
+    min_magnitude: float | str | None
     refine: bool
 
 

@@ -23,7 +23,7 @@ from .spikes import far_out
 DEFAULT_FIELDS = ("center", "duration", "magnitude")
 
 _TITLES = {"center": "When", "year": "When", "duration": "How long", "magnitude": "How much"}
-_SIGNED = ("magnitude", "rate", "jump")
+_SIGNED = ("magnitude", "rate", "jump", "percent")
 _DAY = np.timedelta64(1, "D")
 _MONTH = 28  # days, at the least
 _FEW_YEARS = 3  # a shorter span of dates is not shown in years
@@ -56,6 +56,7 @@ def layer(
 ) -> Layer:
     """The map of one field of a result that has one slot."""
     dates = False
+    colors: Colormap
     if name == "curve":
         colors = ListedColormap(matplotlib.colormaps["Dark2"](np.arange(len(CURVE_NAMES))))
         flags, limits = result[name].where(result[name] >= 0), (-0.5, len(CURVE_NAMES) - 0.5)

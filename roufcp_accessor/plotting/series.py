@@ -116,9 +116,20 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
     removed = ["the cycle"] * bool(np.nan_to_num(season).any()) + ["the covariates"] * len(effect)
     season = season + sum(effect)
     of_cycle = trace.settings.measure == "season"
+    logged = trace.settings.scale == "log" or bool((trace.changes["scale"] == 1).any())
+    of_size = trace.settings.measure in ("variance", "season")
+    if logged and (y > 0).any():
+        # A log axis has no 0, so with zeros it is linear below the least positive value.
+        least = y[y > 0].min()
+        ax.set_yscale(
+            **({"value": "symlog", "linthresh": least} if (y == 0).any() else {"value": "log"})
+        )
     if removed and not of_cycle:  # a cycle would bury the change
         handles = [_line(ax, x, y, **look | {"color": _FAINT}, label="data", zorder=1)]
-        y = y - season
+        if logged:
+            y = y * (np.exp(-season) if of_size else level / np.maximum(level + season, 1e-300))
+        else:
+            y = y - season
         handles.append(
             _line(ax, x, y, **look | {"color": _STRONG}, label=f"without {' and '.join(removed)}")
         )
@@ -134,8 +145,12 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
         label, curves = "fit", [level]
     else:
         label = f"level ± fitted {'amplitude' if of_cycle else 'spread'}"
-        middle = _running_level(trace, y - season) if of_cycle else _fitted_level(trace)[channel]
-        curves = [middle + level, middle - level]
+        middle = (
+            _running_level(trace, y * np.exp(-season) if logged else y - season)
+            if of_cycle
+            else _fitted_level(trace)[channel]
+        )
+        curves = [middle * np.exp(x) if logged else middle + x for x in (level, -level)]
     if label == "fit" and (np.abs(trace.changes["wander"]) > 0).any():
         handles += _wandering_fit(ax, trace, level, style)
     else:
@@ -145,6 +160,8 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
         handles.append(_line(ax, x, level + effect[0], label="fit and covariates", **thin))
     for curve in curves[1:]:
         ax.plot(x[known], curve[known], **style)
+    if logged:  # The axis has room for any spike.
+        return [*handles]
     return [*handles, *spikes.leave_out(ax, x, y, [*curves, curves[0] + season * (not of_cycle)])]
 
 
@@ -155,7 +172,10 @@ def _wandering_fit(ax: Axes, trace: Trace, level: NDArray[Any], style: Any) -> l
     handles = ax.plot(x[known], level[known], label="fit; the rest is wander", **thin)
     for change in trace.changes:
         own = np.flatnonzero(known[change["onset"] : change["end"] + 1]) + change["onset"]
-        line = ax.plot(x[own], level[own] + change["wander"], label="change", **style)
+        curve = level[own] + change["wander"]
+        if change["scale"] == 1 and change["before"] > change["wander"]:
+            curve = level[own] * change["before"] / (change["before"] - change["wander"])
+        line = ax.plot(x[own], curve, label="change", **style)
     return [*handles, *line]
 
 
@@ -184,6 +204,7 @@ def _fitted_level(trace: Trace) -> NDArray[Any]:
     """Of each channel: the level about which the spread is measured."""
     own = trace.settings
     settings = Settings(noise=own.noise, detrend=own.detrend, seed=own.seed)
+    settings = replace(settings, scale="log" if own.scale == "log" else "linear")
     return engine.fitted(trace.block, trace.timeline, settings)[0]
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..adapters import workers
 from ..core.contract import Floats, Ints, Settings, Timeline
 from ..core.model.priors import USUAL_ALPHA
+from ..core.output.proportions import fill_in_percent
 from .cube import ratio
 from .lattice import Lattice, Mask, window_sums
 from .outline import CLEAR, LENIENT, Outline, needed_size
@@ -132,6 +133,13 @@ def _unflatter(change: Any, fitted: Floats, outline: Outline, times: Floats) -> 
     change["after"] += correction[-1]
     for name in ("magnitude", "magnitude_low", "magnitude_high"):
         change[name] -= transition.sign * excess
+    for name in ("rate_low", "rate_high"):
+        change[name] *= change["magnitude"] / (change["magnitude"] + transition.sign * excess)
+    changes = np.array([change])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        fill_in_percent(changes, np.isfinite(changes["percent"]))
+    for name in ("percent", "percent_low", "percent_high"):
+        change[name] = changes[name][0]
 
 
 def _unbinned(transition: Transition, coarsening: Coarsening) -> Transition:

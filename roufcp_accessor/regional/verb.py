@@ -38,7 +38,8 @@ def regions(obj: Any, options: Options, max_regions: int) -> xr.Dataset:
     _check_placed(data, space)
     data = space.layout.arranged(data)
     coarsening = Coarsening.of(space.lattice.shape, grid.axis.timeline(options.season))
-    tiles, settings = Tiles(data, grid.axis.order, coarsening), grid.axis.settings(options)
+    tiles = Tiles(data, grid.axis.order, coarsening)
+    settings = replace(grid.axis.settings(options), scale="linear")  # The means are of anomalies.
 
     runs = _runs(grid, space, tiles)
 

@@ -16,6 +16,7 @@ from ...options.declared import Options
 from ..shared_fields import (
     CURVE_NAMES,
     DURATIONS,
+    SCALE_NAMES,
     SUMMARY_FIELDS,
     UNLISTED_FIELDS,
     noise_names,
@@ -107,7 +108,10 @@ def changes_table(
             last[name] = pd.Series(last[name]).where(onset >= 0, np.nan)
             last[name] = last[name] if last[name].dtype.kind == "m" else last[name].astype(float)
     with np.errstate(over="ignore"):
-        last["rate"] = changes["magnitude"] / layout.ruler.lengths(spans[:, 0], spans[:, 1])
+        lengths = layout.ruler.lengths(spans[:, 0], spans[:, 1])
+        last["rate"] = changes["magnitude"] / lengths
+        last |= {name: changes[name] / lengths for name in ("rate_low", "rate_high")}
+    last["scale"] = pd.Series(np.array(SCALE_NAMES, object)[changes["scale"]], dtype=str)
     last["curve"] = pd.Series(np.array(CURVE_NAMES, object)[changes["curve"]], dtype=str)
     keys = set(result)
     for name in span_fields(options):
@@ -120,8 +124,10 @@ def overview_table(
 ) -> pd.DataFrame:
     """A row per ``SUMMARY`` record. ``cycles`` has the names of those removed from each series."""
     fields = SUMMARY_FIELDS + UNLISTED_FIELDS
-    result = _keys(np.arange(len(summary)), table, layout, options, fields)
-    result |= {name: np.array(summary[name]) for name in fields}
+    result = _keys(np.arange(len(summary)), table, layout, options, set(fields) - {"scale"})
+    scale = span_name("scale", result)
+    result |= {scale if name == "scale" else name: np.array(summary[name]) for name in fields}
+    result[scale] = pd.Series(np.array(SCALE_NAMES, object)[summary["scale"]], dtype=str)
     result["noise"] = pd.Series(np.array(noise_names(), object)[summary["noise"]], dtype=str)
     kinds = np.array(value_names(), object)[summary["value_kind"]]
     result["value_kind"] = pd.Series(kinds, dtype=str)

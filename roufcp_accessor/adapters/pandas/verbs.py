@@ -35,6 +35,7 @@ from .. import cautions, pooling, workers
 from ..known_changes import confirm_measure
 from ..overall import undescribed
 from ..time.ruler import TimeScale
+from ..values import check_not_negative
 from . import output, results
 from .blocks import Batch, lay_out
 from .known import by_row, control_of, members_of, split_ensemble
@@ -247,6 +248,8 @@ class Job:
         for batch in self.layout.batches:
             block, timeline = self.block(batch)
             series, finite = self._series(batch), np.isfinite(block)
+            if self.options.scale == "log":
+                check_not_negative(block, batch.settings, lambda row: self.name(series[row]))  # noqa: B023
             if self.joint:
                 absent = ~finite.any(axis=2, keepdims=True)
                 finite = (finite | absent).all(axis=1) & ~absent.all(axis=1)
@@ -311,6 +314,7 @@ def _unsearched(valid: Ints) -> NDArray[np.void]:
         if SUMMARY[name].kind == "f":
             summary[name] = np.nan
     summary["n_valid"], summary["noise"], summary["value_kind"] = valid, -1, -1
+    summary["scale"] = -1
     summary["status"] = np.where(valid > 0, Status.TOO_SHORT.value, Status.NO_DATA.value)
     return undescribed(summary)
 

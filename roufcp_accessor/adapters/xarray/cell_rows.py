@@ -39,24 +39,32 @@ def pack(found: Found, slots: int) -> Floats:
     return table
 
 
+def cell_field(table: Any, name: str, convert: Callable[[Floats], NDArray[Any]] = np.array) -> Any:
+    """One of the ``CELL_FIELDS`` of a table, eager or lazy, shaped ``(*cells)``."""
+    return _over_rows(partial(_take, CELL_FIELDS.index(name), convert), table, name, None)
+
+
 def field(
     table: Any, name: str, slots: int, convert: Callable[[Floats], NDArray[Any]] = np.array
 ) -> Any:
-    """One field of a table, eager or lazy: ``(*cells)``, or ``(*cells, slots)`` for a change."""
-    if name in CELL_FIELDS:
-        return _over_rows(partial(_take, CELL_FIELDS.index(name), convert), table, name, None)
+    """Likewise one of the ``CHANGE_FIELDS``, shaped ``(*cells, slots)``."""
     first = _first_column(name, slots)
     return _over_rows(partial(_take, slice(first, first + slots), convert), table, name, slots)
 
 
 def derived(
-    table: Any, name: str, slots: int, function: Callable[..., Floats], ramp: str = ""
+    table: Any,
+    name: str,
+    slots: int,
+    function: Callable[..., Floats],
+    ramp: str = "",
+    size: str = "magnitude",
 ) -> Any:
     """A field that is a function of each change's onset, end and magnitude.
 
-    ``ramp`` is the prefix of another onset and end.
+    ``ramp`` is the prefix of another onset and end, and ``size`` stands in for the magnitude.
     """
-    return _over_rows(partial(_derive, function, slots, ramp), table, name, slots)
+    return _over_rows(partial(_derive, function, slots, ramp, size), table, name, slots)
 
 
 def significant(table: Any, family: list[Any], rate: float) -> Any:
@@ -83,8 +91,10 @@ def _take(
     return np.asarray(convert(table[..., columns]))
 
 
-def _derive(function: Callable[..., Floats], slots: int, ramp: str, table: Floats) -> Floats:
-    names = f"{ramp}onset", f"{ramp}end", "magnitude"
+def _derive(
+    function: Callable[..., Floats], slots: int, ramp: str, size: str, table: Floats
+) -> Floats:
+    names = f"{ramp}onset", f"{ramp}end", size
     onset, end, magnitude = (field(table, name, slots) for name in names)
     out, used = np.full(onset.shape, np.nan), onset >= 0
     out[used] = function(onset[used].astype(np.int64), end[used].astype(np.int64), magnitude[used])

@@ -14,9 +14,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.contract import LABEL_FIELDS, Curve, Floats, Ints, Status
+from ...core.contract import LABEL_FIELDS, SCALES, Floats, Ints, Status
 from ..overall import DESCRIBED
-from ..shared_fields import CURVE_NAMES, SUMMARY_FIELDS, UNLISTED_FIELDS, noise_names, value_names
+from ..shared_fields import (
+    CURVE_NAMES,
+    SCALE_NAMES,
+    SUMMARY_FIELDS,
+    UNLISTED_FIELDS,
+    noise_names,
+    value_names,
+)
 from ..time.axis import Axis
 from ..time.ruler import Ruler
 from . import cell_rows
@@ -69,6 +76,16 @@ LONG_NAMES |= {
     "wander": "distance of before and after from the fitted level, where the noise wanders",
     "residual_sd": "standard deviation of the series about its fitted level",
     "n_near_misses": "number of clear changes in a set that only just fell short",
+    "scale": "scale on which the series was fitted",
+    "rate_low": "lower 95% bound of the rate",
+    "rate_high": "upper 95% bound of the rate",
+    "percent": "change as a percentage of before",
+    "percent_low": "lower 95% bound of the percentage",
+    "percent_high": "upper 95% bound of the percentage",
+    "log_noise_sd": "standard deviation of the noise in the logarithms",
+    "prefers_log": "the noise grows with the level",
+    "n_hidden": "number of changes under min_magnitude",
+    "n_without_percent": "number of changes that have no percentage",
     "value_kind": "kind of values",
     "n_bridged": "number of values taken as the filling of a gap",
     "n_unknown": "number of values that lack a covariate or an error",
@@ -142,12 +159,20 @@ def make_fields(
         result[name] = described(name, (*dims, "changepoint"), data)
         _set_units(result[name], per)
     add("agreement", np.array)
-    add("curve", _small_integer)
-    result["curve"].attrs |= {
-        "flag_values": np.array(list(Curve), dtype=np.int8),
-        "flag_meanings": " ".join(CURVE_NAMES),
-        "valid_min": np.int8(0),
-    }
+    for name, meanings in (("curve", CURVE_NAMES), ("scale", SCALES)):
+        add(name, _small_integer)
+        result[name].attrs |= {
+            "flag_values": np.arange(len(meanings), dtype=np.int8),
+            "flag_meanings": " ".join(meanings),
+            "valid_min": np.int8(0),
+        }
+    for name in ("rate_low", "rate_high"):
+        data = cell_rows.derived(table, name, slots, partial(_rate, axis.ruler), size=name)
+        result[name] = described(name, (*dims, "changepoint"), data)
+        _set_units(result[name], units and _quotient(units, per))
+    for name in ("percent", "percent_low", "percent_high"):
+        add(name, np.array)
+        _set_units(result[name], "percent")
     add("curvature", np.array)
     for name in ("jump", "jump_low", "jump_high", "wander", "residual_sd"):
         add(name, np.array)
@@ -160,6 +185,7 @@ def summary_fields(
 ) -> dict[Hashable, xr.Variable]:
     """The fields of ``summary``, then the unlisted ones. ``cycles`` are the timeline's names."""
     words = {"noise": noise_names(), "value_kind": value_names(), "cycles": [*cycles, ""]}
+    words["scale"] = list(SCALE_NAMES)
     result: dict[Hashable, xr.Variable] = {}
     for name in SUMMARY_FIELDS + UNLISTED_FIELDS:
         result[name] = _cell_field(table, dims, name, slots, words.get(name))
@@ -179,7 +205,7 @@ def _cell_field(
 ) -> xr.Variable:
     """A ``SUMMARY`` field in its own type, or as the ``words`` that its values stand for."""
     convert = Labels(np.array(words)) if words else partial(np.array, dtype=DESCRIBED[name])
-    variable = described(name, dims, cell_rows.field(table, name, slots, convert))
+    variable = described(name, dims, cell_rows.cell_field(table, name, convert))
     if words:
         _set_units(variable, None)
     if name == "status":

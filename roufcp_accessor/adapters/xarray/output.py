@@ -15,7 +15,7 @@ from . import cell_rows, references
 from .fields import CHANGE_NAMES, FORMAT_VERSION, described, make_fields, summary_fields
 from .grid import VARIABLE, Grid
 
-_LAST = (*SPAN_FIELDS[2:], "net_change", "value_kind")
+_LAST = (*SPAN_FIELDS[2:], "net_change", "value_kind", "scale", "change_scale")
 _PART = "__part__"
 _PARTS = {
     "mean": "posterior mean of the level",
@@ -60,9 +60,12 @@ def summary(
     """The result of ``summary``, and the unlisted fields. ``cycles`` are the timeline's names."""
 
     def make(table: Any, dims: tuple[Hashable, ...]) -> dict[Hashable, xr.Variable]:
-        return summary_fields(table, dims, slots, cycles, _watched(grid, options)[1])
+        fields = summary_fields(table, dims, slots, cycles, _watched(grid, options)[1])
+        cells = {name for array in grid.arrays.values() for name in (*array.dims, *array.coords)}
+        fields[span_name("scale", cells - {grid.dim})] = fields.pop("scale")
+        return fields
 
-    names = (*SUMMARY_FIELDS, *UNLISTED_FIELDS, "significant")
+    names = {*SUMMARY_FIELDS, *UNLISTED_FIELDS, "significant"} - {"scale"}
     return _dataset(grid, tables, options, slots, names, make)
 
 
@@ -229,6 +232,8 @@ def _watched(grid: Grid, options: Options) -> tuple[str, str | None]:
     watches = None if measure is None else measure.watches
     distinct = set(grid.units.values())
     units = distinct.pop() if len(distinct) == 1 else None
+    if options.scale == "log" and watches in ("slope", "spread", "cycle"):
+        units = "1"  # These are of the logarithms.
     # A step is a count, and has no place among units that UDUNITS must read.
     words = {"slope": "slope per step", "spread": "standard deviation", "cycle": "amplitude"}
     return words.get(str(watches), "level"), units

@@ -17,9 +17,11 @@ from ...options.declared import Options
 from .. import cautions, workers
 from ..known_changes import confirm_measure
 from ..shared_fields import UNLISTED_FIELDS
+from ..values import check_not_negative
 from . import cell_rows, cells, output, results
 from .grid import Grid
 from .known import read_grid
+from .places.names import cell_names
 
 DEFAULT_SLOTS = 5
 MAX_RESULT_BYTES = 16 * 2**30  # of a result in memory, or of one cell of a lazy result
@@ -97,6 +99,8 @@ def _filled(
     job = _job(verb, grid, options, slotted=False)
     _check(grid, job, lazy=False)
     data = {name: grid.arrays_of(name) for name in grid.arrays}
+    for name in grid.arrays:
+        _check_signs(grid, name, job)
     found = {name: cells.search(values, job, options.progress) for name, values in data.items()}
     if warns:
         _warn([each.summary for each in found.values()], grid, options)
@@ -135,6 +139,7 @@ def _run(grid: Grid, job: cells.Job, options: Options, result: Any) -> dict[Hash
     heard: list[Any] = []
     for name in grid.arrays:
         arrays = grid.arrays_of(name)
+        _check_signs(grid, name, job)
         spans = None if result is None else results.spans(grid, name, result)
         if lazy:
             answers[name] = cells.lazy(arrays, job, tell, spans)
@@ -147,6 +152,20 @@ def _run(grid: Grid, job: cells.Job, options: Options, result: Any) -> dict[Hash
 
 def _warn(summaries: list[Any], grid: Grid, options: Options) -> None:
     cautions.warn_of_cells(np.concatenate(summaries), options, grid.axis.scale)
+
+
+def _check_signs(grid: Grid, name: Hashable, job: cells.Job) -> None:
+    """Name a cell that has no log scale. A lazy one is refused by the engine, when it is read."""
+    if job.settings.scale != "log" or (arrays := grid.arrays_of(name)).lazy:
+        return
+    array, dims = grid.arrays[name], grid.cells(grid.arrays[name])
+    places = array.isel({dim: 0 for dim in array.dims if dim not in dims}, drop=True)
+
+    def cell(row: int) -> str:
+        place, own = cell_names(places.transpose(*dims))(row), name or array.name
+        return " at ".join([repr(own) if own else "the series", *filter(None, [place])])
+
+    check_not_negative(arrays.values.reshape(-1, *arrays.values.shape[-2:]), job.settings, cell)
 
 
 def _check(grid: Grid, job: cells.Job, lazy: bool) -> None:

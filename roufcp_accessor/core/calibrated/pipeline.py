@@ -20,6 +20,7 @@ from ..model.records import SideInputs
 from ..noise.filters import NoiseModels
 from ..noise.models import WALK, WHITE
 from ..pieces import Piece
+from ..scales import smearing
 from . import known_noise, leftover_cycles, long_series
 from .averaging import averaged
 from .cycle_changes import search_cycles
@@ -96,7 +97,12 @@ class Analysis:
         level = out[:, :, :3]
         if not self.settings.detrend:
             level.clip(*seasonal.bounds[..., None, None], out=level)
-        level[:] = seasonal.origin[..., None, None] + seasonal.unit[..., None, None] * level
+        scale, origin, unit = self.piece.scale, seasonal.origin[..., None], seasonal.unit[..., None]
+        if scale.logged.any():
+            filled = np.arange(out.shape[-1]) < seasonal.lengths[:, None, None]
+            to_mean = smearing(unit * (seasonal.values - level[:, :, 0]), filled)
+            origin = origin + (to_mean * scale.logged[:, None])[..., None]
+        level[:] = origin[..., None] + unit[..., None] * level
         return out
 
     def noises(self) -> list[tuple[NoiseModels, Floats]]:
@@ -141,6 +147,7 @@ class Analysis:
             seasonal.spikes + packed.fills + packed.bridged,
             None if self.causes is None else self.causes.effect,
             errors,
+            logged=self.piece.scale.logged,
         )
 
     def _without_levels(self) -> tuple[Outcome, Floats, Signal]:
@@ -166,7 +173,11 @@ class Analysis:
         for largest_only in (True, False):
             redo = seasonal.mend(shape, outcome.results, largest_only)
             if not redo.any():
-                break
+                several = np.bincount(outcome.results["series"], minlength=len(redo)) > 1
+                if not several.any():
+                    break
+                seasonal.settle(~several)
+                continue
             again, newer = self._searched(seasonal.lengths * redo, despike)
             innovations[redo] = newer[redo]
             outcome = Outcome(

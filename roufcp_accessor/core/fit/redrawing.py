@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from ..contract import Floats, Ints, Settings
 from ..findings import first_changes
 from ..kernels import kernel
-from ..model.series import RAMPS
+from ..model.series import BENDS, RAMPS
 from .drawing import level_of
-from .regimes import Signal, curve_shape, regime_sizes, watches_size, within_range
+from .regimes import Signal, curve_shape, regime_sizes, to_the_mean, watches_size, within_range
 from .states import fit_states
 
 #: The share by which residuals may differ from a table's: if its numbers were rounded, and if
@@ -33,13 +33,17 @@ def drawn(
         spans["size"], spans["jump"] = (
             table[name] / unit[series] for name in ("magnitude", "jump")
         )
-        level, height, _ = level_of(shape, values, steps, lengths, spans, signal.side.errors)
-        if shape == RAMPS:  # The table has the height too, which a bound may have moved.
+        level, height, trend = level_of(shape, values, steps, lengths, spans, signal.side.errors)
+        # The table has the height too, which a bound or a log scale may have moved.
+        shifts = to_the_mean(signal, values - level, lengths) if np.any(signal.logged) else 0 * unit
+        if shape != BENDS:
             rows, firsts = np.unique(series, return_index=True)
+            first, axis = spans[firsts], rows % len(steps)
+            middle = (steps[axis, first["onset"]] + steps[axis, first["end"]]) / 2 - steps[axis, 0]
             start = (table["before"] - table["wander"])[firsts] - origin[rows]
-            shifts = np.zeros(len(lengths))
-            shifts[rows] = start / unit[rows] - height[rows]
-            level += shifts[:, None]
+            shifts[rows] = start / unit[rows] - height[rows] - trend[rows] * middle
+        level += shifts[:, None]
+        if shape == RAMPS:
             level.clip(*signal.bounds[..., :1], out=level)
         means, squares = np.empty((2, len(lengths)))
         _moments(np.ascontiguousarray(values), lengths, level, means, squares)
@@ -74,7 +78,9 @@ def curve(
             removed |= signal.cycles is not None and signal.cycles.any(axis=1)
             tolerance = np.where(removed, _ESTIMATED_ANEW, _ROUNDED) * left
             series = changes["series"]
-            same = np.abs(left[series] - table["residual_sd"]) <= tolerance[series]
+            excess = left[series] - table["residual_sd"]
+            # A cycle that is estimated about all the changes may leave somewhat less than before.
+            same = (excess <= tolerance[series]) & (excess >= -10 * tolerance[series])
             anew[np.setdiff1d(series, series[~same])] = False
         if anew.any():
             out[anew] = _refitted(signal, steps, lengths * anew, changes, settings)[anew]
@@ -98,6 +104,8 @@ def _refitted(
         curve_shape(settings), *data, settings.noise, signal.side
     )
     out, series = signal.values - residual, changes["series"]
+    if out.shape[1] == 1 and np.any(signal.logged):
+        out += to_the_mean(signal, residual[:, 0], lengths)[:, None, None]
     moves = np.stack([within_range(signal, series, x, settings) - x for x in (before, after)], 1)
     for s in np.unique(series[np.nan_to_num(moves).any(axis=(1, 2))]).tolist():
         own, times = changes[series == s], steps[s % len(steps), : lengths[s]]

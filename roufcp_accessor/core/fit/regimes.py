@@ -12,6 +12,7 @@ from ..findings import first_changes
 from ..measures.binding import describe
 from ..model.records import NO_SIDE_INPUTS, SideInputs
 from ..model.series import BENDS, RAMPS, RAMPS_ON_TREND
+from ..scales import smearing
 from .amplitudes import Swing, amplitudes
 from .drawing import level_of, sides_of
 from .states import fit_states
@@ -40,6 +41,7 @@ class Signal(NamedTuple):
     poor_control: NDArray[np.bool_] | None = None
     period: Ints | None = None  # as in ``SUMMARY``
     confounded: NDArray[np.bool_] | None = None
+    logged: Any = False  # for each series: the values are logarithms, but levels are to be means
     walks: Any = False  # for each series: its noise is a random walk
 
 
@@ -55,6 +57,11 @@ class Sides(NamedTuple):
 def watches_size(settings: Settings) -> bool:
     """Is it the size of the noise or of the cycle that may change, rather than the level?"""
     return describe(settings.measure).watches in ("spread", "cycle")
+
+
+def watches_level(settings: Settings) -> bool:
+    """Are ``before`` and ``after`` levels?"""
+    return not watches_size(settings) and curve_shape(settings) != BENDS
 
 
 def watches_cycle(settings: Settings) -> bool:
@@ -100,11 +107,21 @@ def around(
     elif shape != BENDS:
         residuals = np.subtract(values, level.curve, out=level.curve)
         wander = wander_at(residuals, lengths, changes, signal.walks)
+        sides = sides + to_the_mean(signal, residuals, lengths)[series] * (wander == 0)
         if shape == RAMPS:  # This moves the fitted level, and leaves before and after as they are.
             shift = _into_range(signal, series, sides) * (wander != 0)
             sides, wander = sides + shift, wander - shift
     before, after = within_range(signal, series, (sides + wander)[..., None], settings)[..., 0]
     return Sides(before, after, changes["jump"], wander)
+
+
+def to_the_mean(signal: Signal, residuals: Floats, lengths: Ints) -> Floats:
+    """What raises the level of each logged series from its geometric mean to its mean; else 0."""
+    out = np.zeros(len(residuals))
+    if len(rows := np.flatnonzero(signal.logged & (lengths > 0))):
+        unit, filled = signal.unit[rows, 0], np.arange(residuals.shape[1]) < lengths[rows, None]
+        out[rows] = smearing(residuals[rows] * unit[:, None], filled) / unit
+    return out
 
 
 def _into_range(signal: Signal, series: Ints, sides: Floats) -> Floats:

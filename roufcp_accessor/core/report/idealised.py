@@ -141,7 +141,7 @@ def _as_one_curve(series: Series, fit: Regression, run: Ints) -> Regression:
     end = max(last, curve.end) if END_RATES[curve.kind, 1] > 1 else curve.end
     put(changes, number_of(changes, curve), Change(onset, end, curve.kind))
     # Under very smooth noise a slight misfit can upset the size, so white noise is tried too.
-    for candidate in (tidied(straight), tidied(changes)):
+    for candidate in (tidied(changes), tidied(straight)):
         for noise in (fit.noise, white):
             simpler = regress(series, candidate, noise)
             if _distance(series, fit, simpler) < _CLOSE * abs(size):

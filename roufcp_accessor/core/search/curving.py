@@ -52,7 +52,7 @@ from .placing import Placed, nowhere, with_tried
 _FAINTEST = 30.0
 _STANDS_ALONE = 150.0  # the χ² of a narrow change that is no piece of a curve
 _FAR_QUICKER = 2.0  # times the highest rate of a gradual change
-_GENTLE, _STEEP = 1.0, 4.0  # the curvatures of the first guesses
+_GENTLE, _STEEP = (0.4, 1.1), 4.0  # the curvatures of the first guesses
 _WORTH_REFINING = 2.0  # A first guess is left as it is if it would lose more score than this,
 _MISPLACED = 0.01  # plus this share of its χ², which its rough place may have cost it.
 _FIRST_STRIDE = 8  # kinds, in the search for the best curvature
@@ -196,17 +196,19 @@ def _best_curve(
     misplaced = 0.0 if replaces_one and old.kind == RAMP else _MISPLACED
     for form in range(1, len(FIRST_KIND) - 1):
         # A gentle curve has nearly the ends of the pieces, and a steep one has their moments.
-        gentle, steep = kind_near(form, _GENTLE), kind_near(form, _STEEP)
+        steep = kind_near(form, _STEEP)
         guess = spanning(steep, pieces.mean, pieces.sd, low, high)
         placed = _with_curve(series, trials, rest, nowhere(steep), guess)
-        if 0 < CURVATURE_OF[gentle] <= _GENTLE:
-            guess = Change(pieces.first, pieces.last, gentle)
-            placed = _with_curve(series, trials, rest, placed, guess)
+        for curvature in _GENTLE:
+            if 0 < CURVATURE_OF[kind_near(form, curvature)] <= curvature:
+                guess = Change(pieces.first, pieces.last, kind_near(form, curvature))
+                placed = _with_curve(series, trials, rest, placed, guess)
         if CURVE_OF[old.kind] == CURVE_OF[steep]:
             guess = old if FORM_OF[old.kind] == form else with_kind(old, steep, low, high)
             placed = _with_curve(series, trials, rest, placed, guess)
         hope = placed.gain.score + _WORTH_REFINING + misplaced * _chi_square(series, placed)
-        if hope > max(needed, best.gain.score):
+        # In a very clear curve, a rough guess at another of its forms may lose far more than that.
+        if hope > max(needed, best.gain.score) or CURVE_OF[old.kind] == CURVE_OF[steep]:
             placed = _refined(series, trials, rest, placed, low, high)
         best = placed if placed.gain.score > best.gain.score else best
     return best
@@ -224,6 +226,8 @@ def _refined(
     """A compass search over the onset, the end and any curvature, whose steps shrink when none of
     them gains. The ends adapt to a new curvature, since the likelihood has a ridge that way.
     """
+    if best.change.onset == NONE:
+        return best
     spacing, stride = max((best.change.end - best.change.onset) // 8, 1), _FIRST_STRIDE
     for _ in range(_MOST_ROUNDS):
         before = best.gain.score

@@ -20,7 +20,8 @@ FIELDS = [
     *("rank", "before", "after", "onset_low", "onset_high", "end_low", "end_high", "window"),
     *("truncated", "duration", "rate"),
     *("magnitude_low", "magnitude_high", "duration_low", "duration_high"),
-    *("curve", "curvature", "wander", "residual_sd"),
+    *("curve", "curvature", "wander", "residual_sd", "rate_low", "rate_high"),
+    *("percent", "percent_low", "percent_high", "scale"),
 ]
 CURVES = ["regularity", "entropy", "fitted", "segments"]
 DATA_MEASURES = [name for name in MEASURES if name not in ("precomputed", "season")]

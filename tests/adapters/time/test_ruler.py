@@ -67,7 +67,7 @@ def test_longer_than_nanoseconds_reach():
 def test_they_come_last_and_make_way_for_the_users_names():
     table = pd.DataFrame({"rate": "high", "value": RAMP})
     found = table.roufcp.detect(by="rate", fdr=0.05)
-    assert list(found)[-12:-8] == ["truncated", "significant", "duration", "change_rate"]
+    assert list(found)[-18:-14] == ["truncated", "significant", "duration", "change_rate"]
     assert found.rate.tolist() == ["high"]
     grid = xr.DataArray(RAMP, dims="time").expand_dims(duration=[7]).roufcp.detect()
     assert (grid.duration.item(), grid.change_duration[0, 0].item()) == (7, 24)

@@ -25,6 +25,7 @@ SHAPES = {
     "ramp": ("straight", U),
     "parabola": ("accelerating", U**2),
     "growth": ("accelerating", np.expm1(T / 80) / np.expm1(239 / 80)),
+    "growth from the start": ("accelerating", np.expm1(T / 120) / np.expm1(239 / 120)),
     "approach": ("slowing", -np.expm1(-(T - 50).clip(0) / 30)),
     "logarithm": ("slowing", np.log1p((T - 50).clip(0) / 10) / np.log1p(18.9)),
     "cosine": ("s-shaped", (1 - np.cos(np.pi * U)) / 2),
@@ -69,7 +70,7 @@ def test_it_is_named_and_drawn(shape, size):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_without_noise_it_is_still_one_change(shape):
     name, truth = SHAPES[shape]
-    assert rf.detect(pd.Series(truth))["curve"].tolist() == [name]
+    assert rf.detect(pd.Series(truth), scale="linear")["curve"].tolist() == [name]
 
 
 def test_a_weak_change_is_given_no_curve():

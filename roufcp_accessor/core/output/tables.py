@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import findings
-from .background.cleaning import clear_padding
-from .calibrated.pipeline import Analysis
-from .contract import (
+from .. import findings
+from ..background.cleaning import clear_padding
+from ..calibrated.pipeline import Analysis
+from ..contract import (
     BOUND_FIELDS,
     CHANGE,
     SUMMARY,
@@ -21,12 +21,13 @@ from .contract import (
     Settings,
     Status,
 )
-from .curves import CURVATURE_OF, CURVE_OF
-from .fit import redrawing, regimes
+from ..curves import CURVATURE_OF, CURVE_OF
+from ..fit import redrawing, regimes
+from ..measures.binding import describe
+from ..model.priors import USUAL_ALPHA
+from ..pieces import Piece
+from . import proportions
 from .magnitudes import SMALLEST_P, fill_in_sizes
-from .measures.binding import describe
-from .model.priors import USUAL_ALPHA
-from .pieces import Piece
 
 _CERTAIN = findings.log_count(SMALLEST_P)
 _SIZES: tuple[str, ...] = ("before", "after", "wander", "residual_sd")
@@ -36,16 +37,69 @@ _GAP = 2.5  # usual spacings
 
 def tables_of(
     piece: Piece, outcome: findings.Outcome, signal: regimes.Signal, settings: Settings
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The ``SUMMARY`` records and the ``CHANGE`` records."""
+) -> tuple[NDArray[Any], NDArray[Any], Floats | None]:
+    """The ``SUMMARY`` records and the ``CHANGE`` records; and the level that they describe, in the
+    signal's units, if they describe one.
+    """
     summary, found = _summary_of(piece, outcome, signal, settings), outcome.results
-    changes = _changes_of(piece, found, signal, settings)
+    changes, level = _changes_of(piece, found, signal, settings), None
     has_sizes = describe(settings.measure).watches and signal.values.shape[1] == 1
-    if has_sizes and settings.fits and settings.alpha and not regimes.watches_size(settings):
-        data = signal, piece.steps, piece.lengths(False), found, changes
-        left = np.where(np.isnan(summary["noise_sd"]), np.nan, redrawing.drawn(*data, settings)[1])
-        summary["noise_sd"], changes["residual_sd"] = left[1], left[0, found["series"]]
-    return summary, changes
+    if has_sizes and settings.fits and not regimes.watches_size(settings):
+        level, left = redrawing.drawn(
+            signal, piece.steps, piece.lengths(False), found, changes, settings
+        )
+        if settings.alpha:  # The sizes of weak candidates are from fits of their own.
+            left = np.where(np.isnan(summary["noise_sd"]), np.nan, left)
+            summary["noise_sd"], changes["residual_sd"] = left[1], left[0, found["series"]]
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        _noise_to_data(summary, piece, signal, level)
+        _sizes_to_data(changes, piece, settings)
+    if settings.fits:
+        changes["rank"] = _ranks(found, changes)
+    return summary, changes, level
+
+
+def _noise_to_data(summary: NDArray[Any], piece: Piece, signal: regimes.Signal, level: Any) -> None:
+    """Give the noise of the logged series in the data's units."""
+    rows = np.flatnonzero(piece.scale.logged & np.isfinite(summary["noise_sd"]))
+    summary["log_noise_sd"] = np.nan
+    summary["log_noise_sd"][rows] = of_logs = summary["noise_sd"][rows]
+    if not len(rows):
+        return
+    unit, values = signal.unit[rows], signal.values[rows, 0]
+    rest = signal.origin[rows] + (0.0 if signal.season is None else unit * signal.season[rows, 0])
+    rest = rest + (0.0 if signal.effect is None else signal.effect[rows, 0])
+    filled, data = np.arange(values.shape[1]) < summary["n_valid"][rows, None], rest + unit * values
+    if level is None:  # No level is fitted, so this is to first order.
+        sizes = of_logs * np.exp(data).mean(axis=1, where=filled)
+    else:
+        sizes = (np.exp(data) - np.exp(rest + unit * level[rows])).std(axis=1, where=filled, ddof=1)
+    summary["missable"][rows] *= sizes / of_logs
+    summary["noise_sd"][rows] = sizes
+
+
+def _sizes_to_data(changes: NDArray[Any], piece: Piece, settings: Settings) -> None:
+    """Take the levels off any log scale, and add the percentages and the bounds of the rates."""
+    series, of_size = changes["series"] - piece.rows.start, regimes.watches_size(settings)
+    changes["scale"] = logged = piece.scale.logged[series]
+    proportions.fill_in_percent(changes, piece.one_signed[series] | of_size)
+    if regimes.watches_level(settings):
+        changes[logged] = proportions.levels_to_data(
+            changes[logged], piece.scale.take(series[logged])
+        )
+    steps, axis = piece.timeline.steps, series % len(piece.timeline.steps)
+    ramps = ("", "short_", "long_")
+    durations = [steps[axis, changes[f"{x}end"]] - steps[axis, changes[f"{x}onset"]] for x in ramps]
+    proportions.fill_in_rate(changes, np.array(durations))
+
+
+def _ranks(found: NDArray[Any], changes: NDArray[Any]) -> Ints:
+    """By evidence; but where that is beyond telling apart, the larger change ranks first."""
+    evidence = np.maximum(found["log_count"], _CERTAIN).round(4)
+    larger = findings.ranks(found, -np.nan_to_num(np.abs(changes["magnitude"])))
+    unsized = np.isnan(changes["magnitude"]) | (changes["p_value"] > USUAL_ALPHA)
+    tied = np.where(unsized, changes["rank"], larger)
+    return findings.ranks(found, evidence + 1e-5 * tied / (len(found) + 1))
 
 
 def _summary_of(
@@ -84,6 +138,8 @@ def note_what_is_unused(out: NDArray[Any], piece: Piece, poor_control: NDArray[A
     out["status"], out["n_valid"] = piece.packed.status, piece.packed.lengths
     out["fill"], out["n_fills"] = piece.packed.fill, piece.packed.fills
     out["n_bridged"], out["n_unknown"] = piece.packed.bridged, piece.unknown
+    out["scale"] = np.where(piece.lengths(True) > 0, piece.scale.logged, -1)
+    out["prefers_log"], out["n_hidden"], out["n_without_percent"] = False, 0, 0
     out["poor_control"] = False if poor_control is None else poor_control
 
 
@@ -137,13 +193,6 @@ def _changes_of(
             fill_in_sizes(out, found, sides, signal, settings)
     for name, observations in zip(BOUND_FIELDS, findings.extremes(found, lengths), strict=True):
         out[name] = time(observations)
-    if settings.fits:  # where the evidence is beyond telling apart, the larger change ranks first
-        evidence = np.maximum(found["log_count"], _CERTAIN).round(4)
-        larger = findings.ranks(found, -np.nan_to_num(np.abs(out["magnitude"])))
-        tied = np.where(
-            np.isnan(out["magnitude"]) | (out["p_value"] > USUAL_ALPHA), out["rank"], larger
-        )
-        out["rank"] = findings.ranks(found, evidence + 1e-5 * tied / (len(found) + 1))
     out["agreement"] = np.nan
     if piece.timeline.known.members is not None:
         out["agreement"] = _agreement(piece, found, out["magnitude"], settings)
@@ -159,9 +208,10 @@ def _agreement(piece: Piece, found: NDArray[Any], magnitudes: Floats, settings: 
     assert members is not None
     shared = replace(piece.timeline, known=piece.timeline.known._replace(members=None))
     lengths = piece.lengths(False) * np.isin(np.arange(len(piece.block)), series)
-    for member in np.moveaxis(members, 1, 0):
+    mean = piece.on_its_scale(piece.block)[:, 0]
+    for member in np.moveaxis(piece.on_its_scale(members), 1, 0):
         valid = np.take_along_axis(np.isfinite(member), piece.packed.times, 1)
-        values = np.where(np.isfinite(member), member, piece.block[:, 0])
+        values = np.where(np.isfinite(member), member, mean)
         values = np.take_along_axis(values.astype(np.float64), piece.packed.times, 1)[:, None]
         own = piece.packed._replace(values=clear_padding(values, lengths))
         signal = Analysis(piece._replace(packed=own, timeline=shared), lengths, settings).signal_of(

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from .contract import Floats, Settings
-from .fit import regimes
-from .measures.binding import describe
-from .model.series import BENDS
-from .report.places import NORMAL_BOUND
+from ..contract import Floats, Settings
+from ..fit import regimes
+from ..measures.binding import describe
+from ..model.series import BENDS
+from ..report.places import NORMAL_BOUND
 
 SMALLEST_P = 1e-6  # No model of the noise holds further into the tail.
 _SURE = 2.575  # standard errors, for a p-value of 0.01
