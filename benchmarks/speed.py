@@ -160,6 +160,8 @@ def grids_table(thresholds):
 
 def series_row():
     grid = next(workloads())[1]
+    ours, theirs = best(grid.roufcp.trend, partial(detect, grid))
+    yield Row("`trend()` on the E1 grid, against `detect()`", ours, theirs, False, 0.5)
     series = [pd.Series(y.astype(float)) for y in grid.values.reshape(len(grid), -1).T[::20]]
     columns = [y.to_numpy()[:, None] for y in series]
     ours, theirs = best(

@@ -9,6 +9,8 @@ from ._version import __version__
 from .api import (
     decompose,
     detect,
+    effect,
+    emergence,
     entropy,
     explain,
     fitted,
@@ -19,6 +21,7 @@ from .api import (
     regularity,
     segments,
     summary,
+    trend,
 )
 from .errors import RoufcpWarning
 
@@ -27,6 +30,8 @@ __all__ = [
     "__version__",
     "decompose",
     "detect",
+    "effect",
+    "emergence",
     "entropy",
     "explain",
     "fitted",
@@ -37,6 +42,7 @@ __all__ = [
     "regularity",
     "segments",
     "summary",
+    "trend",
 ]
 
 _accessors.register()

@@ -12,12 +12,15 @@ from . import api
 from .adapters.dask_frame.import_hook import when_imported
 from .options.keywords import (
     DetectKeywords,
+    EffectKeywords,
+    EmergenceKeywords,
     EntropyKeywords,
     Measure,
     PosteriorKeywords,
     RegionKeywords,
     RegularityKeywords,
     SearchKeywords,
+    TrendKeywords,
 )
 from .options.recalled import UNSTATED
 from .options.signatures import documented_as
@@ -82,6 +85,20 @@ class RoufcpAccessor:
     @documented_as(api.membership)
     def membership(self, measure: Measure = "ttest", **options: Unpack[SearchKeywords]) -> Any:
         return api.membership(self._obj, measure, **options)
+
+    @documented_as(api.trend)
+    def trend(self, **options: Unpack[TrendKeywords]) -> Any:
+        return api.trend(self._obj, **options)
+
+    @documented_as(api.effect)
+    def effect(self, at: Any, until: Any = None, **options: Unpack[EffectKeywords]) -> Any:
+        return api.effect(self._obj, at, until, **options)
+
+    @documented_as(api.emergence)
+    def emergence(
+        self, baseline: slice, threshold: float = 1, **options: Unpack[EmergenceKeywords]
+    ) -> Any:
+        return api.emergence(self._obj, baseline, threshold, **options)
 
     @documented_as(api.regions)
     def regions(

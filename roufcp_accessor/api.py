@@ -10,15 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from .options import checks
-from .options.declared import read_options
+from .options.declared import Options, read_options
 from .options.keywords import (
     DetectKeywords,
+    EffectKeywords,
+    EmergenceKeywords,
     EntropyKeywords,
     Measure,
     PosteriorKeywords,
     RegionKeywords,
     RegularityKeywords,
     SearchKeywords,
+    TrendKeywords,
 )
 from .options.recalled import UNSTATED, recall
 from .options.signatures import documented
@@ -155,7 +158,8 @@ def explain(
     It tells each change, what was removed and what the noise is like; and, if nothing was found,
     how large a change could have been missed and what to try. For more than four series it gives
     counts and the strongest few. A result can explain itself, all but the cycles and the noise.
-    That of ``regions`` tells where, when and by how much each region changed.
+    That of ``regions`` tells where, when and by how much each region changed. Those of
+    ``trend``, ``effect`` and ``emergence`` give their answers in words.
 
     Parameters
     ----------
@@ -181,7 +185,11 @@ def explain(
     from .adapters.xarray.results import is_regions
     from .explaining.regions import explain as explain_regions
 
-    library = _library(obj)
+    library, (data, answer) = _library(obj), _answer_in(obj, result)
+    if answer is not None:
+        if options or measure is not UNSTATED:
+            raise TypeError("This result explains itself, so explain() takes no options with it.")
+        return explaining.explain_answer(answer, data)
     for found in (result, obj):
         if is_regions(found):
             given = recall("regions", found.attrs, {}, searches=False, fits=False)
@@ -567,7 +575,8 @@ def plot(
 
     A series is drawn with its fit and its transitions, a table as a panel or a timeline row for
     each series, and a grid as maps of when, how long and how much. A result can plot itself,
-    and that of ``regions`` is drawn as a map beside each region's mean.
+    and that of ``regions`` is drawn as a map beside each region's mean. That of ``trend``,
+    ``effect`` or ``emergence`` is drawn on the data, or alone as a map or a row of intervals.
 
     Parameters
     ----------
@@ -596,14 +605,159 @@ def plot(
     -------
     matplotlib Axes, or an array of them for several panels
     """
-    given, result = _with_result("plot", result, measure, options, diagnostics or posterior)
-    checked = read_options("plot", _library(obj), given)
     from . import plotting
+    from .explaining.answer_rows import verb_of
 
     request = plotting.Request.read(
         ax, kind, diagnostics, posterior, field, figsize, vmin, vmax, cmap
     )
-    return plotting.plot(obj, result, checked, request)
+    data, answer = _answer_in(obj, result)
+    if verb := verb_of(answer):
+        given = dict(options) if measure is UNSTATED else {"measure": measure, **options}
+        if data is None and given:
+            raise TypeError("This result plots itself, so plot() takes no options with it.")
+        if data is None:
+            return plotting.plot(None, answer, Options(), request)
+        if "by" in _attrs(answer):
+            given.setdefault("by", str(_attrs(answer)["by"]).split(", "))
+        given = recall(verb, _attrs(answer), given, searches=True)
+        return plotting.plot(data, answer, read_options(verb, _library(data), given), request)
+    given, result = _with_result("plot", result, measure, options, diagnostics or posterior)
+    return plotting.plot(obj, result, read_options("plot", _library(obj), given), request)
+
+
+@overload
+def trend(obj: pd.Series | pd.DataFrame, **options: Unpack[TrendKeywords]) -> pd.DataFrame: ...
+@overload
+def trend(obj: xr.DataArray | xr.Dataset, **options: Unpack[TrendKeywords]) -> xr.Dataset: ...
+@documented
+def trend(obj: Any, **options: Unpack[TrendKeywords]) -> Any:
+    """How fast each series rises or falls over the record, and whether that is more than noise.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    DataFrame or Dataset
+        A row for each series, or a value for each cell. ``explain`` and ``plot`` take it.
+
+        - ``rate``: the slope of a straight line, per unit of the axis; per year on dates
+        - ``percent``: the same as a percentage of the mean level; on a log scale, the growth rate
+        - ``rate_low``, ``rate_high``: a 95% interval, averaged over the noise models; likewise
+          for ``percent``
+        - ``p_value``: for a rate of 0
+        - ``poor_fit``: a straight line describes the record badly
+        - ``status``: as in ``summary``
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([0.5 * year + year % 2 for year in range(41)], pd.RangeIndex(1960, 2001))
+    >>> s.roufcp.trend(scale="linear")["rate"].round(1).tolist()
+    [0.5]
+    """
+    return _apply("trend", obj, options)
+
+
+@overload
+def effect(
+    obj: pd.Series | pd.DataFrame, at: Any, until: Any = ..., **options: Unpack[EffectKeywords]
+) -> pd.DataFrame: ...
+@overload
+def effect(
+    obj: xr.DataArray | xr.Dataset, at: Any, until: Any = ..., **options: Unpack[EffectKeywords]
+) -> xr.Dataset: ...
+@documented
+def effect(obj: Any, at: Any, until: Any = None, **options: Unpack[EffectKeywords]) -> Any:
+    """What an event at a known time did to each series.
+
+    The record's other changes stay in the fit. With ``detrend=True`` its trend carries on.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    DataFrame or Dataset
+        A row for each series, or a value for each cell. ``explain`` and ``plot`` take it.
+
+        - ``magnitude``: the mean difference between the record and what it would have been
+        - ``percent``: that as a percentage of what it would have been
+        - ``total``: the sum of the differences over the valid observations in the span
+        - ``magnitude_low``, ``magnitude_high``: a 95% interval, averaged over the noise models;
+          likewise for ``percent`` and ``total``
+        - ``p_value``: for no effect
+        - ``status``: as in ``summary``, or 4 with too few values on one side
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([10.0, 11.0] * 15 + [7.0, 8.0] * 15, pd.RangeIndex(1960, 2020))
+    >>> s.roufcp.effect(at=1990)["magnitude"].round().tolist()
+    [-3.0]
+    """
+    return _apply("effect", obj, {"at": at, "until": until, **options})
+
+
+@overload
+def emergence(
+    obj: pd.Series | pd.DataFrame,
+    baseline: slice,
+    threshold: float = ...,
+    **options: Unpack[EmergenceKeywords],
+) -> pd.DataFrame: ...
+@overload
+def emergence(
+    obj: xr.DataArray | xr.Dataset,
+    baseline: slice,
+    threshold: float = ...,
+    **options: Unpack[EmergenceKeywords],
+) -> xr.Dataset: ...
+@documented
+def emergence(
+    obj: Any, baseline: slice, threshold: float = 1, **options: Unpack[EmergenceKeywords]
+) -> Any:
+    """From when each series' level stays clear of the noise about its mean over a baseline.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    DataFrame or Dataset
+        A row for each series, or a value for each cell. ``explain`` and ``plot`` take it.
+
+        - ``time``: the first time from which the level stays beyond the threshold; missing if
+          ``probability`` is under a half. On xarray ``year`` is the same as a fractional year.
+        - ``time_low``, ``time_high``: a 95% interval, given that it has emerged
+        - ``direction``: 1 above the baseline, or -1 below it
+        - ``probability``: that it has emerged by the end of the record
+        - ``status``: as in ``summary``, or 4 with too few values in or after the baseline
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import roufcp_accessor
+    >>> s = pd.Series([10.0, 11.0] * 15 + [17.0, 18.0] * 15, pd.RangeIndex(1960, 2020))
+    >>> s.roufcp.emergence(baseline=slice(1960, 1979))["time"].tolist()
+    [1990]
+    """
+    return _apply("emergence", obj, {"baseline": baseline, "threshold": threshold, **options})
+
+
+def _answer_in(obj: Any, result: Any) -> tuple[Any, Any]:
+    """The data, if any, and the result of a question among these two; or None for the latter."""
+    from .explaining.answer_rows import verb_of
+
+    if verb_of(result):
+        return obj, result
+    return None, obj if result is None and verb_of(obj) else None
 
 
 def _with_result(

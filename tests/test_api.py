@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import roufcp_accessor
-from roufcp_accessor.options.keywords import KEYWORDS
+from roufcp_accessor.options.keywords import ASKED, KEYWORDS
 
 
 @pytest.mark.parametrize("verb", KEYWORDS)
@@ -20,9 +20,10 @@ def test_help_shows_every_option(verb):
     objects = (pd.Series([1.0]), pd.DataFrame(), xr.DataArray(1.0), xr.Dataset())
     for function in (getattr(roufcp_accessor, verb), *(getattr(o.roufcp, verb) for o in objects)):
         parameters = inspect.signature(function).parameters
-        assert parameters["measure"].default == "ttest"
+        assert verb in ASKED or parameters["measure"].default == "ttest"
         for name in KEYWORDS[verb]:
-            assert parameters[name].kind is inspect.Parameter.KEYWORD_ONLY
+            by_name = parameters[name].kind is inspect.Parameter.KEYWORD_ONLY
+            assert by_name != (name in ASKED.get(verb, ()))
             assert f"\n{name} : " in function.__doc__
 
 

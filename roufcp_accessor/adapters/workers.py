@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.contract import Found, Settings, Timeline
+from ..core.contract import QUESTIONS, Found, Settings, Timeline
 from .overall import described
 from .progress import Progress
 
@@ -24,9 +24,9 @@ WORTH_SPREADING = 400_000
 _SMALLEST_PIECE = 100_000
 _PIECE = 500_000  # each has its own rounds of the search, which cost as much as 50,000 points
 
-#: The verbs that give the changes, and those that give curves through them.
+#: The verbs that give the changes, and those that give other arrays from a fit.
 SEARCHES = ("detect", "summary")
-FITS = ("fitted", "decompose", "segments", "membership", "posterior", "coefficients")
+FITS = ("fitted", "decompose", "segments", "membership", "posterior", "coefficients", *QUESTIONS)
 
 
 class Fit(NamedTuple):
@@ -84,6 +84,8 @@ def call(
         return described(engine.summary(block, timeline, settings), block, timeline, settings)
     if verb == "posterior":
         return Fit(*engine.posterior(block, timeline, settings))
+    if verb in QUESTIONS:
+        return Fit(*engine.answer(verb, block, timeline, settings)[:2])
     if verb not in FITS:
         return getattr(engine, verb)(block, timeline, settings, **kwargs)
     found = kwargs.get("found") or engine.detect(block, timeline, settings)

@@ -71,6 +71,7 @@ class Settings:
     scale: str = "auto"
     least_size: float = 0.0  # of a change that is reported, in the data's units
     least_percent: float = 0.0  # likewise
+    threshold: float = 1.0  # of emergence, in standard deviations of the noise
     curves: bool = True  # May a change of level be curved?
     brief: bool = False  # Leave out of each ``SUMMARY`` what no warning needs.
 
@@ -142,6 +143,8 @@ class Timeline:
     year: Floats | None = None
     known: Known = field(default_factory=Known)
     pool: Pool | None = None  # for ``noise="pooled"``
+    #: For all series or for each, the first time of a question's span, and the first after it.
+    span: Ints | None = None
 
     @classmethod
     def regular(cls, length: int) -> Timeline:
@@ -155,8 +158,10 @@ class Timeline:
             return array if len(array) == 1 else array[rows]
 
         cycles = tuple(replace(cycle, phase=pick(cycle.phase)) for cycle in self.cycles)
-        year, *known = (x if x is None else pick(x) for x in (self.year, *self.known))
-        return Timeline(pick(self.steps), cycles, year, Known(*known), self.pool)
+        year, span, *known = (
+            x if x is None else pick(x) for x in (self.year, self.span, *self.known)
+        )
+        return Timeline(pick(self.steps), cycles, year, Known(*known), self.pool, span)
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -244,6 +249,23 @@ SUMMARY = np.dtype(
         ("residual_p", np.float64),  # Ljung–Box on the innovations; NaN except from ``summary``
     ]
 )
+
+
+QUESTIONS = ("trend", "effect", "emergence")
+#: What one of those gives for a series. All fields are floats, and NaN where they do not apply.
+ANSWER = np.dtype(
+    # The rise over the record, the mean effect, or the time of emergence as a place in the block.
+    [(name, np.float64) for name in ("size", "size_low", "size_high")]
+    # The first two as a share of the level; but a rise on a log scale is that of the logarithm.
+    + [(name, np.float64) for name in ("relative", "relative_low", "relative_high")]
+    + [(name, np.float64) for name in ("p_value", "poor_fit", "direction", "probability")]
+    # The places of the first and the last valid value, and how many there are in the span.
+    + [(name, np.float64) for name in ("first", "last", "count")]
+)
+ANSWER_WIDTH = len(ANSWER.names or ())
+#: A further ``status``, of a series without the values that a question needs: so many before an
+#: event, and one in its span; or so many in the baseline, and one after it.
+ONE_SIDED, FEWEST_BEFORE, SHORTEST_BASELINE = 4, 3, 5
 
 
 @dataclass(frozen=True)

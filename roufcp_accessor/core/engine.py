@@ -15,6 +15,8 @@ from .background.demodulation import demodulated
 from .calibrated import known_noise
 from .calibrated.pipeline import Analysis
 from .contract import (
+    ANSWER,
+    ANSWER_WIDTH,
     CHANGE,
     MIN_LENGTH,
     POSTERIOR,
@@ -37,6 +39,7 @@ from .output import proportions
 from .output.small_changes import without_small_changes
 from .output.tables import note_what_is_unused, tables_of
 from .pieces import Piece, pieces_of
+from .questions.asking import ask
 from .whiteness import ljung_box
 
 _CANDIDATE_DISTANCE = 5
@@ -155,6 +158,30 @@ def posterior(
     return out, records
 
 
+def answer(
+    verb: str, block: NDArray[Any], timeline: Timeline, settings: Settings, for_plot: bool = False
+) -> tuple[Floats, NDArray[Any], Floats | None]:
+    """One of the ``QUESTIONS``: a row of the ``ANSWER`` fields for each series; ``SUMMARY`` records
+    that hold only its status, its p-value and what was set aside; and ``for_plot``, three curves
+    for a plot, shaped ``(series, 3, time)``.
+    """
+    out, records = np.empty(len(block), ANSWER), np.zeros(len(block), SUMMARY)
+    curves = np.full((len(block), 3, block.shape[2]), np.nan) if for_plot else None
+    logged = _chosen_logs(block, timeline, settings, searches=verb != "trend")
+    for piece in _pieces(block, timeline, settings, logged=logged):
+        own = ask(verb, piece, settings, for_plot)
+        out[piece.rows], records["p_any"][piece.rows] = own.records, own.records["p_value"]
+        note_what_is_unused(records[piece.rows], piece, own.poor_control)
+        if curves is not None and own.curves is not None:
+            in_units, rows = (
+                piece.scale.to_data(own.curves[:, None]),
+                np.flatnonzero(piece.lengths(True)),
+            )
+            for k in range(3):
+                piece.unpack(in_units[rows, 0, k], rows, curves[:, k])
+    return out.view(np.float64).reshape(len(block), ANSWER_WIDTH), records, curves
+
+
 def coefficients(
     block: NDArray[Any], timeline: Timeline, settings: Settings, found: Found
 ) -> Floats:
@@ -257,14 +284,14 @@ def _search_on_scale(
     records, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
     scores = np.full(len(block), np.nan)
     for piece in _pieces(block, timeline, settings, logged=logged):
-        lengths, is_open = piece.lengths(False), scale_choice.is_open(piece, settings)
+        lengths, may_choose = piece.lengths(False), scale_choice.is_ours_to_choose(piece, settings)
         kinds, leads = (
             np.full(len(lengths), -1),
             np.full(len(lengths), np.inf if logged else -np.inf),
         )
-        if not settings.brief and not is_open * logged:
+        if not settings.brief and not may_choose * logged:
             kinds = value_kinds.kinds_of(_as_given(piece), lengths)
-        if not logged and (is_open or not settings.brief):
+        if not logged and (may_choose or not settings.brief):
             leads = scale_choice.rough_lead(piece)
         outcome, signal = _analyse(piece, settings)
         own, changes, level = tables_of(piece, outcome, signal, settings)
@@ -273,7 +300,7 @@ def _search_on_scale(
             own["residual_p"] = ljung_box(
                 signal.innovations, np.minimum(lengths, signal.innovations.shape[2])
             )
-        if is_open and level is not None:
+        if may_choose and level is not None:
             fit = signal, level, own["n_changepoints"]
             scores[piece.rows] = scale_choice.scores(
                 piece, *fit, (leads > 0) & (lengths > 0), settings
@@ -299,13 +326,21 @@ def _logged(block: NDArray[Any], settings: Settings, changes: NDArray[Any]) -> A
     return np.isin(np.arange(len(block)), changes["series"][changes["scale"] == 1])
 
 
-def _chosen_logs(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Any:
-    """Flag the series that ``detect`` would take on a log scale, searching as few as it can."""
+def _chosen_logs(
+    block: NDArray[Any], timeline: Timeline, settings: Settings, searches: bool = True
+) -> Any:
+    """Flag the series that ``detect`` would take on a log scale, searching as few as it can.
+
+    Unless it ``searches``, the rough score decides.
+    """
     out = np.full(len(block), settings.scale == "log")
-    for piece in _pieces(block, timeline, settings) if settings.scale == "auto" else ():
-        if scale_choice.is_open(piece, settings):
-            out[piece.rows] = scale_choice.rough_lead(piece) > 0
-    if settings.scale == "auto" and out.any():
+    wide = settings.scale == "auto" and scale_choice.scales_may_differ(block)
+    for piece in _pieces(block, timeline, settings) if wide else ():
+        if scale_choice.is_ours_to_choose(piece, settings):
+            out[piece.rows] = scale_choice.rough_lead(piece) > (
+                0 if searches else scale_choice.CLEARLY
+            )
+    if settings.scale == "auto" and searches and out.any():
         rows = np.flatnonzero(out)
         found = detect(block[rows], timeline.take(rows), settings)
         out[rows] = _logged(block[rows], settings, found.changes)

@@ -19,22 +19,31 @@ from .model.records import records_of
 from .model.series import RAMPS
 from .pieces import Piece
 
-CLEARLY = 10.0  # of the score, by which the logarithms must lead
-_ALIKE = 2.0  # If no value is so many times another, the two scales hardly differ.
-_MOVES = 1.5  # So it is too, unless the mean of some part of the record is so many times another's.
-_TIED = 0.15  # of neighbours that are equal; such values have no density to compare
+CLEARLY = 10.0  # The score on a log scale must be higher by this much.
+#: The two scales hardly differ if the largest value is under ``_ALIKE`` times the smallest, or if
+#: the largest mean of the record's ``_PARTS`` is under ``_MOVES`` times the smallest.
+_ALIKE, _MOVES = 2.0, 1.5
+#: If this share of values equal their neighbour, the values have no density that could be compared.
+_TIED = 0.15
+_HIGHEST_CODE = -9  # Codes for missing data, such as -9 and -999, are no higher than this.
 _PARTS = 10
 _CHANGE = 8.0  # about what a change costs in the score
 _MOST_VALUES = 2**14  # of a long series that are scored
 _SURE = 0.01  # the p-value of a change that is not given up for a better scale
 
 
-def is_open(piece: Piece, settings: Settings) -> bool:
+def is_ours_to_choose(piece: Piece, settings: Settings) -> bool:
     """Is the scale ours to choose? Noise that is known from elsewhere is on the data's own."""
     known, of_level = piece.timeline.known, describe(settings.measure).watches == "level"
     plain = all(x is None for x in (known.errors, known.control, known.members))
     plain &= piece.block.shape[1] == 1 and settings.noise != "pooled"
     return settings.scale == "auto" and settings.fits and of_level and plain
+
+
+def scales_may_differ(block: NDArray[Any]) -> bool:
+    """Could the scales differ for any series? A value far below 0 may be a missing code."""
+    lowest, highest = np.fmin.reduce(block, axis=2), np.fmax.reduce(block, axis=2)
+    return bool(((highest / _ALIKE > lowest) & ((lowest >= 0) | (lowest <= _HIGHEST_CODE))).any())
 
 
 def rough_lead(piece: Piece) -> Floats:
@@ -81,6 +90,7 @@ def scores(
     residuals = (signal.values[rows, 0] - level[rows])[:, None, times]
     for own, records in records_of(residuals, steps, lengths, settings.noise, RAMPS):
         out[rows[own]] = scores_of(fit_no_change(records, range(len(own))))
+    # The score has the mean integrated out, so it is a density of one value fewer than there are.
     out[rows] -= (lengths - 1) * np.log(unit) + _CHANGE * counts[rows] / stride
 
     # The Jacobian is that of the values as they were fitted, with their spikes pulled in.

@@ -23,7 +23,8 @@ class Scale(NamedTuple):
     """
 
     logged: NDArray[np.bool_]
-    offsets: Floats  # (series, channel): half of the least positive value if there is a 0, else 0
+    #: (series, channel): 0, unless a value is 0. Then half of the least positive one, or 1 if none.
+    offsets: Floats
 
     @classmethod
     def of(

@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from ..options.declared import Options
-from . import from_pandas, from_xarray, words
+from . import answer_rows, answers, from_pandas, from_xarray, words
 
 
 class Explanation(str):
@@ -26,6 +26,11 @@ class Explanation(str):
 def is_result(obj: Any) -> bool:
     """Whether this is what ``detect`` returned, rather than data."""
     return from_xarray.results.is_result(obj) or from_pandas.results.is_result(obj)
+
+
+def explain_answer(result: Any, data: Any) -> str:
+    """Put the result of ``trend``, ``effect`` or ``emergence`` in words."""
+    return Explanation(answers.write(answer_rows.read(result, data)))
 
 
 def explain(obj: Any, result: Any, options: Options) -> str:

@@ -14,14 +14,14 @@ from ..options.declared import Options
 from ..regional.stored import read_regions
 from . import Explanation, from_xarray
 from .one_change import describe
-from .words import _wrap
+from .words import wrap
 
 
 def explain(result: xr.Dataset, options: Options) -> str:
     """The whole text, wrapped. Nothing is searched again."""
     found = read_regions(result)
     lines = _regions(found, options) if found.sizes["region"] else _none(found, options)
-    return Explanation("\n".join(map(_wrap, lines)))
+    return Explanation("\n".join(map(wrap, lines)))
 
 
 def _regions(found: xr.Dataset, options: Options) -> Iterator[str]:

@@ -57,10 +57,10 @@ def write(account: Account) -> str:
         blocks = [_many_series(account)]
     if not account.measure_is_known and account.changes["magnitude"].notna().any():
         blocks.append(iter([_UNKNOWN_MEASURE]))
-    return "\n\n".join("\n".join(_wrap(line) for line in block if line) for block in blocks)
+    return "\n\n".join("\n".join(wrap(line) for line in block if line) for block in blocks)
 
 
-def _wrap(line: str) -> str:
+def wrap(line: str) -> str:
     indent = "  " if line.startswith("- ") else ""
     return textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
@@ -69,7 +69,7 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
     row, options = account.series.loc[[series]], account.options
     facts, name, units = row.iloc[0], account.name(series), account.units(series)
     if facts.get("status", Status.OK) != Status.OK:
-        yield _headed(name, _UNSEARCHED[Status(int(facts["status"]))])
+        yield headed(name, _UNSEARCHED[Status(int(facts["status"]))])
         return
 
     changes, count = account.changes[account.changes.index == series], int(facts["n_changepoints"])
@@ -86,7 +86,7 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
     if not (count or facts["inconclusive"] or "status" in facts):  # a table, which may be a part
         yield "This result holds no change."
         return
-    yield _headed(name, f"{found}.")
+    yield headed(name, f"{found}.")
     shown = changes[changes["rank"].rank(method="first") <= _MOST_CHANGES]
     for previous, change in pairwise([None, *shown.to_dict("records")]):
         yield f"- {_describe(account, series, change, previous)}"
@@ -171,7 +171,7 @@ def _many_series(account: Account) -> Iterator[str]:
     best = best[~best.index.duplicated()].head(_STRONGEST)
     for series, change in zip(best.index, best.to_dict("records"), strict=True):
         text = _describe(account, series, change)
-        yield f"- {_headed(account.name(series), text[0].lower() + text[1:])}"
+        yield f"- {headed(account.name(series), text[0].lower() + text[1:])}"
 
     if "cycles" in table:
         removed = _tally(table["cycles"])
@@ -328,5 +328,5 @@ def _tally(words: pd.Series) -> list[tuple[Any, int]]:
     return list(words[words != ""].value_counts().items())
 
 
-def _headed(name: str, text: str) -> str:
+def headed(name: str, text: str) -> str:
     return f"{name}: {text}" if name else text[0].upper() + text[1:]

@@ -105,6 +105,26 @@ def least_size(name: str, value: Any) -> float | str:
     raise _refusal(name, value, wanted, _is_number(value) or isinstance(value, str))
 
 
+def time(name: str, value: Any) -> Any:
+    """One time, as ``.loc`` would take it."""
+    if isinstance(value, xr.DataArray) and value.ndim == 0:
+        value = value.values[()]
+    is_label = (
+        pd.api.types.is_scalar(value) or isinstance(value, tuple) or hasattr(value, "calendar")
+    )
+    if is_label and not isinstance(value, bool) and pd.isna(value) is not True:
+        return value
+    raise _refusal(name, value, "one time, such as 1983 or '1983-02'", False)
+
+
+def time_span(name: str, value: Any) -> tuple[Any, Any]:
+    """A slice of times, or its two ends."""
+    ends = (value.start, value.stop) if isinstance(value, slice) and value.step is None else value
+    if not isinstance(ends, tuple | list) or len(ends) != 2:
+        raise _refusal(name, value, "a slice of times, such as slice('1850', '1900')", False)
+    return optional(time)(name, ends[0]), optional(time)(name, ends[1])
+
+
 def flag(name: str, value: Any) -> bool:
     """True or False."""
     if isinstance(value, bool | np.bool_):

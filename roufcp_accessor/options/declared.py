@@ -15,7 +15,7 @@ from ..errors import suggestion
 from . import checks
 from .checks import Given
 from .durations import Duration, Spacing
-from .keywords import KEYWORDS
+from .keywords import KEYWORDS, names_taken
 
 Season: TypeAlias = Literal["auto"] | int | Duration | tuple[int | Duration, ...] | None
 
@@ -245,6 +245,25 @@ class Options:
         "float, optional",
         "Control the false discovery rate across cells, columns or groups; adds ``significant``.",
     )
+    at: Any = _option(
+        None, checks.time, "label", "The first time after the event: a label, or a date as text."
+    )
+    until: Any = _option(
+        None, checks.time, "label, optional", "The last time that counts. By default, the record's."
+    )
+    baseline: tuple[Any, Any] | None = _option(
+        None,
+        checks.time_span,
+        "slice",
+        'The times whose mean level is the reference, such as ``slice("1850", "1900")``. Both ends '
+        "count.",
+    )
+    threshold: float | None = _option(
+        None,
+        checks.between(0, math.inf, "a positive number of standard deviations"),
+        "float, default 1",
+        "How far the level must stay from the baseline, in standard deviations of the noise.",
+    )
     seed: int = _option(
         0,
         checks.whole(0, 2**32 - 1),
@@ -286,6 +305,7 @@ class Options:
             "min_distance": count("min_distance", self.min_distance, 1),
         }
         least = self.min_magnitude or 0.0
+        lengths["threshold"] = self.threshold or 1.0
         lengths["least_size"] = 0.0 if isinstance(least, str) else least
         lengths["least_percent"] = float(least[:-1]) if isinstance(least, str) else 0.0
         same = {
@@ -337,7 +357,7 @@ def _is_season(measure: Any) -> bool:
 
 
 def _check_names(verb: str, library: str, given: Mapping[str, Any]) -> None:
-    valid = ("measure", *KEYWORDS[verb])
+    valid = names_taken(verb)
     for name in given:
         if name not in valid:
             others = [f"{other}()" for other, names in KEYWORDS.items() if name in names]
@@ -401,6 +421,14 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
         (
             options.scale == "log" and precomputed,
             "measure='precomputed' takes R(t), which has no log scale. Leave scale out.",
+        ),
+        (
+            verb == "effect" and options.at is None,
+            "effect() needs at=, the first time after the event.",
+        ),
+        (
+            verb == "emergence" and options.baseline is None,
+            "emergence() needs baseline=, a slice of times such as slice('1850', '1900').",
         ),
         (paper and several, "method='paper' works at one window. Give a single window."),
         (

@@ -92,8 +92,41 @@ class RegionKeywords(_NoiseKeywords, total=False):
     progress: bool | Literal["auto"]
 
 
+class _QuestionKeywords(TypedDict, total=False):
+    season: Season
+    noise: Literal["auto", "ar1", "iid", "walk", "pooled"]
+    control: Data | None
+    ensemble: Hashable
+    covariates: Data | Hashable | list[Any]
+    errors: Data | Hashable
+    scale: Literal["auto", "linear", "log"]
+    on: Hashable | list[Any]
+    by: Hashable | list[Any]
+    dim: Hashable
+    progress: bool | Literal["auto"]
+
+
+class EmergenceKeywords(_QuestionKeywords, total=False):
+    """The options of ``emergence``."""
+
+
+class TrendKeywords(_QuestionKeywords, total=False):
+    """The options of ``trend``."""
+
+    fdr: float | None
+
+
+class EffectKeywords(TrendKeywords, total=False):
+    """The options of ``effect``."""
+
+    detrend: bool
+
+
+#: The options that say which question is asked. They may be given by position.
+ASKED = {"trend": (), "effect": ("at", "until"), "emergence": ("baseline", "threshold")}
+
 KEYWORDS: dict[str, tuple[str, ...]] = {
-    verb: tuple(keywords.__annotations__)
+    verb: (*ASKED.get(verb, ()), *keywords.__annotations__)
     for verb, keywords in {
         "detect": DetectKeywords,
         "summary": DetectKeywords,
@@ -107,5 +140,13 @@ KEYWORDS: dict[str, tuple[str, ...]] = {
         "membership": SearchKeywords,
         "regions": RegionKeywords,
         "plot": DetectKeywords,
+        "trend": TrendKeywords,
+        "effect": EffectKeywords,
+        "emergence": EmergenceKeywords,
     }.items()
 }
+
+
+def names_taken(verb: str) -> tuple[str, ...]:
+    """Every option of a verb. All but the three questions take a measure."""
+    return KEYWORDS[verb] if verb in ASKED else ("measure", *KEYWORDS[verb])

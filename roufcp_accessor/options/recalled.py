@@ -7,7 +7,7 @@ from typing import Any
 
 from .checks import Given, Unstated
 from .declared import Options
-from .keywords import KEYWORDS
+from .keywords import names_taken
 
 _WORDS = {"True": True, "False": False, "None": None}
 #: The default of the verbs that take a result. It is left wherever the result does not say either.
@@ -26,7 +26,7 @@ def recall(
     if "measure" in attrs and own.get("measure") == Options.measure:
         del own["measure"]
     keywords = {}
-    for name in ("measure", *KEYWORDS[verb]):
+    for name in names_taken(verb):
         if name in own or name not in attrs or name == "by":  # a table names its own keys
             continue
         if str(attrs[name]) == Given.MARK:
@@ -50,6 +50,8 @@ def _value(name: str, stored: Any) -> Any:
         return stored.item() if hasattr(stored, "item") else stored
     if name == "window" or (name == "season" and ", " in stored):
         return [int(part) if part.isdigit() else part for part in stored.split(", ")]
+    if name == "baseline":
+        return slice(*(None if time == "None" else time for time in stored.split(", ")))
     if name == "null_cov":
         return [float(part) for part in stored.split(", ")]
     return _WORDS.get(stored, stored)

@@ -9,7 +9,7 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from .declared import Options
-from .keywords import KEYWORDS
+from .keywords import names_taken
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,7 +28,7 @@ def documented(function: F) -> F:
     verb = function.__name__
     signature = inspect.signature(function)
     *own, _ = (p.replace(annotation=p.empty) for p in signature.parameters.values())
-    options = [f for f in fields(Options) if f.name == "measure" or f.name in KEYWORDS[verb]]
+    options = [f for f in fields(Options) if f.name in names_taken(verb)]
     keywords = [
         inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
         for option in options

@@ -1,7 +1,8 @@
 """Plots of series, of tables of them and of grids. matplotlib is needed here and nowhere else.
 
 ``from_pandas`` and ``from_xarray`` read the object; ``series``, ``timeline``, ``maps`` and
-``regions`` draw. ``ground`` lays out a map's cells, and ``spikes`` keeps a scale to the rest.
+``regions`` draw, and ``answers`` does both for the three questions.
+ ``ground`` lays out a map's cells, and ``spikes`` keeps a scale to the rest.
 May import ``adapters``, ``options`` and ``core``.
 """
 
@@ -23,8 +24,10 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> Any:
         raise ImportError(
             "plot() needs matplotlib, which is optional. Install it with: pip install matplotlib"
         ) from error
-    from . import from_pandas, from_xarray
+    from ..explaining.answer_rows import verb_of
+    from . import answers, from_pandas, from_xarray
 
-    source = from_xarray if isinstance(obj, xr.DataArray | xr.Dataset) else from_pandas
+    source: Any = from_xarray if isinstance(obj, xr.DataArray | xr.Dataset) else from_pandas
+    source = answers if verb_of(result) else source
     axes = source.plot(obj, result, options, request)
     return axes.item() if axes.size == 1 else axes

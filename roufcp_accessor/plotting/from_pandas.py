@@ -42,7 +42,7 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
     changes = job.locate(result)
     notes = {"not searched": job.too_short, "inconclusive": _inconclusive(job, result)}
     if in_full:
-        return series.draw(_traces(job, changes, notes), request)
+        return series.draw(traces_of(job, changes, notes), request)
     names = [_title(job, *divmod(number, job.width)) for number in range(count)]
     labels = job.table.labels
     return timeline.draw(result, changes["series"], names, notes, labels, _axis_title(job), request)
@@ -56,7 +56,7 @@ def _result_alone(result: pd.DataFrame, request: Request) -> NDArray[Any]:
     return timeline.draw(result, rows, list(distinct), {}, None, "", request)
 
 
-def _traces(
+def traces_of(
     job: Job, changes: NDArray[np.void], notes: Mapping[str, NDArray[np.bool_]]
 ) -> list[series.Trace]:
     table, traces = job.table, {}
@@ -88,7 +88,7 @@ def _cut(times: Timeline, length: int) -> Timeline:
     cycles = [dataclasses.replace(cycle, phase=cycle.phase[:, :length]) for cycle in times.cycles]
     known = Known(*(x if x is None else x[..., :length] for x in times.known))
     known = known._replace(control=times.known.control)
-    return Timeline(times.steps[:, :length], tuple(cycles), times.year, known)
+    return Timeline(times.steps[:, :length], tuple(cycles), times.year, known, span=times.span)
 
 
 def _inconclusive(job: Job, result: pd.DataFrame) -> NDArray[np.bool_]:

@@ -41,7 +41,7 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
         results.check_among(grid, result)
 
     cells = result["status"].isel(changepoint=0, missing_dims="ignore")
-    if request.kind == "map" or (request.kind == "auto" and _suits_a_map(cells)):
+    if request.kind == "map" or (request.kind == "auto" and suits_a_map(cells)):
         return maps.draw(result, request)
     if grid is None and request.kind == "series":
         raise ValueError("A result does not hold the data. Call data.roufcp.plot(result).")
@@ -55,7 +55,7 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
     return _timeline(grid, result, request)
 
 
-def _suits_a_map(cells: xr.DataArray) -> bool:
+def suits_a_map(cells: xr.DataArray) -> bool:
     wide = [dim for dim in cells.dims if cells.sizes[dim] > 1 and dim != VARIABLE]
     return len(wide) > 1 or (cells.size > FEW_PANELS and find_geometry(cells) is not None)
 
@@ -64,7 +64,7 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
     axis, dims = grid.axis, result["status"].dims
     confirm_measure(result, options)
     locator = Locator(results.times(grid, result["center"]))
-    scale = series_scale(axis.labels, _axis_title(grid))
+    scale = series_scale(axis.labels, axis_title(grid))
     settings = axis.settings(options)
     traces, title = [], cell_names(result["status"], without=[VARIABLE])
     for number, index in enumerate(np.ndindex(result["status"].shape)):
@@ -73,7 +73,7 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
         name = cell[VARIABLE].item() if grid.per_variable else next(iter(grid.arrays))
         if name not in grid.arrays:
             raise foreign_result(f"they have no variable {name!r}")
-        array = _matching(grid, grid.arrays[name], result, where)
+        array = matching(grid, grid.arrays[name], result, where)
         at = [where.get(dim, where.get(f"input_{dim}")) for dim in grid.cells(grid.arrays[name])]
         block, times = xarray_verbs.one_cell(grid, name, at, options)
         traces.append(
@@ -83,7 +83,7 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
                 settings,
                 scale,
                 np.sort(locator.changes(results.change_rows(cell)[0]), order="center"),
-                *_headings(grid, array, title(number)),
+                *headings(grid, array, title(number)),
             )
         )
         if cell["status"].isin([Status.NO_DATA, Status.TOO_SHORT]):
@@ -93,7 +93,7 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
     return traces
 
 
-def _matching(
+def matching(
     grid: Grid, array: xr.DataArray, result: xr.Dataset, where: dict[Hashable, int]
 ) -> xr.DataArray:
     """The cell of the data that is at ``where`` in the result."""
@@ -109,7 +109,7 @@ def _matching(
     return cell
 
 
-def _headings(grid: Grid, array: xr.DataArray, title: str) -> tuple[list[str], list[str]]:
+def headings(grid: Grid, array: xr.DataArray, title: str) -> tuple[list[str], list[str]]:
     """The title and the quantity of each channel."""
     if grid.joint is None:
         return [title], [_quantity(array.name, array.attrs.get("units"))]
@@ -129,13 +129,13 @@ def _timeline(grid: Grid | None, result: xr.Dataset, request: Request) -> NDArra
         "inconclusive": result["inconclusive"].transpose(*status.dims).values.ravel() == 1,
     }
     record = None if grid is None else results.times(grid, result["center"])
-    title = str(result.attrs.get("dim", "")) if grid is None else _axis_title(grid)
+    title = str(result.attrs.get("dim", "")) if grid is None else axis_title(grid)
     if result["center"].attrs.get("units") == "year":
         title = "year"
     return timeline.draw(changes, rows, names, notes, record, title, request)
 
 
-def _axis_title(grid: Grid) -> str:
+def axis_title(grid: Grid) -> str:
     name = grid.axis.labels.name or grid.dim
     return _quantity(name, grid.axis_attrs.get("units") if grid.axis.kind == "number" else None)
 

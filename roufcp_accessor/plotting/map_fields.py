@@ -22,8 +22,16 @@ from .spikes import far_out
 
 DEFAULT_FIELDS = ("center", "duration", "magnitude")
 
-_TITLES = {"center": "When", "year": "When", "duration": "How long", "magnitude": "How much"}
-_SIGNED = ("magnitude", "rate", "jump", "percent")
+_TITLES = {
+    "center": "When",
+    "year": "When",
+    "duration": "How long",
+    "magnitude": "How much",
+    "rate": "How fast",
+    "time": "When",
+}
+_SIGNED = ("magnitude", "rate", "jump", "percent", "total")
+_TIMES = (*LABEL_FIELDS, "time", "time_low", "time_high")
 _DAY = np.timedelta64(1, "D")
 _MONTH = 28  # days, at the least
 _FEW_YEARS = 3  # a shorter span of dates is not shown in years
@@ -45,7 +53,7 @@ class Layer:
 
 def check(result: xr.Dataset, names: tuple[str, ...]) -> None:
     """Refuse a name that is not a field."""
-    valid = sorted({"duration", *map(str, result)} - {"status"})
+    valid = sorted({*["duration"] * ("onset" in result), *map(str, result)} - {"status"})
     for name in names:
         if name not in valid:
             raise ValueError(f"field={name!r} cannot be mapped. Choose from {', '.join(valid)}.")
@@ -64,7 +72,7 @@ def layer(
         return Layer(flags, "Which curve", "curve", colors, limits, "neither", False, CURVE_NAMES)
     if name == "duration":
         values, label = _duration(result)
-    elif name in LABEL_FIELDS:
+    elif name in _TIMES:
         values, label, dates = _time(result, name)
     else:
         field = result[name]
@@ -75,7 +83,7 @@ def layer(
     sized = name in (*_SIGNED, "before", "after")
     low, high = _limits(known[~far_out(known)] if sized else known)
     vmin, vmax = (
-        _limit(result[name] if name in LABEL_FIELDS else values, v, dates) for v in (vmin, vmax)
+        _limit(result[name] if name in _TIMES else values, v, dates) for v in (vmin, vmax)
     )
     if name == "duration":
         low = 0.0
@@ -220,7 +228,8 @@ def _part(name: str, start: float, stop: float, count: int) -> Any:
 
 def _long_name(field: xr.DataArray) -> str:
     text = str(field.attrs.get("long_name", field.name))
-    return f"change in {text.partition(' after ')[0]}" if field.name == "magnitude" else text
+    what, after, _ = text.partition(" after ")
+    return f"change in {what}" if field.name == "magnitude" and after else text
 
 
 def _units(result: xr.Dataset, name: str) -> Any:

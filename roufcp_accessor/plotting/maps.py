@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from numpy.typing import NDArray
 
 from ..adapters.xarray.places.names import cell_names
-from ..core.contract import Status
+from ..core.contract import ONE_SIDED, Status
 from . import canvas, map_fields
 from .ground.geometry import Geometry, find_geometry
 from .request import FEW_PANELS, Request
@@ -27,8 +27,11 @@ _HATCH, _HATCH_COLOR = "//////", "0.45"
 _CUT_HATCH, _CUT_COLOR = "\\" * 2, "white"
 
 
-def draw(result: xr.Dataset, request: Request) -> NDArray[Any]:
-    """A map for each field, in a row for each variable or member."""
+def draw(result: xr.Dataset, request: Request, default: tuple[str, ...] = ()) -> NDArray[Any]:
+    """A map for each field, in a row for each variable or member.
+
+    The result of a question has ``default`` fields of its own.
+    """
     result = result.isel(changepoint=0, missing_dims="ignore")
     geometry = find_geometry(result["status"], request.ax)
     if geometry is None:
@@ -45,7 +48,7 @@ def draw(result: xr.Dataset, request: Request) -> NDArray[Any]:
     result = result.compute()
     places = list(np.ndindex(*others.values()))
     rows = [result.isel(dict(zip(others, place, strict=True))) for place in places]
-    names = request.fields or _default_fields(rows[0], request.ax, len(rows))
+    names = request.fields or default or _default_fields(rows[0], request.ax, len(rows))
 
     styled = names if request.fields or "magnitude" not in names else ("magnitude",)
     layers = [
@@ -96,15 +99,21 @@ def _axes(request: Request, rows: int, columns: int, geometry: Geometry) -> NDAr
 def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, layer: map_fields.Layer) -> list[Artist]:
     """Draw one map with its colour bar, and return the keys to what else is on it."""
     values, status = geometry.values(layer.values), geometry.values(result["status"])
-    blank, changed = np.isnan(values), geometry.values(result["rank"].notnull())
-    doubtful = _flags(geometry, result["inconclusive"])
+    never = xr.zeros_like(result["status"], np.bool_)  # for what the result of a question lacks
+    blank, changed = (
+        np.isnan(values),
+        geometry.values(result.get("rank", never.where(never)).notnull()),
+    )
+    doubtful = _flags(geometry, result.get("inconclusive", never))
     later = "changepoint" in result.coords and result["changepoint"] > 0
     # A cell that the user has masked has no status, and stays empty.
-    unusable = np.isin(status, [Status.NO_DATA, Status.TOO_SHORT])
+    unusable = np.isin(status, [Status.NO_DATA, Status.TOO_SHORT, ONE_SIDED])
     searched = np.isin(status, [Status.OK, Status.CONSTANT])
+    nothing = "no further change" if later else "no change" if "rank" in result else "no value"
+    nothing = "has not emerged" if "probability" in result else nothing
     keys: list[Artist] = []
     for label, cells, color in [
-        ("no further change" if later else "no change", blank & searched & ~changed, _UNCHANGED),
+        (nothing, blank & searched & ~changed, _UNCHANGED),
         ("change with no value", blank & changed, "0.25"),
         ("no data or too few", unusable, "0.62"),
     ]:
@@ -113,7 +122,7 @@ def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, layer: map_fields.Lay
         if (cells & ~doubtful).any():
             keys.append(Patch(facecolor=color, edgecolor="0.3", linewidth=0.5, label=label))
 
-    if (cut := _flags(geometry, result["truncated"]) & ~blank).any():
+    if (cut := _flags(geometry, result.get("truncated", never)) & ~blank).any():
         geometry.hatch(ax, cut, _CUT_HATCH, _CUT_COLOR)
         look: dict[str, Any] = {"facecolor": "0.4", "edgecolor": _CUT_COLOR, "linewidth": 0}
         keys.append(Patch(hatch=3 * _CUT_HATCH, label=canvas.TRUNCATED, **look))

@@ -80,7 +80,7 @@ def draw(traces: list[Trace], request: Request) -> NDArray[Any]:
             heading = ": ".join(text for text in (title, note) if text)
             if heading:
                 ax.set_title(canvas.plain(heading), loc="left", fontsize="medium", pad=4)
-            _finish(ax, trace.scale)
+            finish(ax, trace.scale)
         if averaged is not None:
             _chance(next(free), trace, averaged[0, -1])
     if request.diagnostics:
@@ -125,16 +125,16 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
             **({"value": "symlog", "linthresh": least} if (y == 0).any() else {"value": "log"})
         )
     if removed and not of_cycle:  # a cycle would bury the change
-        handles = [_line(ax, x, y, **look | {"color": _FAINT}, label="data", zorder=1)]
+        handles = [line(ax, x, y, **look | {"color": _FAINT}, label="data", zorder=1)]
         if logged:
             y = y * (np.exp(-season) if of_size else level / np.maximum(level + season, 1e-300))
         else:
             y = y - season
         handles.append(
-            _line(ax, x, y, **look | {"color": _STRONG}, label=f"without {' and '.join(removed)}")
+            line(ax, x, y, **look | {"color": _STRONG}, label=f"without {' and '.join(removed)}")
         )
     else:
-        handles = [_line(ax, x, y, **look, label="data")]
+        handles = [line(ax, x, y, **look, label="data")]
     if np.isnan(y).all():
         ax.set_yticks([])
     if not (known := np.isfinite(level)).any():
@@ -157,7 +157,7 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
         handles += ax.plot(x[known], curves[0][known], label=label, **style)
     if effect and label == "fit":
         thin = {"color": canvas.GREEN, "linewidth": 0.7, "zorder": 1.5}
-        handles.append(_line(ax, x, level + effect[0], label="fit and covariates", **thin))
+        handles.append(line(ax, x, level + effect[0], label="fit and covariates", **thin))
     for curve in curves[1:]:
         ax.plot(x[known], curve[known], **style)
     if logged:  # The axis has room for any spike.
@@ -175,8 +175,8 @@ def _wandering_fit(ax: Axes, trace: Trace, level: NDArray[Any], style: Any) -> l
         curve = level[own] + change["wander"]
         if change["scale"] == 1 and change["before"] > change["wander"]:
             curve = level[own] * change["before"] / (change["before"] - change["wander"])
-        line = ax.plot(x[own], curve, label="change", **style)
-    return [*handles, *line]
+        bold = ax.plot(x[own], curve, label="change", **style)
+    return [*handles, *bold]
 
 
 def _band(ax: Axes, trace: Trace, parts: NDArray[Any]) -> Artist:
@@ -189,7 +189,7 @@ def _chance(ax: Axes, trace: Trace, changing: NDArray[Any]) -> None:
     known = np.isfinite(changing)
     look: dict[str, Any] = {"color": canvas.RED, "alpha": 0.6, "linewidth": 0.6, "step": "pre"}
     ax.fill_between(trace.scale.places[known], changing[known], **look)
-    _finish(ax, trace.scale)
+    finish(ax, trace.scale)
     ax.set(ylim=(0, 1), yticks=(0, 1), ylabel="chance of\nmoving")
 
 
@@ -208,14 +208,14 @@ def _fitted_level(trace: Trace) -> NDArray[Any]:
     return engine.fitted(trace.block, trace.timeline, settings)[0]
 
 
-def _line(ax: Axes, x: NDArray[Any], y: NDArray[Any], **style: Any) -> Line2D:
+def line(ax: Axes, x: NDArray[Any], y: NDArray[Any], **style: Any) -> Line2D:
     """A line that breaks at gaps, with a dot for each value that has a gap on both sides."""
     valid, many = ~np.isnan(y), len(y) > _MANY_POINTS
-    (line,) = ax.plot(x, y, rasterized=many, **style)
+    (drawn,) = ax.plot(x, y, rasterized=many, **style)
     alone = valid & ~np.r_[False, valid[:-1]] & ~np.r_[valid[1:], False]
     if alone.any():
-        ax.plot(x[alone], y[alone], ".", color=line.get_color(), markersize=2, rasterized=many)
-    return line
+        ax.plot(x[alone], y[alone], ".", color=drawn.get_color(), markersize=2, rasterized=many)
+    return drawn
 
 
 def _transitions(ax: Axes, trace: Trace, intervals: bool = True) -> list[Artist]:
@@ -243,8 +243,8 @@ def _transitions(ax: Axes, trace: Trace, intervals: bool = True) -> list[Artist]
         ax.plot(ends, [0.95, 0.95], marker="|", markersize=6, linewidth=1.3, **style)
     ax.plot(x[changes["center"]], [0.95] * len(changes), "o", markersize=4, **style)
     label = "centre, 95% interval" if len(bounded) else "centre"
-    line: Any = "-" if len(bounded) else ""
-    key = Line2D([], [], color=canvas.RED, marker="o", markersize=4, linestyle=line, label=label)
+    dash: Any = "-" if len(bounded) else ""
+    key = Line2D([], [], color=canvas.RED, marker="o", markersize=4, linestyle=dash, label=label)
     return [*handles, key]
 
 
@@ -260,23 +260,23 @@ def _diagnostics(upper: Axes, lower: Axes, trace: Trace) -> None:
         "standardised\nentropy": engine.entropy(*arguments, standardize=True)[0],
     }
     for ax, (name, curve) in zip((upper, lower), curves.items(), strict=True):
-        _line(ax, trace.scale.places, curve, color="0.15", linewidth=1)
+        line(ax, trace.scale.places, curve, color="0.15", linewidth=1)
         _transitions(ax, trace, intervals=False)
         ax.set_ylabel(name)
-        _finish(ax, trace.scale)
+        finish(ax, trace.scale)
     if windows:
         upper.set_title(f"window of {windows[-1]}", loc="right", fontsize="small", pad=3)
     alpha = settings.alpha or 0.05
     label = f"pointwise {100 * alpha:g}% threshold"
-    line = lower.axhline(
+    threshold = lower.axhline(
         NormalDist().inv_cdf(alpha), color=canvas.BLUE, linestyle="--", label=label
     )
-    line.set_linewidth(1)
-    canvas.legend_above(lower, [line])
+    threshold.set_linewidth(1)
+    canvas.legend_above(lower, [threshold])
     lower.figure.align_ylabels()
 
 
-def _finish(ax: Axes, scale: Scale) -> None:
+def finish(ax: Axes, scale: Scale) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.margins(x=0.01, y=0.13)
     scale.mark(ax.xaxis)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..adapters.declared_missing import DeclaredMissing
-from ..adapters.xarray import references
+from ..adapters.xarray.cf import references
 from ..adapters.xarray.places import sphere
 from ..adapters.xarray.places.degrees import lon_lat
 from ..adapters.xarray.places.layout import Layout, earth_dims, lay_out

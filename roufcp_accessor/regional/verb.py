@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from ..adapters import cautions, pooling
-from ..adapters.xarray import cell_rows, output, references
+from ..adapters.xarray import cell_rows, output
+from ..adapters.xarray.cf import references
 from ..adapters.xarray.grid import Grid
 from ..adapters.xarray.known import read_grid
 from ..core.contract import CHANGE, MIN_LENGTH, SUMMARY, Found

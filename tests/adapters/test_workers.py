@@ -51,7 +51,9 @@ def threads(monkeypatch):
 
 
 @pytest.mark.usefixtures("small_pieces")
-@pytest.mark.parametrize("verb", ["regularity", "entropy", *workers.FITS[:-1]])
+@pytest.mark.parametrize(
+    "verb", ["regularity", "entropy", "fitted", "decompose", "segments", "membership", "posterior"]
+)
 def test_pieces_give_the_curves_of_the_whole(verb, block, timeline):
     whole = getattr(engine, verb)(block, timeline, SETTINGS)
     whole = whole[0] if verb == "posterior" else whole

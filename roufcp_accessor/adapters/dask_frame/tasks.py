@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from dask.dataframe.dispatch import concat
 
-from ...core.contract import MIN_LENGTH, Ints
+from ...core.contract import MIN_LENGTH, QUESTIONS, Ints
 from ...errors import listing, warn
 from ...options.declared import Options
 from ..pandas.columns import looks_numeric
@@ -31,7 +31,7 @@ KEY = "__roufcp_key__"
 _ROW_BITS = 40
 
 #: The verbs whose result is one table for the whole object.
-TABLES = ("detect", "summary", "explain")
+TABLES = ("detect", "summary", "explain", *QUESTIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,8 @@ class Call:
         if self.verb not in TABLES and isinstance(obj, pd.DataFrame):
             obj = self._without_text(obj)
         job = Job(obj, self.options, partial=True)
+        if self.verb in QUESTIONS:
+            return job.answer(self.verb)
         if self.verb in TABLES:
             verb = "detect" if self.verb == "detect" else "summary"
             return self._with_known_dtypes(job.detect(verb, warns=self.verb != "explain"))
@@ -71,6 +73,8 @@ class Call:
         """The verb's table. For ``explain``, one cell carries all that was found."""
         if self.verb == "explain":
             return pd.DataFrame({"found": [found]})
+        if self.verb in QUESTIONS:
+            return found.answers(self.verb, self.options)
         return found.result(self.options) if self.verb == "detect" else found.summary(self.options)
 
     def search(
@@ -87,7 +91,7 @@ class Call:
         found, counts = [piece[0] for piece in pieces], [piece[1] for piece in pieces]
         p_any = np.concatenate([piece.p_any for piece in found])
         steps = np.concatenate([piece.steps for piece in found])
-        if np.isnan(p_any).all():
+        if np.isnan(p_any).all() and self.verb not in QUESTIONS:
             raise ValueError(
                 f"Every series is empty or too short: the minimum is {MIN_LENGTH} valid "
                 f"observations, and more with a large window. Use a longer record."

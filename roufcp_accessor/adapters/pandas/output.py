@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...core.contract import LABEL_FIELDS, Floats, Ints
+from ...core.contract import LABEL_FIELDS, ONE_SIDED, Floats, Ints, Status
 from ...core.fdr import benjamini_hochberg
 from ...options.declared import Options
+from .. import questions
 from ..shared_fields import (
     CURVE_NAMES,
     DURATIONS,
@@ -76,6 +77,18 @@ class Detection:
         table.attrs.update(scale.attrs(slopes=options.measure == "slope"))
         return table
 
+    def answers(self, verb: str, options: Options) -> pd.DataFrame:
+        """What one of the ``QUESTIONS`` gives. Its table is the ``overview``."""
+        assert self.overview is not None
+        table, status = self.overview.copy(), self.overview["status"]
+        if (status == ONE_SIDED).any() and not status.isin([Status.OK, Status.CONSTANT]).any():
+            raise questions.one_sided_error(verb, options)
+        if options.fdr is not None:
+            tested = np.where(status == Status.OK, self.p_any, np.nan)
+            table["significant"] = benjamini_hochberg(tested, options.fdr)
+        table.attrs.update(questions.attrs_of(verb, options) | self.scale.attrs(slopes=False))
+        return table
+
     def summary(self, options: Options, unlisted: bool = False) -> pd.DataFrame:
         """What ``summary`` gives, and the ``unlisted`` fields if they are wanted."""
         assert self.overview is not None
@@ -132,6 +145,24 @@ def overview_table(
     kinds = np.array(value_names(), object)[summary["value_kind"]]
     result["value_kind"] = pd.Series(kinds, dtype=str)
     result["cycles"] = pd.Series(cycles, dtype=str)
+    return pd.DataFrame(result, copy=False)
+
+
+def answers_table(
+    verb: str, answers: Floats, summary: Any, table: Table, layout: Layout, options: Options
+) -> pd.DataFrame:
+    """A row per series. The ``answers`` have the user's rows for a time of emergence, and places on
+    the layout's ruler for the ends of the record.
+    """
+    names = (*questions.FIELDS[verb], *questions.SHARED_FIELDS)
+    result = _keys(np.arange(len(summary)), table, layout, options, names)
+    for name in questions.FIELDS[verb]:
+        values = questions.field(verb, name, answers, summary["scale"] == 1, layout.ruler.lengths)
+        if name.startswith("time"):
+            values = _take(table.labels, np.nan_to_num(values, nan=-1).astype(np.int64), True)  # type: ignore[assignment]
+        result[name] = values
+    result |= {name: np.array(summary[name]) for name in ("status", "n_valid")}
+    result["scale"] = pd.Series(np.array(SCALE_NAMES, object)[summary["scale"]], dtype=str)
     return pd.DataFrame(result, copy=False)
 
 

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from ...core import engine
 from ...core.contract import (
+    ANSWER,
+    ANSWER_WIDTH,
     BOUND_FIELDS,
     CHANGE,
     COMPONENTS,
@@ -20,6 +22,7 @@ from ...core.contract import (
     MAX_CHANNELS,
     MIN_LENGTH,
     POSTERIOR,
+    QUESTIONS,
     SUMMARY,
     WITH_COVARIATES,
     Found,
@@ -31,7 +34,7 @@ from ...core.contract import (
 )
 from ...errors import MOST_NAMES, listing, warn
 from ...options.declared import Options
-from .. import cautions, pooling, workers
+from .. import cautions, pooling, questions, workers
 from ..known_changes import confirm_measure
 from ..overall import undescribed
 from ..time.ruler import TimeScale
@@ -51,6 +54,8 @@ def apply(verb: str, obj: pd.Series | pd.DataFrame, options: Options, result: An
     job = Job(obj, options)
     if verb == "detect":
         return job.detect().result(options)
+    if verb in QUESTIONS:
+        return job.answer(verb).answers(verb, options)
     if verb == "summary":
         found = job.detect("summary")
         if result is not None:
@@ -69,7 +74,8 @@ class Job:
     """
 
     def __init__(self, obj: pd.Series | pd.DataFrame, options: Options, partial: bool = False):
-        self.obj, self.options = obj, options
+        self.obj, self.options, self._partial = obj, options, partial
+        self._span: tuple[Any, Any] | None = None  # as ``rows_in_span`` gives it
         with naming_the_cause(obj):
             self._read(partial)
         if self.blocks:
@@ -130,6 +136,51 @@ class Job:
             output.overview_table(self.summary, cycles, *labelled) if verb == "summary" else None,
         )
 
+    def ask(self, verb: str) -> None:
+        """Mark the span of time that one of the ``QUESTIONS`` is about, in every block."""
+        if verb != "trend" and len(self.obj):
+            labels, times = self.table.labels, self.table.times
+            axes = (
+                [labels]
+                if times is None
+                else [labels, times]
+                if labels.dtype.kind in "iuf"
+                else [times, labels]
+            )
+            self._span = questions.rows_in_span(verb, axes, self.options, not self._partial)
+            self.blocks = [(batch, *self.block(batch)) for batch, _, _ in self.blocks]
+
+    def answer(self, verb: str) -> output.Detection:
+        """One of the ``QUESTIONS``, as findings whose overview is its table."""
+        self.ask(verb)
+        answers = np.full((len(self.summary), ANSWER_WIDTH), np.nan)
+        for batch, (values, _) in self._run(verb):
+            own, group = values.view(ANSWER)[:, 0], np.arange(len(values)) % len(batch.groups)
+            places = dict.fromkeys(["first", "last"], batch.places)
+            places |= dict.fromkeys(
+                ["size", "size_low", "size_high"] * (verb == "emergence"), batch.rows
+            )
+            for name, source in places.items():
+                known = np.isfinite(own[name])
+                own[name][known] = source[
+                    group[known] % len(source), own[name][known].astype(np.int64)
+                ]
+            answers[self._series(batch)] = values
+        labelled = self.table, self.layout, self.options
+        table = output.answers_table(verb, answers, self.summary, *labelled)
+        if verb == "trend" and not self._partial:
+            poor = table["poor_fit"].to_numpy()
+            questions.warn_of_poor_lines(poor, self._names(poor) if poor.any() else "")
+        return output.Detection(
+            output.changes_table(np.empty(0, CHANGE), np.empty((0, 6), np.int64), *labelled),
+            np.empty(0, np.int64),
+            self.summary["p_any"],
+            [],
+            TimeScale.of(self.layout.ruler, self.table.labels),
+            self.layout.steps().repeat(self.width),
+            table,
+        )
+
     def locate(self, result: pd.DataFrame) -> NDArray[np.void]:
         """The rows of a result as ``CHANGE`` records, whose labels are places in their series."""
         name = self.obj.name if isinstance(self.obj, pd.Series) else None
@@ -187,7 +238,11 @@ class Job:
         (block, timeline), control = batch.block(self.table.values, self.joint), self._known.control
         rows = Known(*(batch.gathered(x, self.width) for x in self._known._replace(control=None)))
         rows = rows._replace(control=None if control is None else control[self._series(batch)])
-        return block, replace(timeline, known=rows)
+        span = None
+        if self._span is not None:
+            edges = [(earlier[batch.rows] & batch.present()).sum(axis=1) for earlier in self._span]
+            span = np.tile(np.column_stack(edges), (self.width, 1))
+        return block, replace(timeline, known=rows, span=span)
 
     @cached_property
     def pool(self) -> Pool | None:

@@ -1,9 +1,8 @@
 """DataArrays and Datasets. ``verbs`` is the entrance.
 
-In: ``time_dimension``, ``grid``, ``chunks``; then ``cells`` runs the engine.
-Out: ``cell_rows``, ``fields`` with their ``stored_labels``, ``output``;
-``results`` reads that back.
-Both ways, ``references`` follows the CF attributes by which one variable names another.
+In: ``cf``, ``grid``, ``chunks``; then ``cells`` runs the engine.
+Out: ``cell_rows``, ``fields`` with their ``stored_labels``, ``output``, or ``answers`` for the
+three questions; ``results`` reads that back.
 ``places`` reads where the cells lie.
 May import ``adapters.time``, the shared adapters, ``options`` and ``core``.
 """

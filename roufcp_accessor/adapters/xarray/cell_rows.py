@@ -41,7 +41,7 @@ def pack(found: Found, slots: int) -> Floats:
 
 def cell_field(table: Any, name: str, convert: Callable[[Floats], NDArray[Any]] = np.array) -> Any:
     """One of the ``CELL_FIELDS`` of a table, eager or lazy, shaped ``(*cells)``."""
-    return _over_rows(partial(_take, CELL_FIELDS.index(name), convert), table, name, None)
+    return over_rows(partial(_take, CELL_FIELDS.index(name), convert), table, name, None)
 
 
 def field(
@@ -49,7 +49,7 @@ def field(
 ) -> Any:
     """Likewise one of the ``CHANGE_FIELDS``, shaped ``(*cells, slots)``."""
     first = _first_column(name, slots)
-    return _over_rows(partial(_take, slice(first, first + slots), convert), table, name, slots)
+    return over_rows(partial(_take, slice(first, first + slots), convert), table, name, slots)
 
 
 def derived(
@@ -64,12 +64,12 @@ def derived(
 
     ``ramp`` is the prefix of another onset and end, and ``size`` stands in for the magnitude.
     """
-    return _over_rows(partial(_derive, function, slots, ramp, size), table, name, slots)
+    return over_rows(partial(_derive, function, slots, ramp, size), table, name, slots)
 
 
 def significant(table: Any, family: list[Any], rate: float) -> Any:
     """Which cells of ``table`` are discoveries among all the cells of the tables in ``family``."""
-    p_values = [_over_rows(_tested_p, member, "tested", None) for member in family]
+    p_values = [over_rows(_tested_p, member, "tested", None) for member in family]
     if isinstance(table, np.ndarray):
         cutoff = _cutoff(rate, np.concatenate([np.ravel(p) for p in p_values]))
     else:
@@ -78,7 +78,7 @@ def significant(table: Any, family: list[Any], rate: float) -> Any:
         flat = [p.rechunk(-1, method="tasks").ravel() for p in p_values]
         cutoff = dask.array.concatenate(flat).rechunk(-1, method="tasks")
         cutoff = cutoff.map_blocks(partial(_cutoff, rate), drop_axis=0, meta=np.empty(()))
-    return _over_rows(_tested_p, table, "tested", None) <= cutoff
+    return over_rows(_tested_p, table, "tested", None) <= cutoff
 
 
 def _first_column(name: str, slots: int) -> int:
@@ -111,7 +111,7 @@ def _cutoff(rate: float, p: Floats) -> Floats:
     return np.asarray(p[benjamini_hochberg(p, rate)].max(initial=-1.0))
 
 
-def _over_rows(
+def over_rows(
     function: Callable[[Floats], NDArray[Any]], table: Any, name: str, size: int | None
 ) -> Any:
     """Apply a function that turns each row into one value, or into ``size`` values."""

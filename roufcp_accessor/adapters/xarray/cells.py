@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.contract import (
+    ANSWER_WIDTH,
     CHANGE,
     DRAWING_FIELDS,
     POSTERIOR,
+    QUESTIONS,
     SUMMARY,
     Floats,
     Found,
@@ -54,6 +56,8 @@ class Job:
         """The shape of one cell's result."""
         if self.verb in workers.SEARCHES:
             return (cell_rows.width(self.slots),)
+        if self.verb in QUESTIONS:
+            return (cell_rows.width(0) + ANSWER_WIDTH,)
         return {
             "decompose": (channels, self.components, length),
             "posterior": (channels, len(POSTERIOR), length),
@@ -207,6 +211,9 @@ def _compute(
     result = _search(run, job, pool, values, *known, **extra)
     if listener is not None and job.verb in workers.SEARCHES + workers.FITS:
         listener(result.summary)
+    if job.verb in QUESTIONS:
+        table = cell_rows.pack(Found(result.summary, np.empty(0, CHANGE)), 0)
+        return np.hstack([table, result.values]).reshape(*cells, *shape)
     if job.verb in workers.FITS:
         result = result.values
 

@@ -150,7 +150,7 @@ def make_fields(
         words = "unit of the axis" if per == "1" else per
         result[name] = described(name, (*dims, "changepoint"), data, words)
     _set_units(result["duration"], per)
-    _set_units(result["rate"], units and _quotient(units, per))
+    _set_units(result["rate"], units and quotient(units, per))
     for name in ("magnitude_low", "magnitude_high"):
         add(name, np.array)
         _set_units(result[name], units)
@@ -169,7 +169,7 @@ def make_fields(
     for name in ("rate_low", "rate_high"):
         data = cell_rows.derived(table, name, slots, partial(_rate, axis.ruler), size=name)
         result[name] = described(name, (*dims, "changepoint"), data)
-        _set_units(result[name], units and _quotient(units, per))
+        _set_units(result[name], units and quotient(units, per))
     for name in ("percent", "percent_low", "percent_high"):
         add(name, np.array)
         _set_units(result[name], "percent")
@@ -222,7 +222,7 @@ def _set_units(variable: xr.Variable, units: str | None) -> None:
         variable.attrs["units"] = units
 
 
-def _quotient(units: str, per: str) -> str:
+def quotient(units: str, per: str) -> str:
     """As UDUNITS reads it."""
     if per == "1":
         return units

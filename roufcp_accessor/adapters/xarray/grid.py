@@ -14,8 +14,8 @@ from ...errors import warn
 from ..declared_missing import DeclaredMissing
 from ..time.axis import Axis
 from ..values import as_floats
-from . import references
-from .time_dimension import find_axis
+from .cf import references
+from .cf.time_dimension import find_axis
 
 VARIABLE = "variable"
 

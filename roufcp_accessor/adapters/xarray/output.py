@@ -11,7 +11,8 @@ import xarray as xr
 from ...core.contract import COMPONENTS, POSTERIOR, WITH_COVARIATES
 from ...options.declared import Options
 from ..shared_fields import SPAN_FIELDS, SUMMARY_FIELDS, UNLISTED_FIELDS, span_fields, span_name
-from . import cell_rows, references
+from . import cell_rows
+from .cf import references
 from .fields import CHANGE_NAMES, FORMAT_VERSION, described, make_fields, summary_fields
 from .grid import VARIABLE, Grid
 
@@ -49,7 +50,7 @@ def changes(grid: Grid, tables: dict[Hashable, Any], options: Options, slots: in
         return {names.get(name, name): field for name, field in fields.items()}
 
     slot = xr.Variable("changepoint", np.arange(slots), {"long_name": "slot"})
-    return _dataset(grid, tables, options, slots, CHANGE_NAMES, make).assign_coords(
+    return labelled(grid, tables, options, slots, CHANGE_NAMES, make).assign_coords(
         changepoint=slot
     )
 
@@ -66,10 +67,10 @@ def summary(
         return fields
 
     names = {*SUMMARY_FIELDS, *UNLISTED_FIELDS, "significant"} - {"scale"}
-    return _dataset(grid, tables, options, slots, names, make)
+    return labelled(grid, tables, options, slots, names, make)
 
 
-def _dataset(
+def labelled(
     grid: Grid,
     tables: dict[Hashable, Any],
     options: Options,
@@ -122,7 +123,7 @@ def curves(
     new, new_labels = extra.get(verb, (None, None))
     by_channel = verb in ("fitted", "decompose", "posterior")
 
-    labelled = {}
+    named = {}
     for name, array in grid.arrays.items():
         data, dims = results[name], [*grid.cells(array), grid.dim]
         if new is not None and (new in array.coords or new in array.dims):
@@ -141,19 +142,19 @@ def curves(
         if new is not None:
             curve = curve.assign_coords({new: new_labels})
         curve = curve.transpose(*(dim for dim in array.dims if dim in dims), ...)
-        labelled[name] = curve.assign_attrs(attrs)
+        named[name] = curve.assign_attrs(attrs)
 
-    stacked = None in labelled and None not in grid.units  # a Dataset under joint=True
+    stacked = None in named and None not in grid.units  # a Dataset under joint=True
     if by_channel and stacked:
-        labelled = dict(labelled[None].to_dataset(grid.joint).data_vars)
-    for name, curve in labelled.items():
+        named = dict(named[None].to_dataset(grid.joint).data_vars)
+    for name, curve in named.items():
         units = grid.units.get(name) if by_channel else "1"
         curve.attrs = attrs if units is None else attrs | {"units": units}
         mappings = [grid.mappings[name]] if name in grid.mappings else grid.mappings.values()
-        labelled[name] = references.settled(curve, mappings)
+        named[name] = references.settled(curve, mappings)
     if grid.per_variable or (by_channel and stacked):
-        return xr.Dataset(labelled, attrs=_attrs(grid, options, slots))
-    return next(iter(labelled.values()))
+        return xr.Dataset(named, attrs=_attrs(grid, options, slots))
+    return next(iter(named.values()))
 
 
 def posterior(grid: Grid, results: dict[Hashable, Any], options: Options) -> xr.Dataset:
@@ -237,6 +238,11 @@ def _watched(grid: Grid, options: Options) -> tuple[str, str | None]:
     # A step is a count, and has no place among units that UDUNITS must read.
     words = {"slope": "slope per step", "spread": "standard deviation", "cycle": "amplitude"}
     return words.get(str(watches), "level"), units
+
+
+def watched_units(grid: Grid, options: Options) -> str | None:
+    """Those of ``magnitude``, if all the variables agree on them."""
+    return _watched(grid, options)[1]
 
 
 def _attrs(grid: Grid, options: Options, slots: int) -> dict[str, Any]:

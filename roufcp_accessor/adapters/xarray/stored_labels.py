@@ -17,7 +17,7 @@ from xarray.coding.times import encode_cf_datetime
 
 from ..time.axis import Axis
 from ..time.clock import TICK_UNITS
-from .time_dimension import decode_dates
+from .cf.time_dimension import decode_dates
 
 _UNITS: dict[str, Any] = {
     "days": "D",

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.contract import COMPONENTS, Floats, Timeline
+from ...core.contract import COMPONENTS, ONE_SIDED, QUESTIONS, Floats, Status, Timeline
 from ...errors import warn
 from ...options.declared import Options
-from .. import cautions, workers
+from .. import cautions, questions, workers
 from ..known_changes import confirm_measure
 from ..shared_fields import UNLISTED_FIELDS
 from ..values import check_not_negative
+from . import answers as labelled_answers
 from . import cell_rows, cells, output, results
 from .grid import Grid
 from .known import read_grid
@@ -41,6 +42,10 @@ def apply(verb: str, obj: xr.DataArray | xr.Dataset, options: Options, result: A
     if result is not None:
         warn_if_cut(result)
     answers = _run(grid, job, options, result)
+    if verb in QUESTIONS:
+        return _checked_answers(
+            verb, labelled_answers.dataset(verb, grid, answers, options), options
+        )
     if verb == "posterior":
         return output.posterior(grid, answers, options)
     if verb == "detect":
@@ -49,6 +54,18 @@ def apply(verb: str, obj: xr.DataArray | xr.Dataset, options: Options, result: A
         summary = output.summary(grid, answers, options, job.slots, job.timeline.cycle_names())
         return summary.drop_vars(UNLISTED_FIELDS)
     return output.curves(verb, grid, answers, options, job.slots)
+
+
+def _checked_answers(verb: str, result: xr.Dataset, options: Options) -> xr.Dataset:
+    """With the warning or the error that a result in memory calls for."""
+    if (status := result["status"]).chunks is None:
+        if (status == ONE_SIDED).any() and not status.isin([Status.OK, Status.CONSTANT]).any():
+            raise questions.one_sided_error(verb, options)
+        if verb == "trend":
+            poor = result["poor_fit"].values[status.values == Status.OK]
+            where = f"{poor.sum():,} of {poor.size:,} cells" if status.size > 1 else "the series"
+            questions.warn_of_poor_lines(poor, where)
+    return result
 
 
 def survey(grid: Grid, options: Options) -> tuple[xr.Dataset, xr.Dataset]:
@@ -116,10 +133,11 @@ def _filled(
 def _job(verb: str, grid: Grid, options: Options, slotted: bool) -> cells.Job:
     """A result that is not ``slotted`` has no place for changes, and no limit but the user's."""
     slots = (options.max_changepoints or DEFAULT_SLOTS) if slotted else 0
+    span = labelled_answers.span_of(verb, grid, options) if verb in QUESTIONS else None
     return cells.Job(
         verb,
         grid.axis.order,
-        grid.axis.timeline(options.season),
+        dataclasses.replace(grid.axis.timeline(options.season), span=span),
         dataclasses.replace(
             grid.axis.settings(options), max_changepoints=slots or options.max_changepoints
         ),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -23,8 +24,10 @@ from ..pieces import Piece
 from ..scales import smearing
 from . import known_noise, leftover_cycles, long_series
 from .averaging import averaged
+from .block import by_class
 from .cycle_changes import search_cycles
 from .long_series import search_whole
+from .preparation import Prepared, prepared
 
 _SMOOTH = 0.2  # residuals with less autocorrelation hide no strong annual cycle
 
@@ -54,7 +57,7 @@ class Analysis:
     def search(self) -> tuple[Outcome, Signal]:
         """Find the changes."""
         seasonal, settings = self.seasonal, self.settings
-        self._learn_the_noise()
+        self.learn_the_noise()
         if not watches_size(settings):
             levels, innovations = outcome, _ = self._without_cycles()
             signal = self._signal(levels.results)
@@ -81,7 +84,7 @@ class Analysis:
     def signal_of(self, changes: NDArray[Any]) -> Signal:
         """The signal to which known changes are fitted."""
         if watches_size(self.settings):
-            self._learn_the_noise()
+            self.learn_the_noise()
             return self._without_levels()[2]
         self.seasonal.mend(curve_shape(self.settings), changes)
         return self._signal(changes)
@@ -89,9 +92,7 @@ class Analysis:
     def posterior(self) -> Floats:
         """The parts that ``POSTERIOR`` names, shaped ``(series, channel, part, time)``."""
         seasonal = self.seasonal
-        self._learn_the_noise()
-        if seasonal.spans.any():
-            self._without_cycles()
+        self.settle_the_cycles()
         data = seasonal.values, seasonal.steps, seasonal.lengths
         out = averaged(*data, self.settings, self._known())
         level = out[:, :, :3]
@@ -105,12 +106,32 @@ class Analysis:
         level[:] = origin[..., None] + unit[..., None] * level
         return out
 
+    def settle_the_cycles(self) -> None:
+        """Estimate them about the changes that a search finds, if there are any cycles."""
+        self.learn_the_noise()
+        if self.seasonal.spans.any():
+            self._without_cycles()
+
+    def prepared_classes(self) -> Iterator[tuple[Ints, Floats, Prepared]]:
+        """By class, as the search would take them: the series, what their values were divided by
+        since the signal, and their records. Their height is that of the signal.
+        """
+        seasonal, values = self.seasonal, self.seasonal.values.copy()
+        units = np.ldexp(1.0, np.frexp(np.abs(values).mean(axis=2) + 1e-100)[1])
+        values /= units[..., None]
+        data = values, seasonal.steps, seasonal.lengths
+        for rows, _, records, known in by_class(
+            *data, self.settings, self._known().in_units(units)
+        ):
+            yield rows, units[rows, 0], prepared(records, True, known)
+
     def noises(self) -> list[tuple[NoiseModels, Floats]]:
         """What the series tell a pool of their noises."""
         data = self.seasonal.values, self.seasonal.steps, self.seasonal.lengths
         return list(known_noise.evidence_of(*data, self._of_level, self._known()))
 
-    def _learn_the_noise(self) -> None:
+    def learn_the_noise(self) -> None:
+        """From any pool, control or ensemble."""
         timeline, data = self.piece.timeline, (self.seasonal.steps, self.seasonal.lengths)
         if timeline.pool is not None:
             log_prior = known_noise.from_pool(timeline.pool, *data, self.settings)

@@ -47,7 +47,7 @@ def noise_likelihood(
     the record is short, and so is somewhat too low.
     """
     log_prior = series.noise_log_prior[channel, int(changed)]
-    screened = _screened(series, channel, residuals, log_prior)
+    screened = screened_groups(series, channel, residuals, log_prior)
     out, added = Likelihood(-math.inf, -math.inf, 0, 0.0), np.empty(len(screened))
     fill(added, math.nan)  # what each group adds to the sum, once it has been run
     least = screened[argmax(screened)] - _MARGIN * (not rough) - _MARGIN_IF_SHORT / len(residuals)
@@ -109,7 +109,7 @@ def group_likelihoods(
 
 
 @compiled
-def _screened(series: Series, channel: int, residuals: Floats, log_prior: Floats) -> Floats:
+def screened_groups(series: Series, channel: int, residuals: Floats, log_prior: Floats) -> Floats:
     """The best log posterior in each group, were the Haar wavelet coefficients independent."""
     bank, length = series.bank, len(residuals)
     sums, scales = np.empty(length), np.empty(length)

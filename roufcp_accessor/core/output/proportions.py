@@ -12,6 +12,7 @@ from ..scales import Scale
 
 #: The share of the error of a ratio that is put down to the higher level, which decides the error
 #: of the difference. It is 0.58 for a trend through the record, and 0.71 for a step in its middle.
+#: A larger share gives a wider interval, so this one errs on the safe side.
 _OF_THE_HIGHER = 0.75
 
 
@@ -25,6 +26,7 @@ def fill_in_percent(changes: NDArray[Any], one_signed: Any) -> None:
     before = np.where(one_signed & (changes["before"] != 0), changes["before"], np.nan)
     ratio = changes["after"] / before
     share = np.where(abs(ratio - 1) > 1e-6, (np.sqrt((1 + ratio**2) / 2) - 1) / (ratio - 1), 0.5)
+    # How far each bound lies from the size, and the two levels at that bound, all over ``before``.
     moves = (_bounds(changes, "magnitude") - changes["magnitude"]) / before
     first, second = 1 - abs(share) * moves, ratio + (1 - abs(share)) * moves
     ratios = np.where(ratio >= 0, second.clip(0), second) / first.clip(0)
@@ -67,7 +69,8 @@ def fill_in_rate(changes: NDArray[Any], durations: Floats) -> None:
     """Bound the rate, given the durations: the estimate, the shortest and the longest.
 
     The errors of the size and the duration are added as if they were independent, in logarithms.
-    A longer change is mostly a larger one too, so that errs on the safe side.
+    A longer change is mostly a larger one too, so that errs on the safe side. The bounds are
+    left as sizes over the estimated duration; the adapter, which knows its unit, divides by it.
     """
     size, (duration, shortest, longest) = changes["magnitude"], durations
     inner, outer = np.sort(_bounds(changes, "magnitude") / size, axis=0)

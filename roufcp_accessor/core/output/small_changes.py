@@ -22,8 +22,10 @@ def without_small_changes(found: Found, settings: Settings) -> Found:
     summary["n_hidden"] = np.bincount(changes["series"][small], minlength=count)
     summary["n_changepoints"] -= summary["n_hidden"]
     if settings.least_percent:
+        # A change from 0 has no percentage, but is rightly kept as larger than any.
         unjudged = np.isnan(kept["percent"]) & (kept["before"] != 0)
         summary["n_without_percent"] = np.bincount(kept["series"][unjudged], minlength=count)
+    # Each p-value already allows for the search of the whole record, so the least needs no factor.
     lowest = np.ones(count)
     np.minimum.at(lowest, kept["series"], kept["p_value"])
     summary["p_any"] = np.where(summary["n_hidden"] > 0, lowest, summary["p_any"])

@@ -30,15 +30,15 @@ from .evidence import contributions
 from .places import NORMAL_BOUND
 from .posterior import CELL, MOST_ON_GRID, marginals, posterior, tempering
 
-_DRAWS = 64
+DRAWS = 64
 _FAINTEST = -6.0  # the gain of a change that is still worth adding
 #: For each change of a set, its quantiles in the draws: of its place, and of its being there.
-_LOTS = np.random.default_rng(0).permuted(np.tile(np.arange(_DRAWS) + 0.5, (2, 64, 1)), axis=2)
-_LOTS /= _DRAWS
+_LOTS = np.random.default_rng(0).permuted(np.tile(np.arange(DRAWS) + 0.5, (2, 64, 1)), axis=2)
+_LOTS /= DRAWS
 
 
 class Sample(NamedTuple):
-    """``_DRAWS`` sets of changes for one series."""
+    """``DRAWS`` sets of changes for one series."""
 
     sets: list[Ints]
     changed: float  # the probability that the series has any change
@@ -57,7 +57,7 @@ def sample(records: Records, s: int, searched: Searched) -> Sample:
     """For series number ``s``."""
     (best,), n = refitted(records, [s], [searched.changed]), records.lengths[s]
     if not len(best.changes):
-        return Sample([NO_CHANGE] * _DRAWS, 0.0, np.zeros(n))
+        return Sample([NO_CHANGE] * DRAWS, 0.0, np.zeros(n))
     found = _uncertain(records, s, best.changes, best.noise)
     gains = contributions(records, np.array([s]), [best], np.array([one.gain for one in found]))
     changes = [(k, found[k], gain) for k, gain in enumerate(gains)]
@@ -68,8 +68,8 @@ def sample(records: Records, s: int, searched: Searched) -> Sample:
         changes += [(k, found[k], gains[k]) for k in added.tolist()]
 
     drawn, present = (
-        np.empty((_DRAWS, len(changes), 3), np.int64),
-        np.empty((_DRAWS, len(changes)), bool),
+        np.empty((DRAWS, len(changes), 3), np.int64),
+        np.empty((DRAWS, len(changes)), bool),
     )
     still = np.ones(n)
     for j, (k, one, gain) in enumerate(changes):
@@ -121,8 +121,8 @@ def band(records: Records, s: int, drawn: Sample, noises: Sequence[Ints]) -> Flo
 
     ``noises`` are the models with no change and with the best set.
     """
-    weights = np.r_[1 - drawn.changed, np.full(_DRAWS, drawn.changed / _DRAWS)]
-    noise, shape = [noises[0]] + [noises[1]] * _DRAWS, (records.values.shape[1], records.lengths[s])
+    weights = np.r_[1 - drawn.changed, np.full(DRAWS, drawn.changed / DRAWS)]
+    noise, shape = [noises[0]] + [noises[1]] * DRAWS, (records.values.shape[1], records.lengths[s])
     sets = [NO_CHANGE, *drawn.sets]
     moments, done = np.zeros((4, *shape)), 0
     moments[2:] = np.array([np.inf, -np.inf])[:, None, None]
@@ -176,12 +176,12 @@ def _level(series: Series, fit: Regression, c: int, tempered: float) -> tuple[Fl
     for t in range(n):
         spread += weights[t] * (residuals[t] - offset) ** 2
     fill(level, offset)
-    _add_level(level, series, fit, fit.coefficients[c])
+    add_level(level, series, fit, fit.coefficients[c])
     fill(variance, min(noise_variance * inverse[0, 0] ** 2, spread))
     # The coefficients of the orthonormal columns are independent, and have the noise's variance.
     for k in range(1, len(inverse)):
         curve = np.zeros(n)
-        _add_level(curve, series, fit, inverse[:, k])
+        add_level(curve, series, fit, inverse[:, k])
         mean = dot(weights, curve)
         for t in range(n):
             variance[t] += noise_variance * (curve[t] - mean) ** 2
@@ -189,7 +189,7 @@ def _level(series: Series, fit: Regression, c: int, tempered: float) -> tuple[Fl
 
 
 @scalar
-def _add_level(out: Floats, series: Series, fit: Regression, coefficients: Floats) -> None:
+def add_level(out: Floats, series: Series, fit: Regression, coefficients: Floats) -> None:
     """Add every column but the covariates, at these sizes."""
     for j in range(len(coefficients)):
         if coefficients[j] != 0 and not 1 + (series.shape != RAMPS) <= j < len(series.fixed):

@@ -49,7 +49,7 @@ def sized(
     out, kept = results.copy(), np.ones(len(results), np.bool_)
     while len(rows):
         own = kept & np.isin(results["series"], rows)
-        weighted = _evened(records, results[own]) if even_out else records
+        weighted = evened(records, results[own]) if even_out else records
         out[own] = _fitted(weighted, rows, results[own], noise[rows])
         weak = np.flatnonzero(own & out["nested"] & (out["log_count"] > bar))
         # The weakest third go first, since the others may gain by that. One row always stays.
@@ -128,7 +128,7 @@ def _log_counts(z: Floats, channels: int) -> Floats:
         return np.log(-np.log1p(-np.minimum(2 * channels * ndtr(-z), 1.0)))
 
 
-def _evened(records: Records, results: NDArray[Any]) -> Records:
+def evened(records: Records, results: NDArray[Any]) -> Records:
     """With the noise's estimated variance averaged within each regime and each transition.
 
     A level is to be the mean of its regime. Weights that were estimated from the values would pull

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ....core.contract import Floats
 from ...declared_missing import DeclaredMissing
-from .. import references
+from ..cf import references
 
 
 class _Signs(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..time.axis import Axis, implied_times, make_axis, warn_of_ages
+from ...time.axis import Axis, implied_times, make_axis, warn_of_ages
 
 _TIME_NAMES = {
     *("t", "time", "times", "valid_time", "time_counter", "datetime", "timestamp", "date"),

@@ -1,0 +1,17 @@
+"""What tables and Datasets share of ``trend``, ``effect`` and ``emergence``: the ``span`` of time
+that a question is about, and the ``fields`` of its answer.
+"""
+
+from .fields import FIELDS, SHARED_FIELDS, attrs_of, field, question_of, warn_of_poor_lines
+from .span import one_sided_error, rows_in_span
+
+__all__ = [
+    "FIELDS",
+    "SHARED_FIELDS",
+    "attrs_of",
+    "field",
+    "one_sided_error",
+    "question_of",
+    "rows_in_span",
+    "warn_of_poor_lines",
+]

@@ -1,0 +1,1 @@
+"""What the CF conventions say of an object: its ``time_dimension``, and its ``references``."""
