@@ -68,6 +68,12 @@ def _unused(
             f"a straight line amid noise, so they are taken as the filling of a gap and left out. "
             f"To do without this warning, leave gaps as NaN."
         )
+    if (finer := summary["true_step"] > 0).any():
+        yield (
+            f"The values of {names(finer)} repeat, or lie on straight lines, for about "
+            f"{np.median(summary['true_step'][finer]):.0f} steps at a time, as if resampled from a "
+            f"coarser record. That brings false changes. Search the record at its own step."
+        )
     if (unknown := summary["n_unknown"] > 0).any():
         yield (
             f"In {names(unknown)}, {so_many(summary['n_unknown'].sum())} are left out, since "

@@ -10,13 +10,41 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.contract import MIN_LENGTH, Floats, Ints
-from ..errors import listing
+from ..errors import listing, warn
 from .spelling import match
 from .time.ruler import TimeScale
 
 MOST_COVARIATES = 50
 _SHORTEST_CONTROL = 0.25  # of the record, in all its runs
 _SAME_STEP = 1.25
+_AT_ONCE = 2**20  # values that are copied while codes are sought
+
+
+def without_codes(values: NDArray[Any], what: str) -> NDArray[Any]:
+    """``(..., time)`` floats, with NaN for undeclared codes such as -999. Copied only if need be.
+
+    Other values that lie far off are kept: in a covariate they are often the very cause.
+    """
+    from ..core.background import fill_values
+
+    if not values.size:
+        return values
+    rows = out = values.reshape(-1, 1, values.shape[-1])
+    codes, step = set[float](), max(_AT_ONCE // values.shape[-1], 1)
+    for first in range(0, len(rows), step):
+        part = np.array(rows[first : first + step], np.float64, order="C")
+        commonest, counts = fill_values.blank(part, codes_only=True)
+        if counts.any():
+            out = out if codes else rows.astype(np.result_type(rows, np.float32))
+            out[first : first + step] = part
+            codes.update(commonest[counts > 0].tolist())
+    if not codes:
+        return values
+    warn(
+        f"In {what}, {listing([f'{code:.7g}' for code in sorted(codes)])} is taken as a code for "
+        "missing data. Replace it with NaN, or if it is real, change the units."
+    )
+    return out.reshape(values.shape)
 
 
 def places_of(option: str, theirs: pd.Index, ours: pd.Index) -> Ints:

@@ -16,6 +16,7 @@ from ..options.declared import Options
 from .shared_fields import CURVE_NAMES
 from .spelling import match
 
+_SAME_FIT = 1e-4  # of the residuals' standard deviation
 _ALIKE = 0.25  # of a change's size; the levels of two releases' fits differ by less
 
 
@@ -40,7 +41,7 @@ def confirm_measure(result: Any, options: Options, search: Callable[[], Any] | N
     warn(
         f"The result has lost its attrs, as it does in a CSV file, so it does not say how it was "
         f"found, and it is taken as changes of level. {differs}Pass the options of detect() "
-        f"again, with measure= even if that was the default, 'ttest'."
+        f"again, such as detrend=True, with measure= even if that was the default, 'ttest'."
     )
 
 
@@ -48,6 +49,10 @@ def _is_among(result: pd.DataFrame, found: pd.DataFrame) -> bool:
     best = result.iloc[np.argsort(result["p_value"].to_numpy(np.float64), kind="stable")[0]]
     if pd.isna(best["magnitude"]):
         return bool((found["position"] == best["position"]).any())
+    if "residual_sd" in result and (scatter := float(best["residual_sd"])) > 0:
+        # This tells of the whole fit, and so of any option that changed it.
+        rounding = 10.0 ** -len(np.format_float_positional(scatter).partition(".")[2]) / 2
+        found = found[abs(found["residual_sd"] - scatter) <= max(rounding, _SAME_FIT * scatter)]
     sides = ["before", "after"]
     errors = abs(found[sides].to_numpy() - best[sides].to_numpy(np.float64)).max(axis=1)
     return bool((errors <= _ALIKE * abs(best["magnitude"])).any())

@@ -33,6 +33,7 @@ UNLISTED_FIELDS = (
     "confounded",
     "throughout",
     "n_bridged",
+    "true_step",
     "n_unknown",
     "poor_control",
     "n_near_misses",

@@ -17,6 +17,7 @@ _PLAIN = (1e-6, 1e15)  # numbers between these have no exponent
 _SMALLEST_P = 1e-6  # no model of the noise holds further into the tail
 _ROUNDING = 1e-13  # a difference so small, beside what it is the difference of, is none
 _DAYS_SUFFICE = 7  # over so many days, times of day say nothing
+_TEMPERATURE = re.compile(r"K|(?i:kelvin|celsius|fahrenheit|(°|deg(rees?)?[ _]?)[ckf]\w*)")
 _DATE_AND_TIME = re.compile(r"(-?\d+-\d\d-\d\d)[T ](\d\d:[\d:.]+)(?:Z|[+-][\d:]+)?")
 
 #: Units of time: the days in one, and how many of them are too many to say.
@@ -60,6 +61,11 @@ def number(value: float, digits: int = 3) -> str:
 def quantity(value: float, units: str | None, digits: int = 3) -> str:
     """A number with its units, if it has any."""
     return number(value, digits) + ("" if units in (None, "", "1") else f" {units}")
+
+
+def is_temperature(units: str | None) -> bool:
+    """Are they kelvin, or degrees Celsius or Fahrenheit?"""
+    return bool(_TEMPERATURE.fullmatch(units or ""))
 
 
 def percentage(log_ratio: float, digits: int = 2) -> str:

@@ -240,6 +240,7 @@ SUMMARY = np.dtype(
         ("n_outliers", np.int64),
         ("fill", np.float64),  # the commonest value that was taken as missing, if ``n_fills``
         ("n_fills", np.int64),
+        ("true_step", np.int64),  # in sampling steps, of a record that was resampled finer; else 0
         ("n_bridged", np.int64),  # values that were taken as the filling of a gap
         ("n_unknown", np.int64),  # values that were left out for want of a covariate or an error
         ("poor_control", np.bool_),  # its control is missing, or plainly holds a change

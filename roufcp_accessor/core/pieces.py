@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .background.cleaning import Packed, pack
 from .contract import Floats, Ints, Status, Timeline
 from .model.records import SideInputs
+from .noise.given_errors import with_further_scatter
 from .scales import Scale
 
 _PIECE = 2**19  # values worked on at once
@@ -121,7 +122,7 @@ def _packed(known: NDArray[Any] | None, packed: Packed) -> Floats | None:
 
 
 def _relative(errors: Floats | None, packed: Packed) -> Floats | None:
-    """Over their geometric mean."""
+    """Over their geometric mean, and with any scatter that the values show beyond them."""
     if errors is None:
         return None
     if (errors <= 0).any():
@@ -131,4 +132,5 @@ def _relative(errors: Floats | None, packed: Packed) -> Floats | None:
         )
     logs = np.log(errors)
     logs -= logs.sum(axis=2, keepdims=True) / packed.lengths.clip(1)[:, None, None]
-    return np.exp(logs.clip(-np.log(_MOST_UNEQUAL), np.log(_MOST_UNEQUAL)))
+    errors = np.exp(logs.clip(-np.log(_MOST_UNEQUAL), np.log(_MOST_UNEQUAL)))
+    return with_further_scatter(errors, packed.values, packed.lengths)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..adapters.time.ruler import TimeScale
-from ..adapters.wording import Wording, counted, number, p_value, quantity
+from ..adapters.wording import Wording, counted, is_temperature, number, p_value, quantity
 from ..core.contract import ONE_SIDED, Status
 from .account import FEW_SERIES
 from .answer_rows import Rows
@@ -23,8 +22,6 @@ _NO_ANSWER = {
     Status.TOO_SHORT: "too few values.",
     ONE_SIDED: "too few values on one side of the times that were given.",
 }
-#: Nobody reads a change of temperature in per cent.
-_TEMPERATURE = re.compile(r"k|kelvin|celsius|(°|deg(rees?)?[ _]?)[ckf].*", re.IGNORECASE)
 _POOR = "A straight line describes this record badly, so that is only an average: try detect()."
 
 
@@ -56,7 +53,9 @@ def _interval(row: Mapping[Any, Any], name: str, units: str | None, per: str = "
 
 
 def _percent(row: Mapping[Any, Any], units: str | None, per: str = "") -> str:
-    if not np.isfinite(row["percent"]) or _TEMPERATURE.fullmatch(units or ""):
+    if not np.isfinite(row["percent"]) or is_temperature(
+        units
+    ):  # whose zero is arbitrary or far off
         return ""
     return f", or {_interval(row, 'percent', '%', per)}"
 

@@ -38,10 +38,13 @@ def _regions(found: xr.Dataset, options: Options) -> Iterator[str]:
     for place, change in enumerate(account.changes.sort_index().to_dict("records")):
         region = found.isel(region=place)
         share = number(100 * float(region["area_fraction"]), 2)
+        where = "outside this selection"
+        if region["mask"].any():
+            where = f"{'within' if region['n_cells'] > 1 else 'at'} {extent(region['mask'])}"
+            where += ", and beyond this selection" * bool(region["mask"].sum() < region["n_cells"])
         yield (
             f"- Region {int(region['region'])}: {counted(region['n_cells'], 'cell')}, or {share}% "
-            f"of the area, {'within' if region['n_cells'] > 1 else 'at'} {extent(region['mask'])}. "
-            + describe(change, account.wording(place), "level", False)
+            f"of the area, {where}. " + describe(change, account.wording(place), "level", False)
         )
     if shared := int((found["mask"].sum("region") > 1).sum()):
         yield f"In more than one region, having changed more than once: {counted(shared, 'cell')}."

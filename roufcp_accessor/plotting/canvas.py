@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,12 +54,14 @@ def shortened(names: Sequence[str]) -> list[str]:
     return list(names)
 
 
+def _name_at(names: Any, at: float, _: Any) -> str:
+    return plain(names[int(at)]) if 0 <= at < len(names) else ""
+
+
 def name_ticks(axis: Axis, names: Any, most: int) -> None:
     """Label some of the whole numbers along an axis with their ``names``."""
     axis.set_major_locator(MaxNLocator(most, integer=True))
-    axis.set_major_formatter(
-        FuncFormatter(lambda at, _: plain(names[int(at)]) if 0 <= at < len(names) else "")
-    )
+    axis.set_major_formatter(FuncFormatter(partial(_name_at, names)))
 
 
 def new_figure(request: Request, width: float, height: float) -> Figure:

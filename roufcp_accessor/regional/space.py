@@ -48,6 +48,9 @@ def find_space(array: xr.DataArray, time: Hashable) -> Space:
 
     area = layout.areas()
     if layout.points is None:
+        for axis, (dim, line) in enumerate(zip(dims, layout.lines, strict=True)):
+            if cells[dim].attrs.get("standard_name") == "grid_latitude":  # about a rotated pole
+                area = area * np.expand_dims(np.cos(np.radians(line.centres)), 1 - axis)
         lattice = Lattice(layout.shape, layout.wraps)
     else:
         lattice = Lattice(layout.shape, layout.wraps, sphere.stitches(layout.points, area))

@@ -18,13 +18,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dask._task_spec import Task, TaskRef
 from dask.dataframe.api import new_collection
-from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
-from dask.dataframe.dask_expr._expr import Blockwise, Expr
 
 from ...core.contract import Ints
 from .tasks import KEY, Call, select, tag
+
+try:
+    from dask._task_spec import Task, TaskRef
+    from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
+    from dask.dataframe.dask_expr._expr import Blockwise, Expr
+except ImportError as error:
+    raise ImportError(
+        "roufcp-accessor cannot work on the DataFrames of this release of dask. Call .compute() "
+        "first and search the pandas table, or install an earlier dask."
+    ) from error
 
 Graph = dict[Any, Any]
 

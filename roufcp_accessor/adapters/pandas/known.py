@@ -14,11 +14,22 @@ from ...core.contract import Floats, Known
 from ...errors import listing
 from ...options.checks import Given
 from ...options.declared import Options
-from ..known import check_control, check_covariates, check_members, ensemble_mean, places_of
+from ..declared_missing import DeclaredMissing
+from ..known import (
+    check_control,
+    check_covariates,
+    check_members,
+    ensemble_mean,
+    places_of,
+    without_codes,
+)
 from ..time.ruler import TimeScale
 from ..values import as_floats
+from ..xarray.cf.time_dimension import find_axis, time_coordinate
+from ..xarray.grid import measurements, numeric
 from .blocks import Layout, lay_out
-from .roles import Source, find_roles
+from .columns import read_values
+from .roles import Roles, Source, find_roles
 from .table import Table, read_table
 
 Members = dict[Hashable, Floats]
@@ -44,7 +55,9 @@ def _read(
 ) -> tuple[Floats, list[Hashable]]:
     """The ``(column, row)`` values at the table's rows, and the columns' names."""
     if not isinstance(given, Given):
-        columns = [as_floats(source.read(obj), f"{option}={source.name!r}") for source in sources]
+        # A table's valid range is that of its data, but its codes are those of every column.
+        codes = {key: obj.attrs.get(key) for key in ("_FillValue", "missing_value")}
+        columns = [_floats(option, source.name, source.read(obj), codes) for source in sources]
         return np.array(columns, np.float64), [source.name for source in sources]
     frame = _as_frame(option, given.data, obj.index)
     places = np.arange(len(obj))
@@ -52,16 +65,20 @@ def _read(
         places = places_of(option, frame.index, table.labels)
     values = np.full((frame.shape[1], len(frame) + 1), np.nan)
     for k, (name, column) in enumerate(frame.items()):
-        values[k, :-1] = as_floats(column, f"{name!r} in {option}=")
+        values[k, :-1] = _floats(option, name, column, frame.attrs)
     return values[:, places], [*frame.columns]
+
+
+def _floats(option: str, name: Hashable, column: Any, attrs: Any) -> Floats:
+    """With NaN for what the ``attrs`` declare to be missing, and for undeclared codes."""
+    what = f"{name!r} of {option}="
+    return without_codes(DeclaredMissing.read(attrs, what).mask(as_floats(column, what)), what)
 
 
 def _as_frame(option: str, data: Any, index: pd.Index | None) -> pd.DataFrame:
     """Plain values have no labels, so they are taken row for row, if there is an ``index``."""
     if isinstance(data, xr.DataArray | xr.Dataset):
-        if len(data.dims) != 1:
-            raise ValueError(f"{option}= has dimensions other than time. Make it a DataFrame.")
-        data = data.to_pandas()
+        data = _from_xarray(option, data)
     if isinstance(data, np.ndarray):
         if data.ndim not in (1, 2) or (index is not None and len(data) != len(index)):
             raise ValueError(
@@ -72,6 +89,20 @@ def _as_frame(option: str, data: Any, index: pd.Index | None) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         return data.to_frame(option.removesuffix("s") if data.name is None else data.name)
     return data
+
+
+def _from_xarray(option: str, data: xr.DataArray | xr.Dataset) -> Any:
+    """Its measurements, without what they declare to be missing."""
+    if isinstance(data, xr.Dataset):
+        dim = next(iter(data.dims)) if len(data.dims) == 1 else find_axis(data, None)[0]
+        data = xr.Dataset(measurements(data, dim))
+    else:
+        data = numeric(data).drop_attrs(deep=False)
+    if len(data.dims) != 1:
+        raise ValueError(f"{option}= has dimensions other than time. Make it a DataFrame.")
+    if (times := time_coordinate(data, next(iter(data.dims)))) is None:
+        return data.to_pandas()
+    return data.reset_coords(drop=True).to_pandas().set_axis(times.to_index())
 
 
 def _for_each_column(option: str, theirs: list[Hashable], ours: pd.Index | None) -> Any:
@@ -147,12 +178,14 @@ def split_ensemble(obj: Any, options: Options) -> tuple[Any, Members]:
             f"ensemble={name!r} is no column or level of this object. Name the one that tells the "
             "members apart, or pass ensemble=True if each column is a member."
         )
-    wide = obj if name in levels else _unstacked(obj, name, plain)
+    wide: Any = _in_levels(obj, plain) if name in levels else _unstacked(obj, name, plain)
     labels = wide.columns.droplevel(name if name in levels else -1)
     groups = {label: wide.loc[:, labels.isin([label])].astype(float) for label in labels.unique()}
     check_members(min(group.shape[1] for group in groups.values()), name)
     rows = pd.Series(0.0, wide.index)
-    members = {label: group.to_numpy().T for label, group in groups.items()}
+    members = {
+        label: without_codes(group.to_numpy().T, "the members") for label, group in groups.items()
+    }
     mean = pd.DataFrame(
         {label: _mean(own, rows, plain) for label, own in members.items()}, wide.index
     )
@@ -161,7 +194,7 @@ def split_ensemble(obj: Any, options: Options) -> tuple[Any, Members]:
 
 def _of_columns(obj: Any, options: Options) -> tuple[Any, Members]:
     """The mean is a Series, unless other columns hold the time, keys or covariates."""
-    members = read_table(obj, options).values.astype(np.float64)
+    members = without_codes(read_table(obj, options).values.astype(np.float64), "the members")
     check_members(len(members), True)
     others = obj.iloc[:, np.delete(np.arange(obj.shape[1]), find_roles(obj, options).data)]
     mean = pd.Series(_mean(members, obj, options), obj.index)
@@ -187,9 +220,26 @@ def _unstacked(obj: Any, name: Hashable, options: Options) -> Any:
             f"ensemble={name!r} needs one row for each member and time. Name the time with on=, "
             "and any further keys with by=."
         )
+    return _numbers(obj, roles, index).unstack(-1)
+
+
+def _in_levels(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """The numbers of a table with its members in a level of the columns; keys and time move to
+    the index.
+    """
+    roles, index = find_roles(frame, options), frame.index
+    if not all(source.in_index for source in (*roles.keys, *roles.time)):
+        parts = [source.read(frame) for source in (*roles.keys, *roles.time)]
+        parts = [x.rename(x.name[0]) if isinstance(x.name, tuple) else x for x in parts]
+        index = pd.MultiIndex.from_arrays(parts) if len(parts) > 1 else parts[0]
+    return _numbers(frame, roles, index)
+
+
+def _numbers(obj: Any, roles: Roles, index: pd.Index) -> pd.DataFrame:
+    """The columns of data, covariates and errors, read as the data of any table are."""
     known = [x.position for x in (*roles.covariates, *roles.errors) if not x.in_index]
-    data = obj.to_frame() if obj.ndim == 1 else obj.iloc[:, [*roles.data, *known]]
-    return data.select_dtypes(["number", "bool"]).astype(float).set_axis(index).unstack(-1)
+    values, columns = read_values(obj, replace(roles, data=np.array([*roles.data, *known], int)))
+    return pd.DataFrame(values.T, index, obj.to_frame().columns if columns is None else columns)
 
 
 def members_of(members: Members, table: Table) -> Floats:

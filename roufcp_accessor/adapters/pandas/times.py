@@ -13,6 +13,8 @@ from ..time.clock import holds_dates
 from ..time.date_numbers import are_dates
 from ..values import as_floats
 
+_ELAPSED = r"\d+:\d\d:\d\d(?:\.\d+)?"  # hours, minutes and seconds, as in 25:10:00
+
 
 def read_times(labels: pd.Index, chosen: bool) -> pd.Index | None:
     """The times that the labels are, if they are. ``chosen`` says that ``on=`` named them."""
@@ -69,6 +71,8 @@ def _chosen_times(labels: pd.Index) -> pd.Index:
         return pd.Index(as_floats(plain, "on"), name=labels.name)
     except TypeError:
         known = plain.dropna()
+        if known.astype(str).str.fullmatch(_ELAPSED).all():
+            return pd.to_timedelta(plain).rename(labels.name)
         odd = known[pd.isna(pd.to_numeric(known.astype(str), errors="coerce"))]
         if 0 < 2 * len(odd) < len(known):
             raise TypeError(
@@ -76,6 +80,6 @@ def _chosen_times(labels: pd.Index) -> pd.Index:
             ) from None
         raise TypeError(
             f"{what} holds values such as {known[0]!r}, which are neither dates nor numbers. "
-            f"Convert them with pd.to_datetime(..., format=...), or leave out on= to take the "
-            f"rows in their order."
+            f"Convert them with pd.to_datetime(..., format=...) or pd.to_timedelta(...), or leave "
+            f"out on= to take the rows in their order."
         ) from None

@@ -180,7 +180,14 @@ def _pool(arrays: Arrays, job: Job, spans: Any) -> Any:
 
     import dask
 
-    return dask.delayed(partial(_learn, job), pure=False)(some.values, *some.known)
+    # Each array goes in as its one chunk. Given a whole array, ``delayed`` would copy its graph,
+    # and a rechunk on a cluster cannot be copied.
+    given: Any = some.values, *some.known
+    parts = (
+        x.rechunk(-1).to_delayed(optimize_graph=False).item() if hasattr(x, "dask") else x
+        for x in given
+    )
+    return dask.delayed(partial(_learn, job), pure=False)(*parts)
 
 
 def _learn(job: Job, *arrays: Any) -> Pool:

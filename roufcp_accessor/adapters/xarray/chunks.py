@@ -41,9 +41,15 @@ def read_after(array: Any, first: Any) -> Any:
     dask's own ``bind`` loses the dependencies of slices and of rechunked arrays.
     """
     import dask.array
-    from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph
     from dask.base import tokenize
     from dask.highlevelgraph import HighLevelGraph
+
+    try:
+        from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph
+    except (
+        ImportError
+    ):  # This is private. Without it the answer is the same, but takes more memory.
+        return array
 
     graph = convert_legacy_graph(dict(array.__dask_graph__()))
     if any(type(node).__module__.startswith("distributed") for node in graph.values()):

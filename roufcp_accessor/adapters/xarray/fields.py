@@ -26,6 +26,7 @@ from ..shared_fields import (
 )
 from ..time.axis import Axis
 from ..time.ruler import Ruler
+from ..wording import is_temperature
 from . import cell_rows
 from .stored_labels import Labels, axis_labels, numbers
 
@@ -87,6 +88,7 @@ LONG_NAMES |= {
     "n_hidden": "number of changes under min_magnitude",
     "n_without_percent": "number of changes that have no percentage",
     "value_kind": "kind of values",
+    "true_step": "sampling steps in one step of the record before it was resampled",
     "n_bridged": "number of values taken as the filling of a gap",
     "n_unknown": "number of values that lack a covariate or an error",
     "poor_control": "the control is missing or holds a change",
@@ -158,6 +160,10 @@ def make_fields(
         data = cell_rows.derived(table, name, slots, partial(_duration, axis.ruler), ramp)
         result[name] = described(name, (*dims, "changepoint"), data)
         _set_units(result[name], per)
+    if is_temperature(units):
+        # Without this, a reader that converts units would turn a rise of 3 °C into 276.15 K.
+        for name in ("magnitude", "magnitude_low", "magnitude_high"):
+            result[name].attrs["units_metadata"] = "temperature: difference"
     add("agreement", np.array)
     for name, meanings in (("curve", CURVE_NAMES), ("scale", SCALES)):
         add(name, _small_integer)
@@ -200,6 +206,10 @@ def described(name: str, dims: tuple[Hashable, ...], data: Any, watched: str = "
     return xr.Variable(dims, data, attrs)
 
 
+#: Text of any length, as xarray marks it. Zarr 3 specifies no text of a fixed width.
+_TEXT = np.dtype(object, metadata={"element_type": str})
+
+
 def _cell_field(
     table: Any, dims: tuple[Hashable, ...], name: str, slots: int, words: list[str] | None = None
 ) -> xr.Variable:
@@ -208,6 +218,7 @@ def _cell_field(
     variable = described(name, dims, cell_rows.cell_field(table, name, convert))
     if words:
         _set_units(variable, None)
+        variable.encoding["dtype"] = _TEXT
     if name == "status":
         variable.attrs |= {
             "flag_values": np.array(list(Status), dtype=np.int8),

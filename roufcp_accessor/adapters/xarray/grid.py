@@ -85,7 +85,7 @@ class Grid:
 def make_grid(obj: xr.DataArray | xr.Dataset, dim: Hashable | None, joint: Any) -> Grid:
     """Check ``obj`` and take it apart, computing none of its data."""
     dim, axis, axis_attrs = find_axis(obj, dim)
-    arrays = {obj.name: numeric(obj)} if isinstance(obj, xr.DataArray) else _variables(obj, dim)
+    arrays = {obj.name: numeric(obj)} if isinstance(obj, xr.DataArray) else measurements(obj, dim)
     units = {name: _units(array) for name, array in arrays.items()}
     mappings = {name: references.read(array, "grid_mapping") for name, array in arrays.items()}
     per_variable = isinstance(obj, xr.Dataset) and joint is not True
@@ -99,7 +99,7 @@ def make_grid(obj: xr.DataArray | xr.Dataset, dim: Hashable | None, joint: Any) 
     return Grid(arrays, units, mappings, dim, axis, axis_attrs, joint or None, per_variable)
 
 
-def _variables(dataset: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.DataArray]:
+def measurements(dataset: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.DataArray]:
     """The data variables that are measurements in time."""
     dataset = references.with_mappings_as_coordinates(dataset)
     helpers = references.helpers(dataset)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,12 @@ from ...core.contract import Known
 from ...errors import listing
 from ...options.checks import Given, names_in
 from ...options.declared import Options
-from ..known import check_control, check_covariates, check_members, ensemble_mean, places_of
+from ..declared_missing import DeclaredMissing
+from ..known import check_control, check_covariates, check_members, ensemble_mean, without_codes
+from ..values import as_floats
+from .cf.matching import check_cells, places_in_time
 from .chunks import whole_series
-from .grid import Grid, make_grid, numeric
+from .grid import Grid, make_grid, measurements, numeric
 
 _ANY = "__any__"
 
@@ -34,7 +39,7 @@ def read_grid(obj: xr.DataArray | xr.Dataset, options: Options) -> Grid:
         )
     grid, members = make_grid(obj, options.dim, options.joint), {}
     if options.ensemble is not None:
-        members = grid.arrays
+        members = {k: _cleaned(v, grid.dim, "the members") for k, v in grid.arrays.items()}
         grid = replace(
             grid, arrays={k: _mean(v, options.ensemble, grid.dim) for k, v in members.items()}
         )
@@ -42,6 +47,10 @@ def read_grid(obj: xr.DataArray | xr.Dataset, options: Options) -> Grid:
         option: named.get(option) or _on_time(option, getattr(options, option).data, grid)
         for option in ("covariates", "errors")
         if getattr(options, option) is not None
+    }
+    given = {
+        option: {name: _cleaned(x, grid.dim, f"{name!r} of {option}=") for name, x in own.items()}
+        for option, own in given.items()
     }
     covariates = given.get("covariates", {})
     if "covariates" in given and all(
@@ -78,6 +87,19 @@ def _named(obj: Any, option: str, given: Any) -> dict[Hashable, xr.DataArray]:
     return {name: numeric(obj[name]) for name in names}
 
 
+def _cleaned(array: xr.DataArray, dim: Hashable, what: str) -> xr.DataArray:
+    """Without undeclared codes for missing data. A lazy array warns of them as it is computed."""
+    if dim not in array.dims or array.dtype.kind == "b":
+        return array
+    last, clean = array.transpose(..., dim), partial(without_codes, what=what)
+    if array.chunks:
+        whole = whole_series(last.data[..., None, :], array.sizes[dim])
+        data = whole.map_blocks(clean, meta=np.empty((0,) * whole.ndim, whole.dtype))[..., 0, :]
+    else:
+        data = clean(last.to_numpy())
+    return last.copy(deep=False, data=data).transpose(*array.dims)
+
+
 def _mean(array: xr.DataArray, dim: Hashable, time: Hashable) -> xr.DataArray:
     if dim not in array.dims or dim == time:
         others = [other for other in array.dims if other != time]
@@ -106,27 +128,37 @@ def _on_time(option: str, data: Any, grid: Grid) -> dict[Hashable, xr.DataArray]
             else xr.Dataset({k: (grid.dim, x) for k, x in enumerate(data.T)})
         )
     if isinstance(data, pd.Series | pd.DataFrame):
-        data = data.set_axis(data.index.rename(grid.dim)).to_xarray()
-    if isinstance(data, xr.DataArray):
-        data = {unnamed if data.name is None else data.name: data}
-    out = {}
+        data = _from_pandas(option, data, grid.dim)
+    elif isinstance(data, xr.DataArray):
+        data = {unnamed if data.name is None else data.name: numeric(data)}
+    elif grid.dim in data.dims:
+        data = measurements(data, grid.dim)
+    name = grid.axis.labels.name
+    times, out = first[name if name in first.coords else grid.dim], {}
     for name, array in data.items():
         if grid.dim not in array.dims:
             raise ValueError(
                 f"{name!r} in {option}= has the dimensions {list(array.dims)}, and not "
                 f"{grid.dim!r}. Give its time dimension that name."
             )
-        array = numeric(array)
-        if grid.dim in array.indexes and grid.dim in first.indexes:
-            places = places_of(option, array.indexes[grid.dim], first.indexes[grid.dim])
+        places = places_in_time(option, array, times, grid.dim)
+        if not np.array_equal(places, np.arange(array.sizes[grid.dim])):
             array = array.isel({grid.dim: places}).where(xr.Variable(grid.dim, places >= 0))
-        elif array.sizes[grid.dim] != first.sizes[grid.dim]:
-            raise ValueError(
-                f"{name!r} in {option}= has {array.sizes[grid.dim]} times, and the data have "
-                f"{first.sizes[grid.dim]}. Give both a coordinate {grid.dim!r}, to align them."
-            )
         out[name] = array
     return out
+
+
+def _from_pandas(option: str, data: Any, dim: Hashable) -> dict[Hashable, xr.DataArray]:
+    """An array along ``dim`` for each column, without the values that are declared missing."""
+    unnamed, missing = option.removesuffix("s"), DeclaredMissing.read(data.attrs, f"{option}=")
+    columns = (
+        data.items() if data.ndim == 2 else [(unnamed if data.name is None else data.name, data)]
+    )
+    times = {dim: data.index.to_flat_index().rename(dim)}
+    return {
+        name: xr.DataArray(missing.mask(as_floats(column, f"{name!r} in {option}=")), times, [dim])
+        for name, column in columns
+    }
 
 
 def _its_own(option: str, arrays: dict[Hashable, xr.DataArray], name: Hashable) -> xr.DataArray:
@@ -134,20 +166,6 @@ def _its_own(option: str, arrays: dict[Hashable, xr.DataArray], name: Hashable) 
     if len(arrays) > 1 and name not in arrays:
         raise ValueError(f"{option}= has the variables {list(arrays)}, and none is {name!r}.")
     return arrays[name] if name in arrays else next(iter(arrays.values()))
-
-
-def _check_cells(option: str, theirs: xr.DataArray, ours: xr.DataArray, grid: Grid) -> None:
-    for dim in set(grid.cells(ours)) & set(theirs.dims):
-        same = theirs.sizes[dim] == ours.sizes[dim]
-        if same and dim in theirs.indexes and dim in ours.indexes:
-            a, b = (x.indexes[dim] for x in (theirs, ours))
-            floats = a.dtype.kind == b.dtype.kind == "f"  # which may have been through float32
-            same = np.allclose(a, b, rtol=1e-6, atol=0) if floats else a.equals(b)
-        if not same:
-            raise ValueError(
-                f"{option}= does not match the grid along {dim!r}. Put it on the data's cells, as "
-                "with .reindex_like() or .interp_like()."
-            )
 
 
 def _laid_out(option: str, arrays: list[xr.DataArray], ours: xr.DataArray, grid: Grid) -> Any:
@@ -159,7 +177,7 @@ def _laid_out(option: str, arrays: list[xr.DataArray], ours: xr.DataArray, grid:
                 f"{option}= has the dimensions {spare}, which the cells lack. Select along them, "
                 "or give several covariates as the variables of a Dataset."
             )
-        _check_cells(option, array, ours, grid)
+        check_cells(option, array, ours, cells)
         sizes |= dict(array.sizes)
     sizes = {dim: sizes.get(dim, 1) for dim in (*cells, grid.dim)}
     parts = [array.variable.astype(float).set_dims(sizes) for array in arrays]
@@ -167,9 +185,13 @@ def _laid_out(option: str, arrays: list[xr.DataArray], ours: xr.DataArray, grid:
 
 
 def _control_grid(data: Any, grid: Grid, options: Options) -> Grid:
+    if 0 in (data.sizes.values() if hasattr(data, "sizes") else data.shape):
+        raise ValueError("control= is empty. Give it unforced records, or leave it out.")
     if isinstance(data, pd.Series | pd.DataFrame | np.ndarray):
-        frame = pd.DataFrame(data)
+        frame = data.to_frame() if isinstance(data, pd.Series) else data
+        frame = pd.DataFrame(frame) if isinstance(frame, np.ndarray) else frame
         data = xr.DataArray(frame.to_numpy(), {grid.dim: frame.index.array}, [grid.dim, _ANY])
+        data.attrs = dict(frame.attrs)
     return make_grid(data, grid.dim if grid.dim in data.dims else options.dim, False)
 
 
@@ -182,13 +204,12 @@ def _runs(runs: xr.DataArray, control: Grid, ours: xr.DataArray, grid: Grid) -> 
             f"control= does not match the grid: it has the dimensions {list(runs.dims)}, and the "
             f"cells have {list(cells)}. Give its cells the data's names."
         )
-    _check_cells("control", runs, ours, grid)
+    check_cells("control", runs, ours, cells)
     if control.axis.order is not None:
         runs = runs.isel({control.dim: control.axis.order})
     sizes = {dim: runs.sizes.get(dim, 1) for dim in cells}
     variable = runs.variable.set_dims(sizes | dict(runs.sizes)).transpose(*cells, ..., control.dim)
-    data = variable.data.reshape(*sizes.values(), -1, runs.sizes[control.dim])
-    check_control(
-        data.shape[-2] * data.shape[-1], ours.sizes[grid.dim], control.axis.scale, grid.axis.scale
-    )
+    shape = math.prod(variable.shape[len(cells) : -1]), runs.sizes[control.dim]
+    check_control(math.prod(shape), ours.sizes[grid.dim], control.axis.scale, grid.axis.scale)
+    data = variable.data.reshape(*sizes.values(), *shape)
     return data

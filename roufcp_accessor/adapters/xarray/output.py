@@ -162,9 +162,15 @@ def posterior(grid: Grid, results: dict[Hashable, Any], options: Options) -> xr.
     parts = curves("posterior", grid, results, options, 0)
     if isinstance(parts, xr.Dataset):
         units = {array.attrs.get("units") for array in parts.values()}
+        mappings = {array.attrs.get("grid_mapping") for array in parts.values()} - {None}
         parts = parts.to_dataarray(VARIABLE).assign_attrs(
-            units=units.pop() if len(units) == 1 else None
+            units=units.pop() if len(units) == 1 else None,
+            grid_mapping=mappings.pop() if len(mappings) == 1 else None,
         )
+        if grid.per_variable:
+            parts = parts.assign_coords(
+                variable_units=_variable_coordinates(grid)["variable_units"]
+            )
     parts = parts.rename(
         {name: _free(name, POSTERIOR) for name in {*parts.coords, *parts.dims} & {*POSTERIOR}}
     )

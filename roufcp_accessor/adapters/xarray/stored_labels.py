@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import datetime
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -28,6 +29,7 @@ _UNITS: dict[str, Any] = {
     "microseconds": "us",
     "nanoseconds": "ns",
 }
+_LONGEST = np.timedelta64(290 * 365, "D")  # about what a span in nanoseconds can hold
 _FINE = ("ms", "us", "ns")
 _ANY_UNIT = hasattr(xr, "coders")  # older xarray holds only nanoseconds
 
@@ -76,6 +78,8 @@ def axis_labels(axis: Axis, attrs: Mapping[Hashable, Any]) -> Labels:
 def _zone(axis: Axis) -> dict[str, Any]:
     """The attributes of dates that were turned into UTC."""
     if zone := getattr(axis.labels, "tz", None):
+        if isinstance(zone, datetime.timezone):  # Its name is free text, and may be another zone's.
+            zone = datetime.timezone(zone.utcoffset(None))
         return {"time_zone": "UTC", "input_time_zone": str(zone)}
     clock = axis.clock
     if clock is None or clock.calendar is None or clock.ticks_per_day is None:
@@ -97,7 +101,7 @@ def restored(field: xr.DataArray, used: xr.DataArray) -> xr.DataArray:
         return field.astype(str)
     elif field.dtype.kind in "if" and unit in _UNITS and (origin or "dtype" in attrs):
         fine: Any = _UNITS[unit] if _UNITS[unit] in _FINE else "s"
-        first = np.datetime64(origin.replace(" ", "T")) if origin else np.timedelta64(0, "s")
+        first = _reference_date(origin) if origin else np.timedelta64(0, "s")
         dtype = (first + np.timedelta64(0, fine if _ANY_UNIT else "ns")).dtype
         convert = partial(_from_numbers, first, _UNITS[unit], dtype)
     else:
@@ -107,9 +111,21 @@ def restored(field: xr.DataArray, used: xr.DataArray) -> xr.DataArray:
     return times.drop_attrs(deep=False).assign_attrs(kept)
 
 
-def _from_numbers(first: Any, unit: str, dtype: Any, values: Any, used: Any) -> NDArray[Any]:
+def _reference_date(text: str) -> np.datetime64:
+    """CF lets the parts go unpadded, as in "1992-10-8 15:15:42.5 -6:00"."""
+    if re.fullmatch(r"-?\d+-\d\d-\d\d([ T]\d\d:\d\d:[\d.]+)?", text):  # in any year
+        return np.datetime64(text.replace(" ", "T"))
+    return pd.to_datetime(text, utc=True).tz_localize(None).to_datetime64()
+
+
+def _from_numbers(first: Any, unit: Any, dtype: Any, values: Any, used: Any) -> NDArray[Any]:
     known = used & np.isfinite(values)
-    spans = np.where(known, values, 0).astype(np.int64).astype(f"timedelta64[{unit}]")
+    whole, fraction = np.divmod(np.where(known, values, 0), 1)
+    tick: Any = np.datetime_data(dtype)[0]
+    ticks = np.rint(fraction * (np.timedelta64(1, unit) / np.timedelta64(1, tick)))
+    spans = whole.astype(np.int64).astype(f"m8[{unit}]") + ticks.astype(np.int64).astype(
+        f"m8[{tick}]"
+    )
     return np.where(known, (first + spans).astype(dtype), np.array("NaT", dtype))
 
 
@@ -184,6 +200,8 @@ def _times(values: NDArray[Any], attrs: dict[str, Any]) -> Labels:
     """
     dates = values.dtype.kind == "M"
     origin = values[len(values) // 2].astype("datetime64[s]") if dates else np.timedelta64(0, "s")
+    if dates and np.abs(ends := values[[0, -1]].astype("datetime64[s]") - origin).max() > _LONGEST:
+        origin += (ends[0] + ends[1]) // 2  # which is halfway, and so near enough to both ends
     offsets = values - origin
     name, unit = next(
         (name, unit)

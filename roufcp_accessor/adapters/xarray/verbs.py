@@ -200,14 +200,13 @@ def _check(grid: Grid, job: cells.Job, lazy: bool) -> None:
         )
     if job.settings.measure == "season" and not job.timeline.cycles:
         raise cautions.no_cycle_error()
-    if job.slots:
-        sizes = {dim: array.sizes[dim] for array in arrays for dim in grid.cells(array)}
-        cells = 1 if lazy else len(arrays) * math.prod(sizes.values())
-        needed = 8 * cells * math.prod(job.shape(channels, length))
-        if needed > MAX_RESULT_BYTES:
-            raise ValueError(
-                f"The result would take {needed / 2**30:,.0f} GiB of memory, and the limit is "
-                f"{MAX_RESULT_BYTES // 2**30} GiB. Lower max_changepoints, select fewer "
-                "variables, or work lazily with .chunk()."
-            )
+    sizes = {dim: array.sizes[dim] for array in arrays for dim in grid.cells(array)}
+    cells = 1 if lazy else len(arrays) * math.prod(sizes.values())
+    if (needed := 8 * cells * math.prod(job.shape(channels, length))) > MAX_RESULT_BYTES:
+        cure = "Lower max_changepoints, select" if job.slots else "Select"
+        raise ValueError(
+            f"The result would take {needed / 2**30:,.0f} GiB of memory, and the limit is "
+            f"{MAX_RESULT_BYTES // 2**30} GiB. {cure} fewer cells or variables, or work lazily "
+            "with .chunk()."
+        )
     engine.check(job.settings, channels)

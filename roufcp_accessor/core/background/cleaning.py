@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints, Status
-from . import bridges, fill_values
+from . import bridges, fill_values, resampling
 
 GROSS = 12.0  # noise standard deviations beyond which a spike is kept out of the reported levels
 SHARP = 4.0  # and out of the search
@@ -32,6 +32,7 @@ class Packed(NamedTuple):
     fill: Floats  # each series' commonest fill value, or NaN
     fills: Ints  # how many of its values were taken as missing for that reason
     bridged: Ints  # and how many as the filling of a gap
+    true_steps: Ints  # of a record that was resampled finer; else 0
 
 
 def pack(block: NDArray[Any], minimum: int, literal: bool = False) -> Packed:
@@ -62,7 +63,8 @@ def pack(block: NDArray[Any], minimum: int, literal: bool = False) -> Packed:
     status = np.where(varies, np.int8(Status.OK.value), np.int8(Status.CONSTANT.value))
     status[lengths < minimum] = Status.TOO_SHORT
     status[~present.any(axis=1)] = Status.NO_DATA
-    return Packed(values, times, lengths, status, present, fill, fills, bridged)
+    true_steps = resampling.true_steps(values[..., :0] if literal else values, lengths)
+    return Packed(values, times, lengths, status, present, fill, fills, bridged, true_steps)
 
 
 def clear_padding(block: NDArray[Any], lengths: Ints) -> NDArray[Any]:

@@ -18,10 +18,15 @@ _BINS = 16
 _EMPTY = 0b1111  # so many bins in a row, with no value in them, make a series suspect
 _FAR = 5.0  # times the range of the other values
 _VAST = 1000.0  # times their size
+_NEAREST = 0.1  # of a value's own size. Any nearer to the others, as 99 is to 100, it is data
+_HUGE = 1e19  # Formats use 1e20 and 9.97e36 as fill values.
 
 
-def blank(values: Floats) -> tuple[Floats, Ints]:
-    """Set a block's fill values to NaN. Returns each series' commonest, or NaN, and their count."""
+def blank(values: Floats, codes_only: bool = False) -> tuple[Floats, Ints]:
+    """Set a block's fill values to NaN. Returns each series' commonest, or NaN, and their count.
+
+    With ``codes_only``, a value must look like a code too, and not merely lie far off and repeat.
+    """
     commonest, counts = np.full(len(values), np.nan), np.zeros(len(values), np.int64)
     suspect = _screen(values)
     if not suspect.any():
@@ -31,6 +36,8 @@ def blank(values: Floats) -> tuple[Floats, Ints]:
     for (s, c), own in zip(np.argwhere(suspect)[repeats], ranked[repeats], strict=True):
         y, most = values[s, c], 0
         for value in _fills(y[np.isfinite(y)], own[np.isfinite(own)]):
+            if codes_only and not (_is_code(value) or abs(value) >= _HUGE):
+                continue
             where = y == value
             y[where], count = np.nan, int(where.sum())
             commonest[s], most = (value, count) if count > most else (commonest[s], most)
@@ -89,6 +96,8 @@ def _is_fill(y: Floats, value: float, code: bool, rest: Floats) -> bool:
         return False
     place = np.searchsorted(rest, value)
     gap: float = min(abs(value - near) for near in rest[max(place - 1, 0) : place + 1].tolist())
+    if gap < _NEAREST * abs(value):
+        return False
     spread, size = high - low, max(-low, high)
     wrong_sign = value < 0 <= float(rest[0])
     sure = code and abs(value) >= 99

@@ -14,8 +14,19 @@ so a test can call them and a debugger can step through them.
 tuple cheap to pass.
 """
 
+from typing import Any
+
 from .caching import kernel, stop_on
 from .callees import compiled, inner_loop, scalar, summing_loop
-from .references import by_reference
+
+try:
+    from .references import by_reference
+except (ImportError, AttributeError):  # It uses numba's private parts, and only saves time.
+
+    @compiled
+    def by_reference(fields: Any) -> Any:  # type: ignore[misc]
+        """The same named tuple."""
+        return fields
+
 
 __all__ = ["by_reference", "compiled", "inner_loop", "kernel", "scalar", "stop_on", "summing_loop"]

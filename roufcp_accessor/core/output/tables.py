@@ -138,6 +138,7 @@ def note_what_is_unused(out: NDArray[Any], piece: Piece, poor_control: NDArray[A
     out["status"], out["n_valid"] = piece.packed.status, piece.packed.lengths
     out["fill"], out["n_fills"] = piece.packed.fill, piece.packed.fills
     out["n_bridged"], out["n_unknown"] = piece.packed.bridged, piece.unknown
+    out["true_step"] = piece.packed.true_steps
     out["scale"] = np.where(piece.lengths(True) > 0, piece.scale.logged, -1)
     out["prefers_log"], out["n_hidden"], out["n_without_percent"] = False, 0, 0
     out["poor_control"] = False if poor_control is None else poor_control

@@ -220,6 +220,9 @@ class Geometry:
         return views.in_degrees() if self._in_degrees and views.is_cartopy(ax) else {}
 
 
+_METRES = ("m", "metre", "metres", "meter", "meters")
+
+
 def find_geometry(cells: xr.DataArray, ax: Any = None) -> Geometry | None:
     """By longitude and latitude if they are known, or else by the last two dimensions.
 
@@ -227,10 +230,17 @@ def find_geometry(cells: xr.DataArray, ax: Any = None) -> Geometry | None:
     """
     lon, lat = lon_lat(cells)
     dims = earth_dims(lon, lat)
+    projected = any(map(views.is_cartopy, np.array(ax, dtype=object).ravel()))
     if lon is None or lat is None or len(dims) > 2 or all(cells.sizes[dim] == 1 for dim in dims):
-        return _on_a_plane(cells)
+        plane = _on_a_plane(cells)
+        if plane is not None and projected and not _in_units_of_a_projection(cells, plane.dims):
+            raise ValueError(
+                "The cells have no longitude and latitude, so they cannot be placed on cartopy's "
+                "Axes. Add those as coordinates, or draw on plain Axes."
+            )
+        return plane
     flat = _on_earth(cells, dims, lon, lat)
-    if any(map(views.is_cartopy, np.array(ax, dtype=object).ravel())):
+    if projected:
         return flat
     view = FromAbove.suiting(flat.centres[..., 0], flat.centres[..., 1], flat._is_torn)
     if view is None:
@@ -241,6 +251,11 @@ def find_geometry(cells: xr.DataArray, ax: Any = None) -> Geometry | None:
     )
     assert centres is not None
     return replace(flat, centres=centres, corners=corners, view=view, degrees=flat.centres)
+
+
+def _in_units_of_a_projection(cells: xr.DataArray, dims: tuple[Hashable, ...]) -> bool:
+    """Metres, which suit Axes in the grid's own projection."""
+    return all(str(cells[dim].attrs.get("units")).lower() in _METRES for dim in dims)
 
 
 def _on_earth(
@@ -270,7 +285,8 @@ def _on_a_plane(cells: xr.DataArray) -> Geometry | None:
     dims = tuple(dim for dim in cells.dims if cells.sizes[dim] > 1 and dim != VARIABLE)[-2:]
     if len(dims) < 2:
         return None
-    if str(dims[0]).lower() == "x" or str(dims[1]).lower() == "y":
+    down, across = (str(cells[dim].attrs.get("axis", dim)).lower() for dim in dims)
+    if down == "x" or across == "y":
         dims = dims[::-1]
     layout = lay_out(cells, dims, None, None)
     units = [cells[dim].attrs.get("units") for dim in dims]

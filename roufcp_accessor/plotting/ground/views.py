@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -106,10 +106,14 @@ def frame_flat(ax: Axes) -> None:
     for axis, letters in [(ax.xaxis, "EW"), (ax.yaxis, "NS")]:
         wide = np.ptp(axis.get_view_interval()) > _ROUND
         axis.set_major_locator(MultipleLocator(90) if wide else MaxNLocator(4, steps=_STEPS))
-        axis.set_major_formatter(FuncFormatter(lambda at, _, to=letters: degrees_text(at, to)))
+        axis.set_major_formatter(FuncFormatter(partial(_tick_text, letters)))
     west, east = (math.floor((end + 180) / 360) for end in sorted(ax.get_xlim()))
     shifts = [np.array([360 * turns, 0]) for turns in range(west, east + 1)]
     _coasts(ax, [coast + shift for coast in coastlines() for shift in shifts])
+
+
+def _tick_text(letters: str, at: float, _: Any) -> str:
+    return degrees_text(at, letters)
 
 
 def is_cartopy(ax: Any) -> bool:

@@ -24,26 +24,29 @@ def find_axis(
 ) -> tuple[Hashable, Axis, dict[Hashable, Any]]:
     """The time dimension, its axis and its attributes. ``dim`` may also name a 1-D coordinate."""
     name = _guess(obj) if dim is None else dim
-    if name in obj.coords and obj.coords[name].ndim == 1:
-        coordinate = obj.coords[name]
-    elif name in obj.dims:
-        marked = [c for c in obj.coords.values() if c.dims == (name,) and _is_time(c)]
-        if len(marked) != 1:
-            return name, make_axis(pd.RangeIndex(obj.sizes[name]), is_axis=False, name=name), {}
-        coordinate = marked[0]
-    else:
-        raise ValueError(f"dim={name!r} is not a dimension. Choose one of {list(obj.dims)}.")
+    if (coordinate := time_coordinate(obj, name)) is None:
+        if name not in obj.dims:
+            raise ValueError(f"dim={name!r} is not a dimension. Choose one of {list(obj.dims)}.")
+        return name, make_axis(pd.RangeIndex(obj.sizes[name]), is_axis=False, name=name), {}
     labels = coordinate.to_index()
     if not isinstance(labels, pd.MultiIndex):
         labels = labels.rename(coordinate.name)
     numeric = labels.dtype.kind in "iuf"
     warn_of_ages(labels, coordinate.attrs.get("units"))
-    times = _decoded(coordinate) if numeric else implied_times(labels, strict=False)
+    times = decoded(coordinate) if numeric else implied_times(labels, strict=False)
     axis = make_axis(labels, name=coordinate.name, times=times)
     return coordinate.dims[0], axis, dict(coordinate.attrs)
 
 
-def _decoded(coordinate: xr.DataArray) -> pd.Index | None:
+def time_coordinate(obj: xr.DataArray | xr.Dataset, name: Hashable) -> xr.DataArray | None:
+    """The 1-D coordinate of this name, or else the only one of times along that dimension."""
+    if name in obj.coords and obj.coords[name].ndim == 1:
+        return obj.coords[name]
+    marked = [c for c in obj.coords.values() if c.dims == (name,) and _is_time(c)]
+    return marked[0] if len(marked) == 1 else None
+
+
+def decoded(coordinate: xr.DataArray) -> pd.Index | None:
     """The times that the CF units of a numeric coordinate give it, if they can be read."""
     units, values = str(coordinate.attrs.get("units", "")).strip(), coordinate.to_numpy()
     if not np.isfinite(values).all():

@@ -1,0 +1,92 @@
+"""Whether another array is at the data's times and in its cells, whatever coordinates say so."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ....core.contract import Ints
+from ...known import places_of
+from ..places.degrees import lon_lat
+from .time_dimension import decoded, time_coordinate
+
+#: Two coordinates are the same if they differ by no more than single precision would make them, and
+#: also by less than this share of the distance between cells.
+_ROUNDING, _OF_A_CELL = 1e-6, 0.3
+
+
+def places_in_time(option: str, theirs: xr.DataArray, ours: xr.DataArray, dim: Hashable) -> Ints:
+    """Where each of ``ours``, a coordinate, is along ``dim`` of the array in ``option``; or -1.
+
+    If either has no labels, the two are taken row for row.
+    """
+    other = time_coordinate(theirs, ours.name if ours.name in theirs.coords else dim)
+    if other is not None and ours.name in ours.coords:
+        return places_of(option, *_comparable(option, other, ours))
+    if theirs.sizes[dim] != ours.size:
+        raise ValueError(
+            f"{option}= has {theirs.sizes[dim]} times, and the data have {ours.size}. Give both a "
+            f"coordinate {dim!r}, to align them."
+        )
+    return np.arange(ours.size)
+
+
+def _comparable(option: str, *coordinates: xr.DataArray) -> Iterator[pd.Index]:
+    """Their labels. Numbers that count from different dates, or in other units, become dates."""
+    units = [
+        (str(c.attrs["units"]), c.attrs.get("calendar", "standard"))
+        if c.dtype.kind in "iuf" and " since " in str(c.attrs.get("units"))
+        else None
+        for c in coordinates
+    ]
+    bare = any(c.dtype.kind in "iuf" and not own for c, own in zip(coordinates, units, strict=True))
+    for coordinate, own in zip(coordinates, units, strict=True):
+        if own is None or bare or len(set(units)) == 1:
+            yield coordinate.to_index()
+        elif (dates := decoded(coordinate)) is not None:
+            yield pd.Index(list(map(str, dates)))  # The calendars may differ.
+        else:
+            raise ValueError(
+                f"{option}= does not count time as the data do, and {own[0]!r} cannot be read. "
+                "Give it the data's times."
+            )
+
+
+def check_cells(option: str, theirs: xr.DataArray, ours: xr.DataArray, cells: Any) -> None:
+    """Refuse an array whose ``cells``, of those dimensions that it has, are not the data's."""
+    shared = [dim for dim in cells if dim in theirs.dims]
+    for dim in shared:
+        same = theirs.sizes[dim] == ours.sizes[dim]
+        if same and dim in theirs.coords and dim in ours.coords:
+            same = _are_alike(theirs[dim].values, ours[dim].values)
+        if not same:
+            raise _mismatch(option, f"along {dim!r}")
+    if all(dim in theirs.coords and dim in ours.coords for dim in shared):
+        return
+    for word, a, b in zip(("longitude", "latitude"), lon_lat(theirs), lon_lat(ours), strict=True):
+        if a is not None and b is not None and set(a.dims) == set(b.dims) <= set(shared):
+            values = a.transpose(*b.dims).values
+            values = values - 360 * np.round((values - b.values) / 360)
+            if not _are_alike(values, b.values):
+                raise _mismatch(option, f"in its {word}")
+
+
+def _are_alike(theirs: Any, ours: Any) -> bool:
+    """A place that either lacks is passed over."""
+    if not theirs.dtype.kind == ours.dtype.kind == "f":
+        return pd.Index(theirs).equals(pd.Index(ours))
+    gaps = [np.abs(np.diff(ours, axis=axis)) for axis in range(ours.ndim)]
+    spacing = max((np.median(gap[gap > 0]) for gap in gaps if (gap > 0).any()), default=np.inf)
+    largest = np.abs(ours).max(where=np.isfinite(ours), initial=0.0)
+    return not (np.abs(theirs - ours) > min(_ROUNDING * largest, _OF_A_CELL * spacing)).any()
+
+
+def _mismatch(option: str, where: str) -> ValueError:
+    return ValueError(
+        f"{option}= does not match the grid {where}. Put it on the data's cells, as with "
+        ".reindex_like() or .interp_like()."
+    )
