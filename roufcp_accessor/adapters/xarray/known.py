@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
@@ -188,10 +187,9 @@ def _control_grid(data: Any, grid: Grid, options: Options) -> Grid:
     if 0 in (data.sizes.values() if hasattr(data, "sizes") else data.shape):
         raise ValueError("control= is empty. Give it unforced records, or leave it out.")
     if isinstance(data, pd.Series | pd.DataFrame | np.ndarray):
-        frame = data.to_frame() if isinstance(data, pd.Series) else data
-        frame = pd.DataFrame(frame) if isinstance(frame, np.ndarray) else frame
-        data = xr.DataArray(frame.to_numpy(), {grid.dim: frame.index.array}, [grid.dim, _ANY])
-        data.attrs = dict(frame.attrs)
+        frame, attrs = pd.DataFrame(data), getattr(data, "attrs", {})
+        times = {grid.dim: frame.index.array}
+        data = xr.DataArray(frame.to_numpy(), times, [grid.dim, _ANY], attrs=attrs)
     return make_grid(data, grid.dim if grid.dim in data.dims else options.dim, False)
 
 
@@ -209,7 +207,8 @@ def _runs(runs: xr.DataArray, control: Grid, ours: xr.DataArray, grid: Grid) -> 
         runs = runs.isel({control.dim: control.axis.order})
     sizes = {dim: runs.sizes.get(dim, 1) for dim in cells}
     variable = runs.variable.set_dims(sizes | dict(runs.sizes)).transpose(*cells, ..., control.dim)
-    shape = math.prod(variable.shape[len(cells) : -1]), runs.sizes[control.dim]
-    check_control(math.prod(shape), ours.sizes[grid.dim], control.axis.scale, grid.axis.scale)
-    data = variable.data.reshape(*sizes.values(), *shape)
+    data = variable.data.reshape(*sizes.values(), -1, runs.sizes[control.dim])
+    check_control(
+        data.shape[-2] * data.shape[-1], ours.sizes[grid.dim], control.axis.scale, grid.axis.scale
+    )
     return data

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..contract import MIN_LENGTH, Floats, Ints
 
-_STRAIGHT = 0.02  # of the mean second difference
+STRAIGHT = 0.02  # of the mean second difference; a smaller one is taken as none
 _SHORTEST = 4  # straight second differences in a row
 _BY_CHANCE = 0.15  # the share of the others that may be straight
 _FINE = 3.0  # times the least second difference; noise that is any smaller may be rounded away
@@ -28,7 +28,7 @@ def blank(values: Floats) -> Ints:
         bends = np.abs(np.diff(values, 2))
         known = np.isfinite(bends)
         usual = bends.sum(axis=2, where=known) / known.sum(axis=2).clip(1)
-    runs = straight = bends < _STRAIGHT * usual[..., None]
+    runs = straight = bends < STRAIGHT * usual[..., None]
     for lag in (1, 2):
         runs = runs[..., lag:] & runs[..., :-lag]
     for s, c in np.argwhere(runs.any(axis=2) & np.isfinite(usual)).tolist():
@@ -54,7 +54,7 @@ def _gaps(y: Floats, bends: Floats, straight: Any) -> list[tuple[int, int]]:
         if noisy[near].sum() < _NOISY * np.isfinite(bends[near]).sum() + 1:
             continue
         run, noise = y[a : b + 2], float(np.median(bends[near[noisy[near]]]))
-        steps, slack = np.diff(run), 2 * _STRAIGHT * noise
+        steps, slack = np.diff(run), 2 * STRAIGHT * noise
         line = np.abs(run - np.linspace(run[0], run[-1], len(run))).max() < slack
         inside = run.max() > finite.min() + slack and run.min() < finite.max() - slack
         sides = np.abs(np.r_[y[a - 1 : a] - run[0], y[b + 2 : b + 3] - run[-1]])

@@ -13,9 +13,8 @@ from . import bridges, fill_values, resampling
 
 GROSS = 12.0  # noise standard deviations beyond which a spike is kept out of the reported levels
 SHARP = 4.0  # and out of the search
-_LASTS = (
-    0.22  # of a jump, that is left after four values; what fades faster is a shock of the noise
-)
+#: The share of a jump that is left after four values. What fades faster is a shock of the noise.
+_LASTS = 0.22
 _SHORTEST = 6  # values that the running median needs
 _NEARBY = np.arange(-10, 11)  # where a spike's peers are sought
 _SLICE = 2**15  # values whose temporaries stay in the processor's cache

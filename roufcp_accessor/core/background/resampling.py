@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..contract import MIN_LENGTH, Floats, Ints
+from .bridges import STRAIGHT
 
-_STRAIGHT = 0.02  # of the mean second difference; a smaller one is taken as none
 _LEAST_SHARE = 0.3  # of the second differences are straight, if the step is 3 or more
 _REGULAR = 0.7  # the share of the true steps that must be alike. Equal neighbours merge some
 _ALIKE = 0.12  # as the lengths of the months are
@@ -23,7 +23,7 @@ def true_steps(values: Floats, lengths: Ints) -> Ints:
         bends = np.abs(np.diff(values[:, 0, :_SAMPLE], 2))
         filled = np.arange(bends.shape[1]) < lengths[:, None] - 2
         usual = bends.sum(axis=1, where=filled) / lengths.clip(1)
-    straight = (bends < _STRAIGHT * usual[:, None]) & filled
+    straight = (bends < STRAIGHT * usual[:, None]) & filled
     for s in np.flatnonzero(straight.sum(axis=1) > _LEAST_SHARE * lengths).tolist():
         edges = np.flatnonzero(np.diff(np.r_[False, straight[s], False]))
         starts, stops = edges[::2], edges[1::2]
