@@ -1,4 +1,6 @@
-"""``explain`` tells the numbers that the other verbs give."""
+"""``explain`` reports the numbers that the other verbs give."""
+
+import re
 
 import dask.dataframe as dd
 import numpy as np
@@ -43,10 +45,12 @@ def test_each_change_what_was_removed_and_the_noise():
     assert repr(text) == text
     for words in (
         "lake: 2 changes in 360 values.",
-        f"At 1995-01-01 the level fell by {-step.magnitude:.3g} K, from 283 to 280",
+        f"At 1995-01-01 the level fell by {-step.magnitude:.3g} K ({-step.magnitude_high:.3g} to "
+        f"{-step.magnitude_low:.3g}), from 283 to 280",
         f"From {ramp.onset.date()} to {ramp.end.date()} the level rose by {ramp.magnitude:.3g} K",
         f"{ramp.rate:.2g} K per year",
-        f"95% interval {ramp.center_low.date()} to {ramp.center_high.date()}; p <",
+        f"half done at {ramp.center.date()} "
+        f"({ramp.center_low.date()} to {ramp.center_high.date()})",
         "Removed: the annual cycle; 1 outlier set aside.",
         f"standard deviation {lake().roufcp.summary().noise_sd.item():.3g} K",
     ):
@@ -79,15 +83,19 @@ def test_many_series_are_counted(monkeypatch):
     for obj, by in [(grid, None), (rows, "site"), (lazy, "site")]:
         text = flat(obj.roufcp.explain(alpha=0.001, by=by))
         assert text.startswith("Changes in 4 of 8 ")
-        assert "3 rises and 1 fall. The strongest: - site d" in text
-        assert text.count("2000-01-01 the level") == 3
+        assert "3 rises and 1 fall." in text
+        assert re.findall(r"site (.)[^+-]* 1999-12-01 2000-01-01 ([+-])", text) == [
+            *[("d", "-"), ("g", "+"), ("b", "+"), ("h", "+")]
+        ]
 
     found, table = grid.roufcp.detect(alpha=0.001), stations().roufcp.detect(alpha=0.001)
     monkeypatch.setattr(engine, "summary", None)
     assert grid.roufcp.explain(found) == found.roufcp.explain()
     assert "Changes in 4 of 8 cells" in found.roufcp.explain()
     assert "site d: 1 change" in found.where(found.magnitude < 0).roufcp.explain()
-    assert "d: 1 change. - At 2000-01-01 the level fell" in flat(table.roufcp.explain())
+    assert "d: 1 change. Brackets hold 95% intervals. - At 2000-01-01 the level fell" in flat(
+        table.roufcp.explain()
+    )
 
 
 @pytest.mark.parametrize(
@@ -106,6 +114,40 @@ def test_other_questions(options, words):
     table = lake().abs().to_frame().assign(river=noise(360)[::-1] + 5)
     assert words in flat(table.roufcp.explain(**options))
     assert table.roufcp.explain(table.roufcp.detect(**options)) == table.roufcp.explain(**options)
+
+
+def test_the_strongest_are_the_largest_and_not_the_cleanest():
+    values = noise(360, 8) * [0.001, 20, 1, 1, 1, 1, 1, 1]
+    values[120:] += [-3, -97, 5, 6, 7, 8, 9, 10]
+    lines = xr.DataArray(values, dims=("time", "cell")).roufcp.explain().splitlines()
+    listed = [line.split()[1] for line in lines if line.startswith("  cell")]
+    assert listed == ["1", "7", "6", "5", "4"]
+
+
+def test_each_unit_has_its_turn_among_the_strongest():
+    steps = noise(360, 6) + 5 * (np.arange(360) >= 120)[:, None]
+    fields = {"ps": (1000 * steps, "Pa"), "tas": (steps, "K")}
+    grid = xr.Dataset({k: (("time", "x"), y, {"units": unit}) for k, (y, unit) in fields.items()})
+    assert re.findall(r"\d (Pa|K) ", grid.roufcp.explain()) == ["Pa", "K", "Pa", "K", "Pa"]
+
+
+def test_many_changes_are_a_table_of_the_same_numbers():
+    series = pd.Series(noise(360) + np.repeat([0, 9, 2, 12, 5, 20], 60))
+    rows = [line.split() for line in series.roufcp.explain().splitlines()[2:7]]
+    found = series.roufcp.detect()[["onset", "end", "magnitude", "magnitude_low", "magnitude_high"]]
+    written = [[float(row[k]) for k in (0, 1, 2, 3, 5)] for row in rows]
+    np.testing.assert_allclose(written, found.to_numpy(float), rtol=0.01)
+
+
+def test_under_a_trend_a_rising_record_is_not_said_to_fall():
+    series = pd.Series(noise(360) + np.arange(360) / 5 + np.interp(range(360), [150, 210], [0, -6]))
+    for obj in (series, xr.DataArray(series)):
+        for text in (
+            obj.roufcp.explain(detrend=True),
+            obj.roufcp.detect(detrend=True).roufcp.explain(),
+        ):
+            assert "departed from its trend, down by" in flat(text)
+            assert "fell" not in text
 
 
 def test_series_that_cannot_be_searched():
@@ -136,14 +178,15 @@ def test_monthly_data_are_told_in_months_however_they_are_labelled():
     ]:
         for text in (obj.roufcp.explain(), obj.roufcp.detect().roufcp.explain()):
             assert f"From {onset} to" in text
-            assert "1 per month for 11 months" in flat(text)
+            assert re.search(r"took 11 months( \(.*\))?, at 1 per month", flat(text))
 
 
 def test_a_slope_on_dates_is_told_per_year():
     series = pd.Series(noise(360) / 10 + np.maximum(np.arange(360) - 180, 0) / 6, MONTHS)
     for obj in (series, xr.DataArray(series)):
         for text in (obj.roufcp.explain("slope"), obj.roufcp.detect("slope").roufcp.explain()):
-            assert "the slope rose by 2 per year, from 0 to 2" in flat(text)
+            assert re.search(r"the slope rose by 2 per year \(.*\), from 0 to 2", flat(text))
+            assert "In detect() they are per sampling step of 1 month" in flat(text)
 
 
 def test_a_grid_is_told_in_local_time_or_names_its_zone():
@@ -157,7 +200,7 @@ def test_a_grid_is_told_in_local_time_or_names_its_zone():
 def test_no_rounding_error_is_told():
     assert "e-" not in pd.Series(np.repeat([0.1, 0.7], 40)).roufcp.explain()
     assert "e-" not in pd.Series(np.repeat([0.0, 20.0], 50)).roufcp.explain("slope")
-    assert "to 0 (" in flat(pd.Series(np.r_[50 + noise(50), np.zeros(100)]).roufcp.explain())
+    assert "to 0;" in flat(pd.Series(np.r_[50 + noise(50), np.zeros(100)]).roufcp.explain())
 
 
 def test_steady_growth_has_a_rate_and_no_centre():
@@ -167,7 +210,7 @@ def test_steady_growth_has_a_rate_and_no_centre():
         text = flat(obj.roufcp.explain())
         assert "throughout the record, 1953 to 2009" in text
         assert "1 per year" in text
-        assert "Centre" not in text
+        assert "half done" not in text
     assert "throughout" not in series.clip(upper=30).roufcp.explain()
 
 

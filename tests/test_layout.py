@@ -18,6 +18,7 @@ ORDER = [
     "errors",
     "core.kernels",
     "core.contract",
+    "core.padding",
     "core.curves",
     "core.scales",
     "core.partition",

@@ -94,7 +94,7 @@ def test_in_a_walk_the_levels_are_the_records_own(figures):
     series = pd.Series(RECORDS["a step in a walk"])
     found = rf.detect(series).set_index("position")
     assert found.loc[80, ["before", "after"]].tolist() == pytest.approx(series[79:81], abs=0.5)
-    assert "the rest of its movement is wander" in words(series)
+    assert "The noise wanders" in words(series)
     assert "fit; the rest is wander" in [line.get_label() for line in rf.plot(series).lines]
     assert "wander" not in words(pd.Series(RECORDS["a recovery"]))
 
@@ -114,7 +114,7 @@ def test_slope_gives_the_jump():
     jumps = rf.detect(table, "slope").query("position == 120")
     assert ((jumps["jump_low"] < -9) & (jumps["jump_high"] > -9)).sum() >= 36
     assert (jumps["jump_high"] - jumps["jump_low"]).median() < 1.5
-    assert re.search(r"jumped down by [89]\.\d+.* the jump is", words(table[0], measure="slope"))
+    assert re.search(r"jumped down by [89]\.\d+ \([89]", words(table[0], measure="slope"))
     assert np.diff(rf.fitted(table[0], "slope"))[119] == pytest.approx(jumps["jump"][0], abs=0.15)
     bend = rf.detect(pd.Series(0.2 * (T - 100).clip(0) + noise()), "slope")
     assert bend[["jump", "jump_low", "jump_high"]].to_numpy().tolist() == [[0, 0, 0]]

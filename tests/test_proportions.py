@@ -102,7 +102,7 @@ def test_words_and_plots_speak_in_proportions(figures):
     assert rf.plot(SALES).get_yscale() == "log"
     slower = pd.Series(np.exp(np.cumsum(np.where(T < 90, 0.03, 0.01)) + 0.02 * noise()))
     assert "Pass scale='log'" in words(slower, measure="slope")
-    assert "growth rate fell: 1% per step, against 3" in words(slower, measure="slope", scale="log")
+    assert "growth rate went from 3% per step to 1" in words(slower, measure="slope", scale="log")
 
 
 @pytest.mark.parametrize("measure", ["slope", "variance", "season", "kstest"])

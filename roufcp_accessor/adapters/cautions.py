@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,12 @@ from ..options.declared import Options
 from .time.ruler import TimeScale
 from .wording import Wording, number
 
-_MOST_VALUES = 3  # that one warning names
-_BY_CHANCE = 0.005  # of many series may seem to hold a cycle
-_NOTABLE = 0.25  # of a grid's cells with changes; a few wander by chance in any large grid
+_MOST_VALUES = 3  # The most fill values or periods that one warning names.
+_MOST_NAMES = 3  # The most series that a warning about the noise names. The others are counted.
+_BY_CHANCE = 0.005  # This share of many series may seem by chance to hold a cycle or a change.
+#: A few of many series seem to wander by chance, so it is worth a word only if over this share of
+#: those with changes do.
+_NOTABLE = 0.25
 _TOO_PERSISTENT = "the noise is too persistent"
 
 
@@ -26,22 +30,36 @@ def warn_of_doubts(
     options: Options,
     names: Callable[[NDArray[np.bool_]], str],
     scale: Callable[[NDArray[np.bool_]], TimeScale],
+    few_names: Callable[[NDArray[np.bool_]], str] | None = None,
 ) -> None:
-    """Warn once of each doubt in some ``SUMMARY`` records. The functions tell of chosen series."""
-    for finding in findings(summary, names, options):
-        warn(finding)
+    """Give one warning, with a paragraph for each doubt in some ``SUMMARY`` records.
+
+    ``names`` writes out the flagged series, and ``scale`` gives the scale of their times.
+    """
+    few_names = few_names or partial(_first_names, names)
+    doubts = list(findings(summary, names, options))
     short = (summary["status"] == Status.TOO_SHORT) & (summary["n_valid"] >= MIN_LENGTH)
     if options.measure == "season" and short.any():
-        warn(
+        doubts.append(
             f"Not searched, being too short for measure='season': {names(short)}. It needs at "
-            f"least two and a half turns of a cycle, and more if a turn has few values."
+            f"least two and a half periods of a cycle, and more if a period has few values."
         )
-    if (blind := blinded_by_noise(summary)).any():
-        say = Wording(None, scale(blind), slopes=options.measure == "slope")
-        missed = missable(summary["missable"][blind], summary["noise_sd"][blind], say)
-        warn(" ".join(filter(None, [inconclusive(names(blind)), missed, advice(options)])))
-    if summary["wanders"].any():
-        warn(wandering(names(summary["wanders"]), options))
+    if (unsure := inconclusive_for_noise(summary)).any():
+        say = Wording(None, scale(unsure), slopes=options.measure == "slope")
+        missed = missable(summary["missable"][unsure], summary["noise_sd"][unsure], say)
+        parts = inconclusive(few_names(unsure)), missed, advice(options)
+        doubts.append(" ".join(filter(None, parts)))
+    if wandering_is_notable(summary["wanders_clearly"], summary["n_changepoints"]):
+        doubts.append(wandering(few_names(summary["wanders"]), options))
+    if doubts:
+        warn("\n".join(doubts))
+
+
+def _first_names(names: Callable[[NDArray[np.bool_]], str], flags: NDArray[np.bool_]) -> str:
+    """The names of a few flagged series, or else their number, and where to look them up."""
+    if flags.sum() <= _MOST_NAMES:
+        return names(flags)
+    return f"{flags.sum():,} of {len(flags):,} series (summary() marks them)"
 
 
 def findings(summary: Any, names: Callable[[Any], str], options: Options) -> Iterator[str]:
@@ -114,7 +132,7 @@ def _cycles(
         cure = f"Pass season={first} to remove it"
         cure += "".join(f"; elsewhere season={period}" for period in others)
         if first == str(options.season):
-            cure = "It is too unsteady to be removed whole. Average over each turn"
+            cure = "It is too unsteady to be removed whole. Average over each period"
         yield (
             f"A strong cycle that repeats every {first} steps is still in {names(cyclic)}, where "
             f"it can pass for changes or hide them. {cure}, or pass season=None if it is what you "
@@ -123,8 +141,8 @@ def _cycles(
     if (confounded := summary["confounded"] > 0).any():
         yield (
             f"There are under two years of what may be an annual cycle in {names(confounded)}, "
-            f"and so little of a cycle cannot be told from change. Use a longer record, or "
-            f"subtract a known seasonal cycle first. If there is none, pass season=None."
+            f"and so little of a cycle cannot be distinguished from change. Use a longer record, "
+            f"or subtract a known seasonal cycle first. If there is none, pass season=None."
         )
 
 
@@ -132,7 +150,7 @@ def _commonest(words: list[str], most: int) -> list[str]:
     return [word for word, _ in Counter(words).most_common(most)]
 
 
-def blinded_by_noise(summary: Any) -> Any:
+def inconclusive_for_noise(summary: Any) -> Any:
     """Which series are inconclusive, and not because of a cycle."""
     return (summary["inconclusive"] > 0) & ~(summary["period"] > 0) & ~(summary["confounded"] > 0)
 
@@ -150,21 +168,18 @@ def no_cycle_error() -> ValueError:
     """The refusal of ``measure="season"`` where no cycle is known."""
     return ValueError(
         "measure='season' needs a cycle, and the time axis implies none, or is too short to hold "
-        "two turns of one. Give the period in season=, such as season=12."
+        "two periods of one. Give the period in season=, such as season=12."
     )
 
 
 def warn_of_cells(summary: NDArray[np.void], options: Options, scale: TimeScale) -> None:
     """The same for a grid, whose cells are counted."""
-    if not wandering_is_notable(summary["wanders"], summary["n_changepoints"]):
-        summary = summary.copy()
-        summary["wanders"] = False
 
     def count(chosen: NDArray[np.bool_]) -> str:
         searched = np.isin(summary["status"], (Status.OK, Status.CONSTANT)).sum()
         return "the series" if len(chosen) == 1 else f"{chosen.sum():,} of {searched:,} cells"
 
-    warn_of_doubts(summary, options, count, lambda _: scale)
+    warn_of_doubts(summary, options, count, lambda _: scale, count)
 
 
 def warn_of_a_chunk(summary: NDArray[np.void], options: Options, marked: bool) -> None:
@@ -178,12 +193,12 @@ def warn_of_a_chunk(summary: NDArray[np.void], options: Options, marked: bool) -
         warn(finding)
     for finding in _cycles(summary, lambda _: "some cells", 1, options):
         warn(finding)
-    if blinded_by_noise(summary).any() and not marked:
+    if inconclusive_for_noise(summary).any() and not marked:
         warn(f"{inconclusive('some cells')} summary() shows which. {advice(options)}")
 
 
 def wandering_is_notable(wanders: Any, n_changepoints: Any) -> bool:
-    """Whether so many of a grid's cells wander that it is worth a word."""
+    """Whether so many of the series with changes wander that it is worth a word."""
     return bool(wanders.sum() > _NOTABLE * (n_changepoints > 0).sum())
 
 
@@ -191,7 +206,7 @@ def inconclusive(where: str) -> str:
     """That nothing was found, and that this says little."""
     return (
         f"No change was found in {where}, but that is inconclusive: {_TOO_PERSISTENT} "
-        f"to tell a change from a wander."
+        f"to rule one out."
     )
 
 
@@ -210,24 +225,18 @@ def missable(sizes: Any, noise_sd: Any, say: Wording) -> str:
 
 def advice(options: Options) -> str:
     """What may decide an inconclusive record, other than what was asked for already."""
-    steps = []
-    if options.noise != "iid":
-        steps.append(
-            "If the smoothness is signal rather than noise, as it often is in a short record, "
-            "pass noise='iid'."
-        )
+    steps = ["noise='iid' if the slow swings are signal"] * (options.noise != "iid")
     if options.measure != "slope" and not options.detrend:
-        steps.append("If there is a trend, try measure='slope' or detrend=True.")
-    return " ".join([*steps, f"{'Otherwise only' if steps else 'Only'} a longer record can tell."])
+        steps.append("detrend=True or measure='slope' if there is a trend")
+    return f"Try {', '.join(steps)}, or a longer record." if steps else "Try a longer record."
 
 
 def wandering(where: str, options: Options | None = None) -> str:
-    """That the changes may be drift, and what stands all the same."""
+    """That the changes may be drift, and how to find out."""
     text = (
-        f"The level of {where} wanders like a random walk under other noise. That it moved still "
-        f"stands, and the dates and sizes describe how. In doubt is whether the changes were "
-        f"distinct events, or part of that drift."
+        f"The level of {where} wanders like a random walk. It did move, but the changes may be "
+        f"parts of one drift and not distinct events."
     )
     if options is not None and options.noise == "walk":
         return text
-    return f"{text} noise='walk' reports only what stands out from it."
+    return f"{text} noise='walk' reports only those that stand out from it."

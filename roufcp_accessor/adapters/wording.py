@@ -84,7 +84,7 @@ def p_value(p: float, digits: int = 2) -> str:
 
 
 def label(value: Any) -> str:
-    """A key or a coordinate, with the digits that tell it from its neighbours."""
+    """A key or a coordinate, with the digits that distinguish it from its neighbours."""
     if isinstance(value, float | np.floating):
         digits = np.finfo(type(value)).precision
         short = value if digits < 12 else float(f"{value:.12g}")
@@ -124,6 +124,13 @@ class Wording:
         decimals = max(decimals, 2 - math.floor(math.log10(gap)), 0)
         return " to ".join(number(round(float(value), decimals), digits) for value in (low, high))
 
+    def interval(self, low: float, high: float) -> str:
+        """The bounds of a size, with the digits that show their distance: "2.06 to 2.8"."""
+        low, high = low * self.factor, high * self.factor
+        gap, largest = high - low, max(abs(low), abs(high))
+        digits = 3 if not 0 < gap < math.inf else min(2 + int(math.log10(largest / gap)), 12)
+        return " to ".join(number(bound, max(digits, 3)) for bound in (low, high))
+
     def duration(self, length: Any) -> str:
         """A Timedelta, or a number in the scale's unit: "11 months"."""
         count, unit = self._measured(length)
@@ -131,6 +138,15 @@ class Wording:
         if unit is None:
             return text
         return f"{text} {unit}{'s' * (text != '1' and unit in (*_UNITS, 'step'))}"
+
+    def in_unit_of(self, length: Any, shortest: Any, longest: Any) -> str:
+        """The bounds of a duration, as numbers in the unit that is written for ``length``."""
+        unit, counts = self._measured(length)[1], []
+        for count, own_unit in map(self._measured, (shortest, longest)):
+            if unit in _UNITS and own_unit in _UNITS:
+                count *= _UNITS[own_unit][0] / _UNITS[unit][0]
+            counts.append(number(count, 2))
+        return " to ".join(counts)
 
     def is_one_step(self, length: Any) -> bool:
         """Whether a duration is that of a sudden change, as far as the sampling is known."""
@@ -153,7 +169,7 @@ class Wording:
         return percentage(slope * self.factor) + self.per
 
     def times(self, *labels: Any) -> list[str]:
-        """Labels that are told together, without times of day if they lie far apart."""
+        """Labels that are written together, without times of day if they lie far apart."""
         known = [time for time in labels if isinstance(time, pd.Timestamp)]
         days = [time.tz_localize(None).to_datetime64().astype("datetime64[D]") for time in known]
         far = bool(days) and max(days) - min(days) >= np.timedelta64(_DAYS_SUFFICE, "D")
@@ -184,9 +200,9 @@ class Wording:
         return date if short else f"{date} {clock}"
 
     @property
-    def unit(self) -> str:
-        """What follows the number in a ``size``."""
-        return self.size(0.0).removeprefix("0")
+    def sampling_step(self) -> str:
+        """Its length, such as "1 month"."""
+        return self.duration(self.scale.step)
 
     @property
     def per(self) -> str:
@@ -239,7 +255,7 @@ class Wording:
         )
 
     def _decimals(self, time: Any) -> int:
-        """Enough to tell a time from the next, and no more than it has."""
+        """Enough decimals to distinguish a time from the next, and no more than it has."""
         own = len(label(time).partition(".")[2])
         if not self.scale.step > 0:
             return own if own <= 4 else max(2, 3 - math.floor(math.log10(abs(time))))

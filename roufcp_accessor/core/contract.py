@@ -228,6 +228,7 @@ SUMMARY = np.dtype(
         ("noise_sd", np.float64),
         ("missable", np.float64),  # with no change: the size of one that would surely be found
         ("wanders", np.bool_),  # a random walk under other noise fits better than the changes
+        ("wanders_clearly", np.bool_),  # and by so much that it is worth a warning
         ("inconclusive", np.bool_),  # nothing found, where noise or a cycle may hide a change
         ("n_near_misses", np.int64),  # clear changes whose set only just fell short
         ("scale", np.int8),  # its place in ``SCALES``; -1 if it was not searched

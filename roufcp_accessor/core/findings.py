@@ -38,7 +38,7 @@ RESULT = np.dtype(
 #: series is ``blind``: with no change found, it is inconclusive.
 NOISE = np.dtype(
     [("kind", np.int8), ("wanders", np.bool_), ("crowded", np.bool_), ("spikes", np.int64)]
-    + [("blind", np.bool_), ("near_misses", np.int64)]
+    + [("wanders_clearly", np.bool_), ("blind", np.bool_), ("near_misses", np.int64)]
     + [(name, np.float64) for name in ("phi", "size", "missable", "margin")]
 )
 
@@ -50,12 +50,22 @@ class Outcome(NamedTuple):
     p_any: Floats
     noise: NDArray[Any]  # a ``NOISE`` record for each series
 
+    def with_series(self, flags: NDArray[np.bool_], other: Outcome) -> Outcome:
+        """The same, but with the flagged series taken from an ``other`` search of those alone."""
+        return Outcome(
+            in_order([self.results[~flags[self.results["series"]]], other.results]),
+            np.where(flags, other.p_any, self.p_any),
+            np.where(flags, other.noise, self.noise),
+        )
+
 
 def unknown_noise(count: int) -> NDArray[Any]:
     """``NOISE`` records for series whose noise is not modelled."""
-    return np.array(
-        [(-1, False, False, 0, False, 0, np.nan, np.nan, np.nan, np.nan)], NOISE
-    ).repeat(count)
+    out = np.zeros(count, NOISE)
+    out["kind"] = -1
+    for name in ("phi", "size", "missable", "margin"):
+        out[name] = np.nan
+    return out
 
 
 def p_value(log_count: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """What was found, in plain words.
 
-``from_pandas`` and ``from_xarray`` make an ``account`` of the object, and ``words`` writes it out.
+``from_pandas`` and ``from_xarray`` make an ``account`` of the object, and ``words`` writes it out:
+``one_change`` has the sentences for a change, and ``change_table`` the table for many.
 May import ``adapters``, ``options`` and ``core``.
 """
 

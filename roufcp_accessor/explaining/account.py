@@ -1,4 +1,4 @@
-"""What there is to tell, whatever kind of object it was found in."""
+"""Everything that ``explain`` reports, whatever kind of object it was found in."""
 
 from __future__ import annotations
 
@@ -13,8 +13,9 @@ from ..core.contract import Floats
 from ..core.measures.binding import describe
 from ..options.checks import Unstated
 from ..options.declared import Options
+from .one_change import Subject
 
-FEW_SERIES = 4  # are told in full; more are counted
+FEW_SERIES = 4  # Up to so many series are described one by one. More are counted.
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,8 @@ class Account:
     units: Callable[[int], str | None]  # of its values
     scale: Callable[[int], TimeScale]  # of its times
     is_grid: bool = False
-    searched: bool = True  # or else a result tells it all
+    searched: bool = True  # If not, everything is read from a result.
+    units_differ: bool = False  # between its series
     #: For a few series: the names of the covariates, and ``(series, channel, covariate)`` effects.
     coefficients: tuple[Sequence[Hashable], Floats] | None = None
 
@@ -44,6 +46,11 @@ class Account:
     def watches(self) -> str | None:
         """What the changes are changes of, if that is known."""
         return describe(self.options.measure).watches if self.measure_is_known else None
+
+    @property
+    def subject(self) -> Subject:
+        """What was searched for."""
+        return Subject(self.watches, bool(self.options.joint), bool(self.options.detrend))
 
     def wording(self, series: int) -> Wording:
         """What writes the times and sizes of one series."""

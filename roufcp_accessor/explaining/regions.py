@@ -13,8 +13,8 @@ from ..core.contract import Status
 from ..options.declared import Options
 from ..regional.stored import read_regions
 from . import Explanation, from_xarray
-from .one_change import describe
-from .words import wrap
+from .one_change import BRACKETS, Subject, describe
+from .words import headed, wrap
 
 
 def explain(result: xr.Dataset, options: Options) -> str:
@@ -27,14 +27,15 @@ def explain(result: xr.Dataset, options: Options) -> str:
 def _regions(found: xr.Dataset, options: Options) -> Iterator[str]:
     count, name = found.sizes["region"], found.attrs.get("variable")
     cells = counted(found["searched"].sum(), "cell")
-    yield f"{f'{name}: ' if name else ''}{counted(count, 'region')} changed, among {cells}."
+    yield headed(name or "", f"{counted(count, 'region')} changed, among {cells}. {BRACKETS}")
 
-    # Each region is told as a cell with one change would be.
+    # Each region is described as a cell with one change would be.
     changes = found[[name for name, field in found.items() if field.dims == ("region",)]]
     ones = xr.ones_like(found["rank"])
     account = from_xarray.read(
         changes.assign(status=Status.OK * ones, n_changepoints=ones), None, options
     )
+    subject = Subject("level", detrended=bool(options.detrend))
     for place, change in enumerate(account.changes.sort_index().to_dict("records")):
         region = found.isel(region=place)
         share = number(100 * float(region["area_fraction"]), 2)
@@ -44,7 +45,7 @@ def _regions(found: xr.Dataset, options: Options) -> Iterator[str]:
             where += ", and beyond this selection" * bool(region["mask"].sum() < region["n_cells"])
         yield (
             f"- Region {int(region['region'])}: {counted(region['n_cells'], 'cell')}, or {share}% "
-            f"of the area, {where}. " + describe(change, account.wording(place), "level", False)
+            f"of the area, {where}. " + describe(change, account.wording(place), subject)
         )
     if shared := int((found["mask"].sum("region") > 1).sum()):
         yield f"In more than one region, having changed more than once: {counted(shared, 'cell')}."

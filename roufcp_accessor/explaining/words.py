@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterator
 from functools import partial
@@ -14,18 +15,24 @@ import pandas as pd
 from ..adapters import cautions
 from ..adapters.wording import counted, is_rounding, label, number, p_value, percentage, quantity
 from ..core.contract import Status
+from ..core.model.priors import USUAL_ALPHA
 from ..options.declared import Options
 from .account import FEW_SERIES, Account
-from .one_change import describe
+from .change_fields import Change, bounds
+from .change_table import INDENT, tabulated
+from .one_change import BRACKETS, describe
 
 _WIDTH = 79
-_MOST_CHANGES = 12  # of one series
-_STRONGEST = 3  # of many series
-_MISFIT = 0.01  # the Ljung–Box p-value below which the noise model is doubted
+_GLUE = "\0"  # This stands for a space at which no line may break.
+_FEW_CHANGES = 4  # Up to so many changes of one series get sentences. More get a table.
+_MOST_CHANGES = 20  # The most rows in the table of one series.
+_STRONGEST = 5  # The rows in the table of many series.
+_MISFIT = 0.01  # A Ljung–Box p-value below this says that the noise model fits badly.
 
+#: The kinds of values whose zero means none, so that a percentage makes sense.
 _RATIOS = ("yes or no", "counts", "amounts")
 _KINDS = {"rounded": "rounded readings", "bounded": "held within bounds"}
-_MANY_CHANGED = 2.0  # times alpha
+_MANY_CHANGED = 2.0  # If over this many times alpha of the series changed, it is more than chance.
 
 _UNKNOWN_MEASURE = (
     "This result has lost its attrs, as it does in a CSV file, so it does not say what was "
@@ -37,8 +44,8 @@ _TRY_LOGS = (
     "changes in the growth rate, in per cent."
 )
 _WANDER = (
-    "The noise wanders. These levels are those that the record had at each change, and the rest "
-    "of its movement is wander."
+    "The noise wanders, so the record also drifts between the changes. Each level above is the one "
+    "that the record had at that time."
 )
 _UNSEARCHED = {
     Status.NO_DATA: "no data.",
@@ -61,8 +68,13 @@ def write(account: Account) -> str:
 
 
 def wrap(line: str) -> str:
+    """Break a paragraph or an item of a list into lines. A row of a table stays as it is."""
+    if line.startswith(INDENT):
+        return line
     indent = "  " if line.startswith("- ") else ""
-    return textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    line = re.sub(r"\bp ([<=]) ", rf"p{_GLUE}\1{_GLUE}", line)
+    text = textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    return text.replace(_GLUE, " ")
 
 
 def _one_series(account: Account, series: int) -> Iterator[str]:
@@ -72,32 +84,14 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
         yield headed(name, _UNSEARCHED[Status(int(facts["status"]))])
         return
 
-    changes, count = account.changes[account.changes.index == series], int(facts["n_changepoints"])
-    found = (
-        counted(count, "change" if options.alpha else "candidate") if count else "no change found"
-    )
-    found += f" in {counted(facts['n_valid'], 'value')}" if "n_valid" in facts else ""
-    found += f" ({p_value(facts['p_any'])})" if "p_any" in facts and not count else ""
-    if options.min_magnitude is not None:
-        hidden = int(facts.get("n_hidden", 0))
-        found = found.split(" (p ")[0] if hidden else found
-        found += f", of a size of at least {_least(options, units)}"
-        found += f"; {counted(hidden, 'smaller one')} left out" * bool(hidden)
-    if not (count or facts["inconclusive"] or "status" in facts):  # a table, which may be a part
+    changes = account.changes[account.changes.index == series]
+    count = int(facts["n_changepoints"])
+    if not (count or facts["inconclusive"] or "status" in facts):  # A table may be only a part.
         yield "This result holds no change."
         return
-    yield headed(name, f"{found}.")
-    shown = changes[changes["rank"].rank(method="first") <= _MOST_CHANGES]
-    for previous, change in pairwise([None, *shown.to_dict("records")]):
-        yield f"- {_describe(account, series, change, previous)}"
-    if count > len(shown):
-        yield f"- And {counted(count - len(shown), 'other')}, not shown."
+    yield from _changes_of_one(account, series, headed(name, _headline(facts, options, units)))
     if count and not facts.get("significant", True):
         yield f"The series is not significant at a false discovery rate of {options.fdr}."
-
-    wander = shown.get("change_wander", shown.get("wander"))
-    if wander is not None and wander.dtype.kind == "f" and (wander.abs() > 0).any():
-        yield _WANDER
 
     if "cycles" in facts:
         cycles = _cycles(facts["cycles"]) if facts["cycles"] else "no cycle"
@@ -115,11 +109,11 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
     yield _noise(facts, changes, account.options, units)
     if facts.get("wanders", False):
         yield cautions.wandering("the record", options)
-    blind = facts["inconclusive"]
+    low_power = facts["inconclusive"]
     if "period" in facts:
         yield from cautions.findings(row, lambda _: "the record", options)
-        blind = cautions.blinded_by_noise(row).item()
-    if blind:
+        low_power = cautions.inconclusive_for_noise(row).item()
+    if low_power:
         yield _inconclusive(account.series, "this record")
     if near := int(facts.get("n_near_misses", 0)):
         yield _near_miss(near, facts["p_any"])
@@ -127,7 +121,103 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
         sizes = row["missable"].to_numpy(), row["noise_sd"].to_numpy()
         yield cautions.missable(*sizes, account.wording(series))
     if not count and not facts.get("n_hidden", 0):
-        yield _next_steps(account, blind)
+        yield _next_steps(account, low_power)
+
+
+def _headline(facts: pd.Series, options: Options, units: str | None) -> str:
+    """How many changes one series has."""
+    count, hidden = int(facts["n_changepoints"]), int(facts.get("n_hidden", 0))
+    text = counted(count, "change" if options.alpha else "candidate")
+    text = text if count else "no change found"
+    if "n_valid" in facts:
+        text += f" in {counted(facts['n_valid'], 'value')}"
+    if "p_any" in facts and not count and not hidden:
+        text += f" ({p_value(facts['p_any'])})"
+    if options.min_magnitude is not None:
+        text += f", of a size of at least {_least(options, units)}"
+        text += f"; {counted(hidden, 'smaller one')} left out" * bool(hidden)
+    return f"{text}."
+
+
+def _changes_of_one(account: Account, series: int, headline: str) -> Iterator[str]:
+    """The headline, and under it a few changes in sentences or more in a table."""
+    changes, say = account.changes[account.changes.index == series], account.wording(series)
+    shown = changes[changes["rank"].rank(method="first") <= _MOST_CHANGES]
+    rows = [_with_facts(account, series, change) for change in shown.to_dict("records")]
+    if len(rows) > _FEW_CHANGES:
+        yield f"{headline} {_what_sizes_are(account)}"
+        yield from tabulated(rows, [say] * len(rows), account.subject)
+    else:
+        yield headline + f" {BRACKETS}" * any(bounds(change, "center") for change in rows)
+        for previous, change in pairwise([None, *rows]):
+            assert change is not None
+            yield f"- {describe(change, say, account.subject, previous)}"
+    if others := int(account.series["n_changepoints"][series]) - len(rows):
+        yield f"- And {counted(others, 'other')}, not shown."
+    if rows:
+        yield _slope_units(account, series)
+    wander = shown.get("change_wander", shown.get("wander"))
+    if wander is not None and wander.dtype.kind == "f" and (wander.abs() > 0).any():
+        yield _WANDER
+
+
+def _strongest(account: Account) -> Iterator[str]:
+    """A table of the largest significant changes, with at most one for each series.
+
+    Sizes in different units cannot be compared, so each unit's largest comes in turn.
+    """
+    changes = account.changes
+    if changes.empty:
+        return
+    weak = changes["p_value"] > (account.options.alpha or USUAL_ALPHA)
+    if "significant" in account.series:
+        weak |= (account.series["significant"] != 1).reindex(changes.index).to_numpy()
+    keys = pd.DataFrame(
+        {"weak": weak, "size": -changes["magnitude"].abs(), "p_value": changes["p_value"]}
+    )
+    order = (
+        keys.reset_index(drop=True).sort_values(["weak", "size", "p_value"], kind="stable").index
+    )
+    best = changes.take(order.to_numpy())
+    best = best[~best.index.duplicated()]
+    if account.units_differ:
+        units = pd.Series([account.units(series) or "" for series in best.index])
+        best = best.take(units.groupby(units).cumcount().to_numpy().argsort(kind="stable"))
+    best = best.head(_STRONGEST)
+
+    if changes["magnitude"].notna().any():
+        rises, falls = ((sign * changes["magnitude"] > 0).sum() for sign in (1, -1))
+        counts = f"{counted(rises, 'rise')} and {counted(falls, 'fall')}."
+        yield f"{counts} {_what_sizes_are(account)} The strongest, by size:"
+    else:
+        yield "The strongest:"
+    rows = zip(best.index, best.to_dict("records"), strict=True)
+    yield from tabulated(
+        [_with_facts(account, series, change) for series, change in rows],
+        [account.wording(series) for series in best.index],
+        account.subject,
+        [account.name(series) for series in best.index],
+        with_p=bool(weak.any()) or bool(changes["magnitude"].isna().all()),
+    )
+    yield _slope_units(account, best.index[0])
+
+
+def _what_sizes_are(account: Account) -> str:
+    if account.changes["magnitude"].isna().all():
+        return ""
+    if account.subject.departs_from_trend:
+        return "Sizes are departures from the trend."
+    return f"Sizes are changes in the {account.subject.quantity}."
+
+
+def _slope_units(account: Account, series: int) -> str:
+    """Name both units of a slope, where the words have another one than the table of results."""
+    say = account.wording(series)
+    if not say.slopes or say.factor == 1:
+        return ""
+    return (
+        f"Slopes here are{say.per}. In detect() they are per sampling step of {say.sampling_step}."
+    )
 
 
 def _many_series(account: Account) -> Iterator[str]:
@@ -161,17 +251,7 @@ def _many_series(account: Account) -> Iterator[str]:
     ):
         yield _with_more_power(options, noun)
 
-    changes = account.changes.assign(size=-account.changes["magnitude"].abs())
-    if changes["magnitude"].notna().any():
-        rises, falls = ((sign * changes["magnitude"] > 0).sum() for sign in (1, -1))
-        yield f"{counted(rises, 'rise')} and {counted(falls, 'fall')}. The strongest:"
-    elif len(changes):
-        yield "The strongest:"
-    best = changes.sort_values(["p_value", "size"], kind="stable")
-    best = best[~best.index.duplicated()].head(_STRONGEST)
-    for series, change in zip(best.index, best.to_dict("records"), strict=True):
-        text = _describe(account, series, change)
-        yield f"- {headed(account.name(series), text[0].lower() + text[1:])}"
+    yield from _strongest(account)
 
     if "cycles" in table:
         removed = _tally(table["cycles"])
@@ -183,15 +263,14 @@ def _many_series(account: Account) -> Iterator[str]:
             yield f"Scale: logarithmic in {counted(logged, noun, nouns)}."
         elif account.watches == "slope" and table["prefers_log"].mean() > 0.5:
             yield _TRY_LOGS
-        wanders = table["wanders"]
-        if cautions.wandering_is_notable(wanders, table["n_changepoints"]) or (
-            wanders.any() and not account.is_grid
+        if (wanders := table["wanders"]).any() and (
+            cautions.wandering_is_notable(wanders, table["n_changepoints"]) or not account.is_grid
         ):
             yield cautions.wandering(counted(wanders.sum(), noun, nouns), options)
         yield from cautions.findings(
             table, lambda chosen: counted(chosen.sum(), noun, nouns), options
         )
-        unsure = cautions.blinded_by_noise(searched)
+        unsure = cautions.inconclusive_for_noise(searched)
     if "n_near_misses" in table and (near := (table["n_near_misses"] > 0).sum()):
         yield f"Clear changes only just fall short in {counted(near, noun, nouns)}."
     if unsure.any():
@@ -204,15 +283,15 @@ def _many_series(account: Account) -> Iterator[str]:
         yield _next_steps(account, bool(unsure.any()))
 
 
-def _describe(account: Account, series: int, change: Any, previous: Any = None) -> str:
+def _with_facts(account: Account, series: int, change: Any) -> Change:
+    """A change, with what only its series' summary knows of it."""
     if "throughout" in account.series:
         facts: Any = account.series.loc[series]
         change = change | {"throughout": change["rank"] == facts["throughout"]}
         change["is_ratio"] = facts["value_kind"] in _RATIOS
-        for name in ("before", "after", "magnitude"):  # a slope of zero has no size of its own
+        for name in ("before", "after", "magnitude"):  # Rounding error is written as 0.
             change[name] *= not is_rounding(change[name], facts["net_change"])
-    joint = bool(account.options.joint)
-    return describe(change, account.wording(series), account.watches, joint, previous)
+    return dict(change)
 
 
 def _near_miss(count: int, p_any: float) -> str:
@@ -296,10 +375,10 @@ def _noise(facts: pd.Series, changes: pd.DataFrame, options: Options, units: str
     return text
 
 
-def _next_steps(account: Account, blind: bool) -> str:
-    """What to try where nothing was found, and the search was sound or was ``blind``."""
+def _next_steps(account: Account, low_power: bool) -> str:
+    """What to try where nothing was found. With ``low_power``, the noise may hide a change."""
     options = account.options
-    if blind:
+    if low_power:
         return cautions.advice(options) if account.searched else "explain() on the data says why."
     if options.measure == "precomputed":
         return "alpha=None shows the best candidates." if options.alpha else ""

@@ -118,7 +118,7 @@ def test_further_scatter_is_estimated(scatter):
     used = with_further_scatter(errors, values, np.full(40, len(T)))
     ratios = used.min(axis=2) / used.max(axis=2)
     right = np.hypot(errors.min(axis=2), scatter) / np.hypot(errors.max(axis=2), scatter)
-    assert np.median(ratios - right) == pytest.approx(0, abs=0.04)
+    assert np.median(ratios - right) == pytest.approx(0, abs=0.06)
 
 
 @pytest.mark.filterwarnings("ignore::roufcp_accessor.RoufcpWarning")

@@ -70,3 +70,14 @@ def test_a_wandering_record_is_named_and_a_few_cells_are_not():
     grid = xr.DataArray([wandering(), *steps], dims=("cell", "time"))
     assert not said(grid.roufcp.detect)
     assert "1 of 2 cells wanders" in said(grid[:2].roufcp.detect)[0]
+
+
+def test_one_short_warning_counts_many_series():
+    walks = np.random.default_rng(0).normal(size=(2000, 24))
+    walks[:, :12] = walks[:, :12].cumsum(axis=0)
+    walks[:, 12:] = 4 * walks[::-1, 12:] + walks[:, 12:].cumsum(axis=0)
+    (message,) = said(pd.DataFrame(walks).roufcp.detect)
+    assert message.count("of 24 series") == 2
+    assert "inconclusive" in message
+    assert "wanders" in message
+    assert len(message) < 600

@@ -12,7 +12,7 @@ from ..fit.states import fit_states, of_waves
 from ..noise.loudness import core_size
 from .cleaning import GROSS, clear_padding, despike, normalise
 from .cycles import APART, FEW_TURNS, Estimate, angles, estimate
-from .value_kinds import possible_levels
+from .value_kinds import at_extremes, possible_levels
 
 _MATTERS = 0.02  # an error in a cycle, as a share of the noise's variance
 _MATTERS_IN_A_TURN = 7.0  # or as a χ², since the error in a long cycle persists
@@ -41,6 +41,8 @@ class Seasonal:
         self.times, self.cycles = times, cycles
         self._raw = values.copy() if cycles else values
         ends = possible_levels(values, lengths)
+        #: (series, 2, time): is a value the least of its series, and is it the greatest?
+        self.at_bounds = at_extremes(values, lengths) if cycles else None
         self.origin, self.unit, self.spikes = normalise(values, lengths, GROSS)
         with np.errstate(over="ignore"):
             self.bounds = (ends - self.origin) / self.unit

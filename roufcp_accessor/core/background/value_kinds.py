@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..contract import Floats, Ints
@@ -11,6 +13,7 @@ KINDS = ("continuous", "yes or no", "counts", "amounts", "bounded", "rounded")
 CONTINUOUS, YES_OR_NO, COUNTS, AMOUNTS, BOUNDED, ROUNDED = range(len(KINDS))
 
 _HELD = 0.05  # the share of the values that lie at a bound
+_ROUNDING = 1e-9  # A value that is within this share of their range from a bound is at it.
 _BEYOND = 0.01  # of their range
 _FOLLOWS = 3.0  # standard errors of the correlation between the level and the noise's size
 _DISPERSION = 0.3, 3.0  # the variance of counts, over their mean
@@ -69,6 +72,18 @@ def possible_levels(values: Floats, lengths: Ints) -> Floats:
     for bound in (0.0, 1.0, 100.0):
         most = np.where(high <= bound, np.minimum(most, bound), most)
     return np.array([np.where(low >= 0, np.maximum(least, 0), least), most])
+
+
+def at_extremes(values: Floats, lengths: Ints) -> Any:
+    """(series, 2, time): flag the times at which every channel has its least value, and those at
+    which every channel has its greatest.
+    """
+    filled = np.arange(values.shape[2]) < lengths[:, None, None]
+    low = values.min(2, where=filled, initial=1e308, keepdims=True)
+    high = values.max(2, where=filled, initial=-1e308, keepdims=True)
+    slack = _ROUNDING * high - _ROUNDING * low
+    flags = (values <= low + slack).all(axis=1), (values >= high - slack).all(axis=1)
+    return np.stack(flags, axis=1) & filled
 
 
 def _correlation(x: Floats, y: Floats) -> Floats:

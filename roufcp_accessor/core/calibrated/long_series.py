@@ -32,13 +32,12 @@ _BLURRED = 4  # blocks over which the overview may spread a brief change
 _SLOW = 0.9, 0.3
 
 
-def suits(lengths: Ints, settings: Settings, side: SideInputs) -> bool:
-    """Is this one long series, and a search for what the means of blocks can show?"""
+def means_suffice(settings: Settings, side: SideInputs) -> bool:
+    """Is this a search for what the means of blocks of observations can show?"""
     measure = describe(settings.measure)
     usual = settings.refine and settings.alpha is not None and not settings.sets_entropy
     usual &= all(known is None for known in side._replace(season=None, angles=None))
-    long = len(lengths) == 1 and bool(lengths[0] > LONGEST)
-    return long and usual and measure.watches == "level" and not measure.robust
+    return usual and measure.watches == "level" and not measure.robust
 
 
 def search_whole(
@@ -57,7 +56,9 @@ def search_whole(
         own = data[s, :, :n], steps[s % len(steps), :n], side.take(s)
         found, noises, _ = _in_pieces(*own, 2, n // 16, settings, spikes, values[s])
         found["series"], outcome.p_any[s] = s, p_value(found["log_count"]).min(initial=1.0)
-        outcome.noise["size"][s], outcome.noise["wanders"][s] = 0.0, noises["wanders"].any()
+        outcome.noise["size"][s] = 0.0
+        for flag in ("wanders", "wanders_clearly"):
+            outcome.noise[flag][s] = noises[flag].any()
         _describe(outcome.noise[s : s + 1], noises, False)
         parts.append(found)
     return outcome._replace(results=in_order(parts))
@@ -79,7 +80,9 @@ def search_long(
     local = replace(settings, noise="walk" if slow and settings.noise == "auto" else settings.noise)
     count = math.ceil(n / _PIECE)
     brief, noises, innovations = _in_pieces(values, steps, side, count, reach, local)
-    found = in_order([brief, _around(_scaled(broad.results, far.block, n), brief, far.block)])
+    gradual = in_observations(broad.results, far.block * np.arange(far.lengths[0]), n)
+    gradual["is_fitted"] = False
+    found = in_order([brief, _around(gradual, brief, far.block)])
     _describe(noise, noises, slow)
     p_any = np.minimum(broad.p_any, p_value(found["log_count"]).min(initial=1.0))
     return Outcome(found, p_any, noise), innovations
@@ -141,18 +144,22 @@ def _own(found: NDArray[Any], first: int, last: int, reach: int, earlier: NDArra
     return inside & (found["onset"] >= taken) & (centers > reached)
 
 
-def _scaled(found: NDArray[Any], block: int, n: int) -> NDArray[Any]:
-    """The overview's changes, in observations."""
-    last, step = n // block - 1, found["end"] == found["onset"] + 1
-    onsets, ends = found["onset"] * block + block // 2, found["end"] * block + block // 2
-    onsets[found["onset"] == 0], ends[found["end"] == last] = 0, n - 1
-    edges = found["end"] * block
-    found["onset"], found["end"] = np.where(step, edges - 1, onsets), np.where(step, edges, ends)
-    bounds = found["intervals"] * block + np.array([[-1, 1], [0, 2], [-1, 1]]) * block
+def in_observations(found: NDArray[Any], starts: Ints, n: int) -> NDArray[Any]:
+    """Carry changes from the means of blocks, which begin at ``starts``, to the ``n`` observations.
+
+    A step lies between two blocks, and a ramp runs from the middle of one to that of another.
+    """
+    edges = np.r_[starts, n]
+    middles = np.r_[0, (edges[1:-2] + edges[2:-1]) // 2, n - 1]
+    step = found["end"] == found["onset"] + 1
+    found["onset"] = np.where(step, edges[found["end"]] - 1, middles[found["onset"]])
+    found["end"] = np.where(step, edges[found["end"]], middles[found["end"]])
+    # Each interval is widened by a block, for what the means cannot resolve.
+    bounds = edges.take(found["intervals"] + np.array([[-1, 1], [0, 2], [-1, 1]]), mode="clip")
     found["intervals"] = bounds.clip([[1], [0], [1]], [[n - 1], [n - 2], [n - 1]])
     found["intervals"][found["end"] == n - 1, 2, 1] = n - 1
-    found["window"] *= block
-    found["widths"], found["is_fitted"] = 0, False
+    found["window"] *= int(np.median(np.diff(starts)))
+    found["widths"] = 0
     return found
 
 

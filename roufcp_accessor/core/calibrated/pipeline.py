@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,17 @@ from ..background.covariates import Causes
 from ..background.cycle_removal import Seasonal
 from ..background.demodulation import swing_of
 from ..contract import Floats, Ints, Settings, Status, Timeline
-from ..findings import Outcome, in_order, p_value
+from ..findings import Outcome, p_value
 from ..fit.regimes import Signal, curve_shape, watches_cycle, watches_size
 from ..fit.states import fit_states
+from ..fit.wander import noise_wanders
 from ..model.priors import USUAL_ALPHA
 from ..model.records import SideInputs
 from ..noise.filters import NoiseModels
-from ..noise.models import WALK, WHITE
+from ..noise.models import WHITE
 from ..pieces import Piece
 from ..scales import smearing
-from . import known_noise, leftover_cycles, long_series
+from . import known_noise, leftover_cycles, long_series, period_means
 from .averaging import averaged
 from .block import by_class
 from .cycle_changes import search_cycles
@@ -72,9 +74,9 @@ class Analysis:
                 innovations[np.abs(innovations) < 1e-6] = 0.0  # rounding has no spread
                 white = replace(settings, noise="iid", detrend=False, curves=False)
                 outcome = search_whole(innovations.copy(), *data, white)
-        walks = levels.noise["kind"] == WALK
+        wanders = noise_wanders(levels.noise, seasonal.lengths)
         signal = signal._replace(
-            innovations=innovations, poor_control=self.poor_control, walks=walks
+            innovations=innovations, poor_control=self.poor_control, wanders=wanders
         )
         signal = _with_leftover_cycles(
             signal, seasonal, self.piece.timeline, levels, self._of_level
@@ -201,22 +203,31 @@ class Analysis:
                 continue
             again, newer = self._searched(seasonal.lengths * redo, despike)
             innovations[redo] = newer[redo]
-            outcome = Outcome(
-                in_order([outcome.results[~redo[outcome.results["series"]]], again.results]),
-                np.where(redo, again.p_any, outcome.p_any),
-                np.where(redo, again.noise, outcome.noise),
-            )
+            outcome = outcome.with_series(redo, again)
             seasonal.settle(~redo)
         return outcome, innovations
 
     def _searched(self, lengths: Ints, despike: bool) -> tuple[Outcome, Floats]:
         """The changes and the innovations. Without ``despike``, those of every observation."""
         values, steps, side = self.seasonal.values, self.seasonal.steps, self._known()
-        if despike and long_series.suits(lengths, self._of_level, side):
-            data = values[0, :, : lengths[0]], steps[0, : lengths[0]], side.take(0)
-            return long_series.search_long(*data, self._of_level)
-        innovations = values.copy()
-        return search_whole(innovations, steps, lengths, self._of_level, despike, side), innovations
+        settings, periods = self._of_level, {}
+        if despike and long_series.means_suffice(settings, side):
+            periods = {s: own for s, own in self._resting_periods.items() if lengths[s]}
+            if len(lengths) == 1 and lengths[0] > long_series.LONGEST and not periods:
+                data = values[0, :, : lengths[0]], steps[0, : lengths[0]], side.take(0)
+                return long_series.search_long(*data, settings)
+        resting, innovations = np.isin(np.arange(len(lengths)), list(periods)), values.copy()
+        outcome = search_whole(innovations, steps, lengths * ~resting, settings, despike, side)
+        if periods:
+            of_means, by_period = period_means.search_means(self.seasonal, periods, settings)
+            innovations[resting] = 0.0
+            innovations[resting, :, : by_period.shape[2]] = by_period[resting]
+            outcome = outcome.with_series(resting, of_means)
+        return outcome, innovations
+
+    @cached_property
+    def _resting_periods(self) -> dict[int, period_means.Periods]:
+        return period_means.resting_periods(self.seasonal)
 
 
 def _with_leftover_cycles(

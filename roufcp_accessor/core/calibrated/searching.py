@@ -11,7 +11,7 @@ from ..model import priors
 from ..model.changes import END, ONSET
 from ..model.fitted import FittedModel, fit_models, padded
 from ..model.records import Records
-from ..noise.loudness import autocorrelation
+from ..noise.autocorrelation import autocorrelation
 from ..noise.tails import far_from_normal, softened
 from ..search.best_set import Searched, search
 from .preparation import Prepared, pilot_of

@@ -42,7 +42,7 @@ class Signal(NamedTuple):
     period: Ints | None = None  # as in ``SUMMARY``
     confounded: NDArray[np.bool_] | None = None
     logged: Any = False  # for each series: the values are logarithms, but levels are to be means
-    walks: Any = False  # for each series: its noise is a random walk
+    wanders: Any = False  # for each series: its noise is a random walk, or nearly one
 
 
 class Sides(NamedTuple):
@@ -106,7 +106,7 @@ def around(
         sides = np.array([before, after])
     elif shape != BENDS:
         residuals = np.subtract(values, level.curve, out=level.curve)
-        wander = wander_at(residuals, lengths, changes, signal.walks)
+        wander = wander_at(residuals, lengths, changes, signal.wanders)
         sides = sides + to_the_mean(signal, residuals, lengths)[series] * (wander == 0)
         if shape == RAMPS:  # This moves the fitted level, and leaves before and after as they are.
             shift = _into_range(signal, series, sides) * (wander != 0)

@@ -25,6 +25,7 @@ from ..model.records import (
     records_of,
 )
 from ..model.series import BENDS, RAMPS
+from ..noise.autocorrelation import autocorrelation
 
 _PERSISTENT = 0.7  # the lag-1 autocorrelation of the residuals
 _JUMPS = 12.0  # the χ² at which the level is taken to jump at an abrupt bend
@@ -57,9 +58,8 @@ def fit_states(
     sides, residual = np.full((3, len(changes), values.shape[1]), np.nan), np.zeros(values.shape)
     _fill_in(shape, values, steps, lengths, changes, "iid", side, sides, residual)
     if noise != "iid":
-        lagged = np.einsum("sct,sct->sc", residual[..., 1:], residual[..., :-1])
-        persistent = lagged > _PERSISTENT * np.einsum("sct,sct->sc", residual, residual)
-        persistent = persistent.any(axis=1) & (np.diff(first_changes(changes, len(lengths))) > 0)
+        persistent = (autocorrelation(residual) > _PERSISTENT).any(axis=1)
+        persistent &= np.diff(first_changes(changes, len(lengths))) > 0
         _fill_in(shape, values, steps, lengths * persistent, changes, noise, side, sides, residual)
     return States(sides[0], sides[1], sides[2], residual)
 

@@ -11,25 +11,24 @@ from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
 from ..findings import first_changes
+from ..noise.autocorrelation import autocorrelation
+from ..noise.models import WALK
 
 #: Noise wanders if its lag-1 autocorrelation ρ is above 0.9, and length × (1 - ρ) is below 50.
 _SLOW, _FEW_SWINGS = 0.9, 50.0
 _REACH = 30  # observations on each side of a change, of which the wander there is a weighted mean
 
 
-def autocorrelation(residuals: Floats) -> Floats:
-    """At lag 1, of each row of values with a mean of 0."""
-    squares = np.einsum("st,st->s", residuals, residuals)
-    return np.einsum("st,st->s", residuals[:, 1:], residuals[:, :-1]) / (squares + 1e-300)
+def noise_wanders(noise: NDArray[Any], lengths: Ints) -> NDArray[np.bool_]:
+    """Flag the ``NOISE`` records of a random walk, or of noise that is nearly as slow."""
+    slow = noise["phi"] > np.maximum(_SLOW, 1 - _FEW_SWINGS / lengths.clip(1))
+    return np.asarray(slow | (noise["kind"] == WALK))
 
 
-def wander_at(residuals: Floats, lengths: Ints, changes: NDArray[Any], walks: Any) -> Floats:
-    """How far the record lies from its fitted level at each change; 0 unless its noise wanders,
-    as it does in the series that are flagged as ``walks``.
-    """
+def wander_at(residuals: Floats, lengths: Ints, changes: NDArray[Any], wanders: Any) -> Floats:
+    """How far the record lies from its fitted level at each change; 0 unless its noise wanders."""
     out, firsts = np.zeros(len(changes)), first_changes(changes, len(lengths))
-    slow = autocorrelation(residuals) > np.maximum(_SLOW, 1 - _FEW_SWINGS / lengths.clip(1))
-    for s in np.flatnonzero((slow | walks) & (np.diff(firsts) > 0)).tolist():
+    for s in np.flatnonzero(wanders & (np.diff(firsts) > 0)).tolist():
         own, rest = slice(firsts[s], firsts[s + 1]), residuals[s, : lengths[s]]
         lags = np.arange(_REACH)
         near = np.hstack([changes["onset"][own, None] - lags, changes["end"][own, None] + lags])
@@ -44,5 +43,5 @@ def _discount(residuals: Floats) -> float:
     The differences of that have a lag-1 autocorrelation of -θ / (1 + θ²). Without white noise θ is
     0, and the wander is that of the two values at the ends of the change.
     """
-    rho = float(np.clip(-autocorrelation(np.diff(residuals)[None])[0], 0, 0.495))
+    rho = float(np.clip(-autocorrelation(np.diff(residuals)), 0, 0.495))
     return float(2 * rho / (1 + np.sqrt(1 - 4 * rho**2)))

@@ -31,6 +31,7 @@ _MOST_ITERATIONS = 3
 _ROUGHNESS = 2.0  # An estimate from a rough likelihood is seldom too low by more.
 EXACT = -math.inf  # With this as the bar, no score is estimated.
 _SLOW = 3.0  # a noise model's memory
+NEARBY = 8  # The observations on each side of a change whose weights count as its own.
 
 
 class Scored(NamedTuple):
@@ -195,11 +196,21 @@ def evidence_of(
     while (end - onset) >> octave > 1 and octave < series.bank.pulse_variance.shape[1] - 1:
         octave += 1
     for c in range(channels):
-        scales = series.scales[c]
-        weight = (scales[onset] ** 2 + scales[(onset + end) // 2] ** 2 + scales[end] ** 2) / 3
+        weight = 1.0 if series.regular else _local_weight(series, c, change)
         support += informations[c] * series.bank.pulse_variance[noise[c], octave] / weight
         mean_weight += weight / channels
     support /= channels
     if change.kind == BEND:  # The information on a slope grows as the cube of the observations.
         support = (24 * support) ** (1 / 3)
     return Evidence(chi_square, support, series.grain * mean_weight)
+
+
+@scalar
+def _local_weight(series: Series, channel: int, change: Change) -> float:
+    """The mean weight of the observations in a change and next to it, which are those that fix its
+    place. One value's weight would not do: among very unequal errors, the search would then put
+    changes at the worst values, where their place seems vague and so costs little.
+    """
+    sums = series.weight_sums[channel]
+    first, stop = max(change.onset - NEARBY, 0), min(change.end + NEARBY + 1, len(sums) - 1)
+    return (sums[stop] - sums[first]) / (stop - first)

@@ -29,6 +29,9 @@ class Series(NamedTuple):
     bank: Bank  # the noise models
     filter_rows: Any  # (2, time): the row of the filters' tables, forwards and backwards in time
     scales: Floats  # (channel, time): 1 over the relative standard deviation of the innovations
+    weight_sums: (
+        Floats  # (channel, time + 1): cumulative sums of the scales' squares, if not regular
+    )
     regular: bool  # The times are even, and the noise is of one size.
     #: The degrees of freedom for the noise's size: the length, less the mean and the covariates. It
     #: is the same for every set, whose changes pay for their sizes in their costs.
@@ -108,6 +111,7 @@ def series_at(block: Block, s: int) -> Series:
         by_reference(block.bank),
         block.filter_rows[s % len(block.filter_rows)],
         _unpadded(block.scales[s], n),
+        _weight_sums(block.scales[s], 0 if block.regular[s] else n),
         block.regular[s],
         block.freedom[s],
         block.grain[s],
@@ -126,6 +130,15 @@ def _unpadded(channels: Floats, n: int) -> Floats:
     out = np.empty((len(channels), n))
     for c in range(len(channels)):
         copy(channels[c], out[c])
+    return out
+
+
+@compiled
+def _weight_sums(scales: Floats, n: int) -> Floats:
+    out = np.zeros((len(scales), n + 1))
+    for c in range(len(scales)):
+        for t in range(n):
+            out[c, t + 1] = out[c, t] + scales[c, t] ** 2
     return out
 
 

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..contract import Floats, Ints
 from ..partition import partition_rows
+from .autocorrelation import autocorrelation
 
 _BLOCK, _KEPT = 6, 4  # second differences; a step makes two of them large, so those are left out
 _SHORTEST = 3  # blocks in a regime
@@ -51,14 +52,6 @@ def like_ar1(values: Floats, one: Floats, two: Floats, lengths: Ints) -> tuple[F
     # Among many ties that ratio is unsteady, but memory cannot be where neighbours are unlike.
     phi = np.clip(phi, 0, autocorrelation(values, lengths).clip(0))
     return phi, (one + 1e-12) * (1 + phi) / 2
-
-
-def autocorrelation(values: Floats, lengths: Ints) -> Floats:
-    """At lag 1, of each (series, channel)."""
-    filled = np.arange(values.shape[2]) < lengths[:, None, None]
-    rest = (values - (values * filled).sum(axis=2, keepdims=True) / lengths[:, None, None]) * filled
-    alike = np.einsum("sct,sct->sc", rest[..., 1:], rest[..., :-1])
-    return alike / (np.einsum("sct,sct->sc", rest, rest) + 1e-300)
 
 
 def seasonal_scales(values: Floats, season: Floats, lengths: Ints) -> Floats:

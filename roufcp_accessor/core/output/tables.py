@@ -125,6 +125,7 @@ def _summary_of(
     )
     out["n_near_misses"] = noise["near_misses"] * (empty & of_level)
     out["wanders"] = noise["wanders"] & ~empty & of_level
+    out["wanders_clearly"] = noise["wanders_clearly"] & out["wanders"]
     out["missable"][~(empty & of_level)] = out["residual_p"] = np.nan
     out["cycles"] = (
         0 if signal.cycles is None else signal.cycles @ 2 ** np.arange(signal.cycles.shape[1])

@@ -22,6 +22,7 @@ from ..model.fitted import (
 )
 from ..model.records import Records
 from ..model.series import BENDS
+from ..noise.autocorrelation import autocorrelation
 from ..noise.filters import noise_models
 from ..noise.grain import is_tied
 from ..noise.models import SHORT, WALK, WHITE
@@ -34,7 +35,9 @@ _NEAR_A_WALK = 40.0  # a record that is fewer times as long as the memory of its
 _TRIES, _LARGER, _SURE_GAIN = 4, 1.4, 3.0
 _FEW = 24  # series
 _SKEWED = 0.7
-_WANDERS = 2.0  # of the score; a walk under other noise that leads by more is worth a warning
+#: A series wanders if a random walk with no change scores more than its changes by the first of
+#: these. It is worth a warning at the second, a Bayes factor of 20, which is strong evidence.
+_WANDERS, _WANDERS_CLEARLY = 2.0, 3.0
 
 
 def described(
@@ -49,8 +52,7 @@ def described(
     )
     rest = (residuals - residuals.sum(axis=2, keepdims=True) / n[..., None]) * records.filled
     squares = np.einsum("sct,sct->sc", rest, rest)
-    lagged = np.einsum("sct,sct->sc", rest[..., 1:], rest[..., :-1])
-    lagged /= np.where(squares > 2 * n * SMALLEST_VARIANCE, squares, np.inf)
+    lagged = autocorrelation(rest) * (squares > 2 * n * SMALLEST_VARIANCE)
     out["phi"], out["size"] = lagged.mean(axis=1), np.sqrt(squares / (n - 1))[:, 0]
     out["kind"] = records.models.kinds[noise[:, 0]]
     empty = np.flatnonzero((counts == 0) & ((out["kind"] > WHITE) | (not brief)))
@@ -70,9 +72,9 @@ def described(
         out["margin"][unnamed] = np.nan
     suspect = np.flatnonzero((counts > 1) | (counts > 0) & (out["kind"] > SHORT))
     if warn and len(suspect):
-        out["wanders"][suspect] = (
-            _as_a_walk(as_scored, suspect) > scores_of(shown)[suspect] + _WANDERS
-        )
+        lead = _as_a_walk(as_scored, suspect) - scores_of(shown)[suspect]
+        out["wanders"][suspect] = lead > _WANDERS
+        out["wanders_clearly"][suspect] = lead > _WANDERS_CLEARLY
     return out
 
 

@@ -20,6 +20,7 @@ from roufcp_accessor.core.curves import BEND, CURVATURE_OF, CURVE_OF, FIRST_CURV
 from roufcp_accessor.core.model import priors
 from roufcp_accessor.core.model.fitted import fit_models
 from roufcp_accessor.core.model.records import records_of
+from roufcp_accessor.core.model.score import NEARBY
 from roufcp_accessor.core.model.series import RAMPS
 from roufcp_accessor.core.noise.models import WHITE, catalogue
 
@@ -272,13 +273,14 @@ class Reference:
     def support(self, ramp, variance, model, channel):
         """The observations that would tell its size as well, in white noise."""
         onset, end, _ = ramp
-        loudness = np.mean(self.scales[channel, [onset, (onset + end) // 2, end]] ** 2)
-        return self.bank.pulse_variance[model, int(np.log2(end - onset))] / variance / loudness
+        weight = np.mean(self.scales[channel, max(onset - NEARBY, 0) : end + NEARBY + 1] ** 2)
+        return self.bank.pulse_variance[model, int(np.log2(end - onset))] / variance / weight
 
     def skew_correction(self, ramp, strength, support):
         """Half of the χ² beyond the deviance, in Tweedie's family with a power of 1.5."""
         onset, end, _ = ramp
-        kurtosis = self.grain * np.mean(self.scales[:, [onset, (onset + end) // 2, end]] ** 2) - 6
+        weight = np.mean(self.scales[:, max(onset - NEARBY, 0) : end + NEARBY + 1] ** 2)
+        kurtosis = self.grain * weight - 6
         if kurtosis <= 0:
             return 0.0
         count = max(support, end - onset)
