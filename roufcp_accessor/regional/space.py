@@ -1,4 +1,4 @@
-"""Which cells of a DataArray are neighbours, and how large each is."""
+"""Read from a DataArray's coordinates which cells are neighbours, and how large each is."""
 
 from __future__ import annotations
 
@@ -17,26 +17,31 @@ from ..adapters.xarray.places.layout import Layout, earth_dims, lay_out
 from ..core.contract import Floats
 from .lattice import Lattice
 
-_NOT_SPACE = re.compile(
+#: A dimension whose name starts like this lists things that have no neighbours along it.
+_NON_SPATIAL_NAME = re.compile(
     r"member|ens|reali[sz]ation|number|run|model|source|scenario|experiment|variable|band|"
     r"station|site|point|sample|n?cell|node",
     re.IGNORECASE,
 )
+#: A cell without a valid area gets this share of the mean area. It then has almost no weight in a
+#: mean, but can still belong to a region.
+_FALLBACK_AREA_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
 class Space:
-    """A grid's cells in the rows and columns of ``layout``."""
+    """The geometry of a grid, with its cells in the rows and columns of ``layout``."""
 
     layout: Layout
     lattice: Lattice
-    area: Floats  # in any unit
+    #: Each cell's area, relative to the mean.
+    area: Floats
 
 
 def find_space(array: xr.DataArray, time: Hashable) -> Space:
-    """Read the coordinates of every dimension but ``time``."""
+    """Work out the grid's geometry from the coordinates of every dimension but ``time``."""
     cells = array.isel({time: 0}, drop=True)
-    dims = _dimensions(cells, earth_dims(*lon_lat(cells)))
+    dims = _spatial_dims(cells, earth_dims(*lon_lat(cells)))
     cells = cells.squeeze([dim for dim in cells.dims if dim not in dims], drop=True)
     layout = lay_out(cells, dims, *lon_lat(cells))
     for dim, line in zip(dims, layout.lines, strict=False):
@@ -47,25 +52,29 @@ def find_space(array: xr.DataArray, time: Hashable) -> Space:
             )
 
     area = layout.areas()
-    if layout.points is None:
+    if layout.points is None:  # The grid is rectilinear, with one coordinate for each axis.
         for axis, (dim, line) in enumerate(zip(dims, layout.lines, strict=True)):
-            if cells[dim].attrs.get("standard_name") == "grid_latitude":  # about a rotated pole
+            # Cells shrink towards a rotated pole, as they do towards the true one.
+            if cells[dim].attrs.get("standard_name") == "grid_latitude":
                 area = area * np.expand_dims(np.cos(np.radians(line.centres)), 1 - axis)
         lattice = Lattice(layout.shape, layout.wraps)
     else:
         lattice = Lattice(layout.shape, layout.wraps, sphere.stitches(layout.points, area))
-    if (given := _given_area(cells, dims)) is not None:
-        area = layout.arranged(given)
-    usable = np.isfinite(area) & (area > 0)
-    # A cell whose area is not given counts for little, but stays a cell.
-    area = np.where(usable, area, 1e-6 * area[usable].mean() if usable.any() else 1.0)
+    if (declared := _declared_area(cells, dims)) is not None:
+        area = layout.arranged(declared)
+    valid = np.isfinite(area) & (area > 0)
+    area = np.where(valid, area, _FALLBACK_AREA_SHARE * area[valid].mean() if valid.any() else 1.0)
     return Space(layout, lattice, area / area.mean())
 
 
-def _dimensions(cells: xr.DataArray, dims: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
-    """Those of space: ``dims``, which longitude and latitude span, or else any that may be."""
+def _spatial_dims(cells: xr.DataArray, dims: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
+    """Return the two dimensions of space, or raise if the data are not such a grid.
+
+    ``dims`` are those that longitude and latitude span. If there are none, the dimensions are
+    chosen by their names and dtypes.
+    """
     if not dims:
-        dims = tuple(dim for dim in cells.dims if _may_be_space(cells, dim))
+        dims = tuple(dim for dim in cells.dims if _may_be_spatial(cells, dim))
         if len(dims) > 2:
             dims = tuple(dim for dim in dims if cells.sizes[dim] > 1)
     if len(dims) > 2:
@@ -90,12 +99,12 @@ def _dimensions(cells: xr.DataArray, dims: tuple[Hashable, ...]) -> tuple[Hashab
     return dims
 
 
-def _may_be_space(cells: xr.DataArray, dim: Hashable) -> bool:
-    return cells[dim].dtype.kind in "iuf" and not _NOT_SPACE.match(str(dim))
+def _may_be_spatial(cells: xr.DataArray, dim: Hashable) -> bool:
+    return cells[dim].dtype.kind in "iuf" and not _NON_SPATIAL_NAME.match(str(dim))
 
 
-def _given_area(cells: xr.DataArray, dims: tuple[Hashable, ...]) -> Floats | None:
-    """The coordinate that CF's ``cell_measures`` or ``standard_name`` gives as the cells' area."""
+def _declared_area(cells: xr.DataArray, dims: tuple[Hashable, ...]) -> Floats | None:
+    """Return the areas in the coordinate that CF's ``cell_measures`` or ``standard_name`` names."""
     named = re.findall(r"area:\s*(\S+)", references.read(cells, "cell_measures"))
     for name, coordinate in cells.coords.items():
         is_area = name in named or coordinate.attrs.get("standard_name") == "cell_area"

@@ -19,15 +19,18 @@ from roufcp_accessor.regional import tiles
 
 scenes = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/patches.py")))
 pytestmark = pytest.mark.filterwarnings("ignore:The level of region:roufcp_accessor.RoufcpWarning")
-STEP = (6, 0, 4, 30, 0.5, 4.0)  # across the seam
+#: A patch is (row, column, radius, centre in time, half of the duration, size). This one lies
+#: across the seam at longitude 0.
+STEP = (6, 0, 4, 30, 0.5, 4.0)
 
 
-def small(*patches, seed=0, **options):
+def small_field(*patches, seed=0, **options):
     options = {"shape": (12, 24), "n": 60, "smooth": 0.5, **options}
     return scenes.field(np.random.default_rng(seed), patches, **options)
 
 
 def overlap(data, found):
+    """Return the intersection over union of the true patches and the regions that were found."""
     return scenes.overlap(
         data.patch.values, found["mask"].transpose("region", *data.patch.dims).values
     )
@@ -35,7 +38,7 @@ def overlap(data, found):
 
 @pytest.fixture(scope="module")
 def data():
-    return small(STEP, (5, 12, 3, 20, 4, -5.0))
+    return small_field(STEP, (5, 12, 3, 20, 4, -5.0))
 
 
 @pytest.fixture(scope="module")
@@ -63,29 +66,29 @@ def test_the_fields_describe_the_area_weighted_mean(data, found):
 
 
 @pytest.mark.parametrize(("position", "size"), [(45, 4.0), (20, -4.0), (26, 4.0)])
-def test_patches_that_touch_are_told_apart(position, size):
-    data = small((6, 6, 4, 20, 0.5, 4.0), (6, 15, 4, position, 0.5, size))
+def test_patches_that_touch_are_distinguished(position, size):
+    data = small_field((6, 6, 4, 20, 0.5, 4.0), (6, 15, 4, position, 0.5, size))
     found = regions(data)
     assert sorted(found.position.values) == [20, position]
     assert overlap(data, found) > 0.9
 
 
 def test_cells_that_change_twice_are_in_two_regions():
-    found = regions(small((6, 8, 4, 20, 0.5, 4.0), (6, 10, 4, 40, 0.5, -4.0), seed=1))
+    found = regions(small_field((6, 8, 4, 20, 0.5, 4.0), (6, 10, 4, 40, 0.5, -4.0), seed=1))
     assert sorted(found.position.values) == [20, 40]
     assert found["mask"].all("region").sum() > 25
 
 
 def test_a_patch_that_fades_outwards_is_one_region():
-    data = small(shape=(24, 24))
+    data = small_field(shape=(24, 24))
     bump = 8 * np.exp(-((data.lat / 30) ** 2) - ((data.lon - 180) / 90) ** 2)
     assert regions(data + bump * (data.time >= data.time[30])).position.values.tolist() == [30]
 
 
-def test_a_shift_too_weak_for_any_cell_is_found_and_not_flattered():
+def test_a_shift_too_weak_for_any_cell_is_found_without_selection_bias():
     sizes, overlaps = [], []
     for seed in range(6):
-        data = small((10, 12, 6, 30, 0.5, 0.6), seed=seed, shape=(20, 24), smooth=0, phi=0)
+        data = small_field((10, 12, 6, 30, 0.5, 0.6), seed=seed, shape=(20, 24), smooth=0, phi=0)
         found = regions(data)
         overlaps.append(overlap(data, found))
         sizes.append(found.magnitude[0] / (0.6 * data.patch.values[found["mask"][0]].mean()))
@@ -96,7 +99,7 @@ def test_a_shift_too_weak_for_any_cell_is_found_and_not_flattered():
 @pytest.mark.filterwarnings("ignore::roufcp_accessor.RoufcpWarning")
 def test_persistent_and_coherent_noise_seldom_gives_a_region():
     rng = np.random.default_rng(0)
-    fields = [scenes.slow_modes(rng, small(seed=seed, phi=0.5), [0.8]) for seed in range(10)]
+    fields = [scenes.slow_modes(rng, small_field(seed=seed, phi=0.5), [0.8]) for seed in range(10)]
     assert sum(regions(data).sizes["region"] > 0 for data in fields) <= 2
 
 
@@ -115,8 +118,8 @@ def test_the_unit_does_not_matter(data, found, unit):
     np.testing.assert_allclose(regions(data * unit).magnitude / unit, found.magnitude)
 
 
-def test_a_cycle_gaps_land_and_spikes_are_no_regions():
-    data = scenes.with_months(small((6, 8, 4, 200, 6, 1.5), n=360)) + 280
+def test_a_cycle_gaps_land_and_outliers_are_no_regions():
+    data = scenes.with_months(small_field((6, 8, 4, 200, 6, 1.5), n=360)) + 280
     data = data + 10 * (data.lon > 120)
     data.values[np.random.default_rng(0).random(data.shape) < 0.2] = np.nan
     data[:, :, 16:19], data[:90, 4:8, 9:11], data[50, 6, 7] = np.nan, np.nan, 1e20
@@ -131,7 +134,7 @@ def test_a_cycle_gaps_land_and_spikes_are_no_regions():
 
 
 def test_a_shared_trend_can_be_taken_as_no_change():
-    data = small(STEP) + np.linspace(0, 5, 60)[:, None, None]
+    data = small_field(STEP) + np.linspace(0, 5, 60)[:, None, None]
     assert regions(data).area_fraction.max() > 0.7
     found = regions(data, detrend=True)
     assert found.position.values.tolist() == [30]
@@ -148,11 +151,11 @@ def test_data_without_noise():
 
 
 def test_the_order_of_cells_times_and_dimensions_does_not_matter(data, found):
-    turned = data.assign_coords(lon=(data.lon + 180) % 360 - 180).roll(lon=5, roll_coords=True)
-    turned = turned.isel(lat=slice(None, None, -1), time=slice(None, None, -1))
-    again = regions(turned.transpose("lon", "time", "lat").expand_dims(level=[850]))
+    reordered = data.assign_coords(lon=(data.lon + 180) % 360 - 180).roll(lon=5, roll_coords=True)
+    reordered = reordered.isel(lat=slice(None, None, -1), time=slice(None, None, -1))
+    again = regions(reordered.transpose("lon", "time", "lat").expand_dims(level=[850]))
     assert again["mask"].dims == ("region", "lon", "lat")
-    assert overlap(turned, again) > 0.95
+    assert overlap(reordered, again) > 0.95
     np.testing.assert_array_equal(again.center, found.center)
     np.testing.assert_array_equal(again.position, 59 - found.position)
 
@@ -174,9 +177,9 @@ def test_two_dimensional_coordinates_and_a_model_calendar(data, found):
 
 @pytest.mark.parametrize("size", [1.2, 4.0])
 def test_a_large_grid_is_searched_in_blocks_and_outlined_in_cells(monkeypatch, size):
-    monkeypatch.setattr(tiles, "_MOST_VALUES", 10_000)
-    monkeypatch.setattr(tiles, "_TILE", 10_000)
-    data = small((15, 0, 10, 30, 0.5, size), shape=(31, 47))
+    monkeypatch.setattr(tiles, "_MAX_CUBE_VALUES", 10_000)
+    monkeypatch.setattr(tiles, "_VALUES_PER_TILE", 10_000)
+    data = small_field((15, 0, 10, 30, 0.5, size), shape=(31, 47))
     found = regions(data)
     assert overlap(data, found) > (0.97 if size == 4 else 0.85)
     xr.testing.assert_identical(regions(data.chunk(lat=7, time=11)), found)
@@ -188,10 +191,10 @@ def test_any_chunks_give_the_same_answer(data, found, chunks):
 
 
 def test_a_lazy_grid_is_never_in_memory_whole(data, monkeypatch):
-    monkeypatch.setattr(tiles, "_TILE", 1000)
+    monkeypatch.setattr(tiles, "_VALUES_PER_TILE", 1000)
     sizes = []
     with dask.callbacks.Callback(
-        posttask=lambda _, out, *rest: sizes.append(getattr(out, "size", 0))
+        posttask=lambda _, out, *unused: sizes.append(getattr(out, "size", 0))
     ):
         assert regions(data.chunk(lat=4, lon=4)).sizes["region"] == 2
     assert 0 < max(sizes) <= 1000
@@ -201,7 +204,7 @@ def test_fewer_regions_are_the_first_ones(data, found):
     xr.testing.assert_equal(regions(data, max_regions=1), found.isel(region=[0]))
 
 
-def test_a_coordinate_gives_up_a_name_that_the_result_needs(data):
+def test_a_coordinate_is_renamed_if_the_result_needs_its_name(data):
     found = regions(data.rename(patch="region").assign_coords(mask=data.lat > 0))
     assert {"input_region", "input_mask"} <= set(found.coords)
     assert found["mask"].dims == ("region", "lat", "lon")
@@ -211,14 +214,14 @@ def test_a_coordinate_gives_up_a_name_that_the_result_needs(data):
 @pytest.mark.parametrize("count", [0, 2])
 @pytest.mark.parametrize("engine", ["netcdf4", "zarr"])
 def test_a_result_can_be_stored_and_plotted(data, found, tmp_path, figures, engine, count):
-    result = found if count else regions(small())
+    result = found if count else regions(small_field())
     (result.to_zarr if engine == "zarr" else result.to_netcdf)(tmp_path / "regions")
     stored = xr.load_dataset(tmp_path / "regions", engine=engine)
     xr.testing.assert_equal(stored, result)
     assert np.size(stored.roufcp.plot()) == 1 + count
 
 
-def test_nothing_in_a_short_random_walk_is_inconclusive():
+def test_finding_nothing_in_a_short_random_walk_is_inconclusive():
     walk = np.random.default_rng(2).normal(size=(12, 1, 1)).cumsum(axis=0) + np.zeros((12, 4, 4))
     with pytest.warns(RoufcpWarning, match="inconclusive"):
         found = regions(xr.DataArray(walk, dims=("time", "y", "x")))
@@ -250,7 +253,7 @@ def test_nothing_in_a_short_random_walk_is_inconclusive():
         (lambda d: pd.Series(d.values[:, 0, 0]), TypeError, "DataArray"),
     ],
 )
-def test_what_is_no_grid_is_refused(data, spoil, error, words):
+def test_input_that_is_not_a_grid_is_refused(data, spoil, error, words):
     with pytest.raises(error, match=words):
         spoil(data).roufcp.regions()
 
@@ -273,11 +276,11 @@ def test_regions_explain_where_when_and_how_much(data, found, tmp_path):
     assert data.roufcp.explain(stored) == found.roufcp.explain()
     assert "Region 1" not in found.where(found.magnitude < 0).roufcp.explain()
     assert "in this selection" in found.isel(region=[]).roufcp.explain()
-    assert regions(small(n=200)).roufcp.explain().startswith("No region changed")
+    assert regions(small_field(n=200)).roufcp.explain().startswith("No region changed")
 
 
-def test_a_laxer_alpha_only_adds_regions():
-    data = small((6, 8, 4, 30, 0.5, 1.0), (3, 18, 2, 20, 0.5, 0.6), seed=3)
+def test_a_larger_alpha_only_adds_regions():
+    data = small_field((6, 8, 4, 30, 0.5, 1.0), (3, 18, 2, 20, 0.5, 0.6), seed=3)
     lax = regions(data, alpha=0.9)
     assert lax.p_value.min() < 0.05 < lax.p_value.max()
     for alpha in (0.01, 0.05, 0.3):
@@ -286,7 +289,7 @@ def test_a_laxer_alpha_only_adds_regions():
 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_dropped_rows_are_as_masked_ones(lazy):
-    data = small((6, 8, 5, 30, 0.5, 5.0))
+    data = small_field((6, 8, 5, 30, 0.5, 5.0))
     kept = abs(data.lat) > 10
     masked, dropped = regions(data.where(kept)), data.where(kept, drop=True)
     dropped = regions(dropped.chunk(lat=3) if lazy else dropped)
@@ -303,13 +306,13 @@ def test_a_row_without_a_latitude_must_be_empty(data):
 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_sums_over_tiles_are_not_all_kept(monkeypatch, lazy):
-    monkeypatch.setattr(tiles, "_TILE", 1)
+    monkeypatch.setattr(tiles, "_VALUES_PER_TILE", 1)
     values = np.ones((8, 8, 20))
-    coarsening = tiles.Coarsening.of((8, 8), Timeline.regular(20))
+    coarsening = tiles.Coarsening.for_grid((8, 8), Timeline.regular(20))
     source = tiles.Tiles(dask.array.from_array(values, 4) if lazy else values, None, coarsening)
     with dask.config.set(scheduler="synchronous"):
         tracemalloc.start()
-        total = source.total(lambda at: lambda _: {0: np.ones(10**5)}, np.ones((8, 8), bool))
+        total = source.total(lambda tile: lambda _: {0: np.ones(10**5)}, np.ones((8, 8), bool))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert set(total[0]) == {64}
