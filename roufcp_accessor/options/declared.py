@@ -1,4 +1,4 @@
-"""Every option: its default, its check and its help text, and how options bear on each other."""
+"""Each option's default, check and help text, and the rules for combining options."""
 
 # ruff: noqa: RUF009 - `_option` returns a dataclass field
 
@@ -15,18 +15,26 @@ from ..errors import suggestion
 from . import checks
 from .checks import Given
 from .durations import Duration, Spacing
-from .keywords import KEYWORDS, names_taken
+from .keywords import KEYWORDS, option_names
 
 Season: TypeAlias = Literal["auto"] | int | Duration | tuple[int | Duration, ...] | None
 
-_LENGTH = "float or duration, optional"
+#: The help shows this as the type of ``fuzziness`` and ``roughness``.
+_LENGTH_TYPE = "float or duration, optional"
+#: These verbs return the paper's curves, which are defined for a single window.
 _ONE_WINDOW_VERBS = ("regularity", "entropy")
 
-#: What ``method="paper"`` does without.
-_PAPER: dict[str, Any] = {"season": None, "noise": "iid", "refine": False, "detrend": False}
+#: ``method="paper"`` fixes these options, since it has no cycle, noise model, fit or trend.
+_FIXED_BY_PAPER: dict[str, Any] = {
+    "season": None,
+    "noise": "iid",
+    "refine": False,
+    "detrend": False,
+}
 
 
 def _option(default: Any, check: checks.Check, kind: str, text: str) -> Any:
+    """Declare a field of ``Options``. The help shows ``kind`` as its type, above ``text``."""
     if default is None:
         check = checks.optional(check)
     return field(default=default, metadata={"check": check, "kind": kind, "text": text})
@@ -59,13 +67,13 @@ class Options:
     fuzziness: float | Duration | None = _option(
         None,
         checks.width,
-        _LENGTH,
+        _LENGTH_TYPE,
         "The paper's Δ: half the width of the fuzzy boundary. Follows the window by default.",
     )
     roughness: float | Duration | None = _option(
         None,
         checks.width,
-        _LENGTH,
+        _LENGTH_TYPE,
         "The paper's w: the width of the tolerance function. Follows the window by default.",
     )
     alpha: float | None = _option(
@@ -119,8 +127,9 @@ class Options:
         None,
         checks.data,
         "pandas or xarray object, optional",
-        "Records with no forced change, of any length, for the same cells or columns. They tell "
-        "the noise's memory. Further dimensions, or column levels, are further runs.",
+        "Records with no forced change, of any length, for the same cells or columns. They are "
+        "used to estimate the noise's memory. Further dimensions, or column levels, are further "
+        "runs.",
     )
     ensemble: Hashable = _option(
         None,
@@ -140,7 +149,8 @@ class Options:
         None,
         checks.data_or_names,
         "pandas or xarray object, or name, optional",
-        "Each value's standard error, likewise. It sets the values' relative weights.",
+        "Each value's standard error, given as ``covariates`` are. It sets the values' relative "
+        "weights.",
     )
     season: Season = _option(
         "auto",
@@ -212,7 +222,8 @@ class Options:
         None,
         checks.autocovariance,
         "float or 1-D array, optional",
-        "Likewise the variance of R(t), or its autocovariance by lag.",
+        "The variance of R(t) with no change, or its autocovariance by lag. Used as ``null_mean`` "
+        "is.",
     )
     joint: Hashable = _option(
         False,
@@ -231,7 +242,7 @@ class Options:
         None,
         checks.labels,
         "label or list of labels, optional",
-        "pandas: the columns or index levels that tell the series of a long table apart.",
+        "pandas: the columns or index levels that identify each series of a long table.",
     )
     dim: Hashable = _option(
         None,
@@ -289,38 +300,41 @@ class Options:
         return any(isinstance(length, Duration) for length in lengths)
 
     def settings_at(self, spacing: Spacing | None) -> Settings:
-        """The engine's settings, with durations counted in steps of ``spacing``."""
+        """Return the engine's settings, with durations counted in steps of ``spacing``."""
 
-        def count(name: str, length: Any, least: int = 0) -> Any:
+        def in_observations(name: str, length: Any, minimum: int = 0) -> Any:
+            """Convert a duration. An option with a ``minimum`` is a count, and is rounded."""
             if not isinstance(length, Duration):
                 return length
-            steps = _observations(name, length, spacing, least)
-            return round(steps) if least else steps
+            steps = _observations(name, length, spacing, minimum)
+            return round(steps) if minimum else steps
 
-        windows = {count("window", window, 2) for window in self.window or ()}
-        lengths = {
+        windows = {in_observations("window", window, minimum=2) for window in self.window or ()}
+        min_magnitude = self.min_magnitude or 0.0
+        converted = {
             "windows": tuple(sorted(windows)) or None,
-            "fuzziness": count("fuzziness", self.fuzziness),
-            "roughness": count("roughness", self.roughness),
-            "min_distance": count("min_distance", self.min_distance, 1),
+            "fuzziness": in_observations("fuzziness", self.fuzziness),
+            "roughness": in_observations("roughness", self.roughness),
+            "min_distance": in_observations("min_distance", self.min_distance, minimum=1),
+            "threshold": self.threshold or 1.0,
+            # As text, ``min_magnitude`` is a percentage such as "5%".
+            "least_size": 0.0 if isinstance(min_magnitude, str) else min_magnitude,
+            "least_percent": float(min_magnitude[:-1]) if isinstance(min_magnitude, str) else 0.0,
         }
-        least = self.min_magnitude or 0.0
-        lengths["threshold"] = self.threshold or 1.0
-        lengths["least_size"] = 0.0 if isinstance(least, str) else least
-        lengths["least_percent"] = float(least[:-1]) if isinstance(least, str) else 0.0
-        same = {
+        # No option sets ``brief`` or ``curves``. All other settings are options of the same name.
+        copied = {
             f.name: getattr(self, f.name)
             for f in fields(Settings)
-            if f.name not in {*lengths, "brief", "curves"}
+            if f.name not in {*converted, "brief", "curves"}
         }
-        return Settings(**same, **lengths)
+        return Settings(**copied, **converted)
 
     def attrs(self) -> dict[str, Any]:
-        """The version and the options that are set, as values that NetCDF and JSON can hold."""
+        """Return the version and the options that are set, in types that NetCDF and JSON hold."""
         record: dict[str, Any] = {"roufcp_accessor_version": __version__}
         for option in fields(self):
             value = getattr(self, option.name)
-            # None is a choice only where it is not the default.
+            # None is recorded only where it differs from the default.
             if option.name != "progress" and (value is not None or option.default is not None):
                 record[option.name] = _storable(value)
         return record
@@ -337,7 +351,7 @@ def read_options(verb: str, library: str, given: Mapping[str, Any]) -> Options:
             )
         values["season"] = None
     options = Options(**values)
-    _check_agreement(verb, options, given)
+    _check_compatible(verb, options, given)
     if library == "pandas" and not isinstance(options.joint, bool):
         raise TypeError(
             f"joint must be True or False on pandas objects, not {options.joint!r}. Select the "
@@ -346,7 +360,7 @@ def read_options(verb: str, library: str, given: Mapping[str, Any]) -> Options:
     if library == "xarray" and options.ensemble is True:
         raise TypeError("On xarray, ensemble= takes the name of the members' dimension.")
     if options.method == "paper":
-        return replace(options, **_PAPER)
+        return replace(options, **_FIXED_BY_PAPER)
     if options.measure == "precomputed":
         return replace(options, season=None)
     return options
@@ -357,11 +371,14 @@ def _is_season(measure: Any) -> bool:
 
 
 def _check_names(verb: str, library: str, given: Mapping[str, Any]) -> None:
-    valid = names_taken(verb)
+    """Refuse keywords that the verb does not take, or that belong to the other library."""
+    valid = option_names(verb)
     for name in given:
         if name not in valid:
-            others = [f"{other}()" for other, names in KEYWORDS.items() if name in names]
-            hint = f" It is for {', '.join(others)}." if others else suggestion(name, valid)
+            other_verbs = [f"{other}()" for other, names in KEYWORDS.items() if name in names]
+            hint = (
+                f" It is for {', '.join(other_verbs)}." if other_verbs else suggestion(name, valid)
+            )
             raise TypeError(
                 f"{verb}() has no option {name!r}.{hint} Valid options: {', '.join(valid)}."
             )
@@ -374,39 +391,48 @@ def _check_names(verb: str, library: str, given: Mapping[str, Any]) -> None:
         )
 
 
-def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> None:
+def _check_compatible(verb: str, options: Options, given: Mapping[str, Any]) -> None:
     """Refuse options that contradict each other."""
-    paper, precomputed = options.method == "paper", options.measure == "precomputed"
-    several = len(options.window or ()) > 1
-    period = options.season not in (None, "auto")
-    times = (options.on, *options.on) if isinstance(options.on, tuple) else (options.on,)
-    both = [repr(key) for key in options.by or () if key is not None and key in times]
+    paper = options.method == "paper"
+    precomputed = options.measure == "precomputed"
+    several_windows = len(options.window or ()) > 1
+    period_given = options.season not in (None, "auto")
+    time_keys = (options.on, *options.on) if isinstance(options.on, tuple) else (options.on,)
+    shared_keys = [repr(key) for key in options.by or () if key is not None and key in time_keys]
     if paper:
-        for name, value in _PAPER.items():
+        for name, value in _FIXED_BY_PAPER.items():
             if name in given and getattr(options, name) not in (value, "auto"):
                 raise ValueError(
                     f"method='paper' has no season, noise model, detrending or refinement, so it "
                     f"contradicts {name}={given[name]!r}. Leave out one of the two."
                 )
-    told = [name for name in ("control", "ensemble") if getattr(options, name) is not None]
-    told += ["noise='pooled'"] * (options.noise == "pooled")
-    known = told + [name for name in ("covariates", "errors") if getattr(options, name) is not None]
-    alone = [name for name in known if name != "covariates"]
+    noise_sources = [name for name in ("control", "ensemble") if getattr(options, name) is not None]
+    if options.noise == "pooled":
+        noise_sources.append("noise='pooled'")
+    side_inputs = noise_sources + [
+        name for name in ("covariates", "errors") if getattr(options, name) is not None
+    ]
+    univariate_inputs = [name for name in side_inputs if name != "covariates"]
+    # Each rule is a condition that is an error, and its message. The first that holds is raised.
     rules = [
-        (len(told) > 1, f"{' and '.join(told)} each tell the noise. Give one of them."),
         (
-            bool(known) and (paper or precomputed),
+            len(noise_sources) > 1,
+            f"{' and '.join(noise_sources)} each tell the noise. Give one of them.",
+        ),
+        (
+            bool(side_inputs) and (paper or precomputed),
             f"method='paper' and measure='precomputed' do without the fit that is needed for "
-            f"{' and '.join(known)}. Leave out one of the two.",
+            f"{' and '.join(side_inputs)}. Leave out one of the two.",
         ),
         (
-            bool(alone) and options.joint is not False,
-            f"joint mixes the series, so it contradicts {' and '.join(alone)}. Leave out either.",
+            bool(univariate_inputs) and options.joint is not False,
+            f"joint mixes the series, so it contradicts {' and '.join(univariate_inputs)}. "
+            "Leave out either.",
         ),
         (
-            bool(told) and options.measure in ("variance", "season"),
-            f"{', '.join(told)} tells the noise of the level, which measure={options.measure!r} "
-            "does not watch. Leave out one of the two.",
+            bool(noise_sources) and options.measure in ("variance", "season"),
+            f"{', '.join(noise_sources)} tells the noise of the level, which "
+            f"measure={options.measure!r} does not watch. Leave out one of the two.",
         ),
         (
             verb == "posterior" and options.measure not in ("ttest", "meandiff", "mannwhitney"),
@@ -430,9 +456,9 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
             verb == "emergence" and options.baseline is None,
             "emergence() needs baseline=, a slice of times such as slice('1850', '1900').",
         ),
-        (paper and several, "method='paper' works at one window. Give a single window."),
+        (paper and several_windows, "method='paper' works at one window. Give a single window."),
         (
-            verb in _ONE_WINDOW_VERBS and several,
+            verb in _ONE_WINDOW_VERBS and several_windows,
             f"{verb}() works at one window. Call it once for each window.",
         ),
         (
@@ -451,7 +477,7 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
             "no change. Leave out detrend.",
         ),
         (
-            precomputed and (options.detrend or period),
+            precomputed and (options.detrend or period_given),
             "measure='precomputed' takes the values as R(t), so no trend or season can be removed "
             "from them. Leave out detrend and season.",
         ),
@@ -503,8 +529,8 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
             "entropy(standardize=True). Add that option, or leave them out.",
         ),
         (
-            bool(both),
-            f"{', '.join(both)} cannot be both the time (on=) and a grouping key (by=).",
+            bool(shared_keys),
+            f"{', '.join(shared_keys)} cannot be both the time (on=) and a grouping key (by=).",
         ),
     ]
     for broken, message in rules:
@@ -513,35 +539,39 @@ def _check_agreement(verb: str, options: Options, given: Mapping[str, Any]) -> N
 
 
 def no_dates_error(name: str, duration: Duration) -> ValueError:
-    """The refusal of a duration on an axis without units."""
+    """Return the error for a duration on a time axis that holds no dates or timedeltas."""
     return ValueError(
         f"{name}={duration!r} is a duration, but the time axis holds no dates or timedeltas. "
         f"Give {name} as a number of observations, or give the data a date axis."
     )
 
 
-def span_error(name: str, duration: Duration, steps: float, step: float, least: int) -> ValueError:
-    """The refusal of a duration that spans too few or too many ``steps`` of ``step`` days."""
+def span_error(
+    name: str, duration: Duration, steps: float, step: float, minimum: int
+) -> ValueError:
+    """Return the error for a duration that spans too few or too many steps of ``step`` days."""
     return ValueError(
         f"{name}={duration!r} spans {steps:.3g} observations at a sampling step of {step:.4g} "
-        f"days. It must span from {least} to {checks.MAX_LENGTH:,}."
+        f"days. It must span from {minimum} to {checks.MAX_LENGTH:,}."
     )
 
 
-def _observations(name: str, duration: Duration, spacing: Spacing | None, least: int) -> float:
+def _observations(name: str, duration: Duration, spacing: Spacing | None, minimum: int) -> float:
+    """Return the number of sampling steps in a duration, or raise if it is out of range."""
     if spacing is None:
         raise no_dates_error(name, duration)
     steps = duration.observations(spacing)
-    if math.isnan(steps):  # fewer than two times: too short, whatever the length
-        return max(least, 1)
+    if math.isnan(steps):  # With under two times there is no step, and nothing will be searched.
+        return max(minimum, 1)
     if name == "min_distance":
-        return max(steps, least)
-    if round(steps) < least or steps > checks.MAX_LENGTH:
-        raise span_error(name, duration, steps, spacing.step, least)
+        return max(steps, minimum)
+    if round(steps) < minimum or steps > checks.MAX_LENGTH:
+        raise span_error(name, duration, steps, spacing.step, minimum)
     return steps
 
 
 def _storable(value: Any) -> str | int | float:
+    """Convert an option's value to a string or a number, for a result's ``attrs``."""
     if isinstance(value, tuple):
         if len(value) == 1:
             return _storable(value[0])

@@ -1,4 +1,4 @@
-"""Lengths given as time, such as ``"90D"`` or ``"10 years"``."""
+"""Read lengths that are given as time, such as ``"90D"`` or ``"10 years"``."""
 
 from __future__ import annotations
 
@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_SECONDS_PER_DAY = 86400
+
+#: This matches an optional count and a unit. It ignores an anchor, such as the "-DEC" of "2QE-DEC".
 _COUNT_AND_UNIT = re.compile(
     r"(\d+\.?\d*|\.\d+)?\s*([A-Za-z]+)(?:-(?:\d?[A-Z]{3}|\d\d?|[NL]-[A-Z\d-]+))?"
 )
 
-#: Units that ``pandas.Timedelta`` does not read in every version, as (days, months).
+#: These are the lengths, as (days, months), of units that ``pandas.Timedelta`` does not read in
+#: every version.
 _UNITS = {
     unit: size
     for units, size in [
@@ -23,14 +27,14 @@ _UNITS = {
         ("Q QS QE BQ BQS BQE quarter quarters", (0, 3)),
         ("M MS ME BM BMS BME CBM CBMS CBME WOM LWOM mo month months", (0, 1)),
         ("SM SMS SME", (0, 1 / 2)),
-        ("RE", (364, 0)),  # fiscal years of 52 or 53 weeks
+        ("RE", (364, 0)),  # A fiscal year has 52 or 53 weeks.
         ("REQ", (91, 0)),
         ("W w week weeks", (7, 0)),
-        ("B C", (7 / 5, 0)),
+        ("B C", (7 / 5, 0)),  # A week has five business days.
         ("D d", (1, 0)),
         ("H bh cbh BH CBH", (1 / 24, 0)),
         ("T", (1 / 1440, 0)),
-        ("S", (1 / 86400, 0)),
+        ("S", (1 / _SECONDS_PER_DAY, 0)),
     ]
     for unit in units.split()
 }
@@ -58,25 +62,28 @@ class Duration:
         return repr(self.text)
 
     def observations(self, spacing: Spacing) -> float:
-        """How many sampling steps it spans."""
+        """Return the number of sampling steps that the duration spans, without rounding."""
         return (self.days + self.months * spacing.year / 12) / spacing.step
 
 
 def read_duration(value: Any) -> Duration | None:
-    """The positive duration that ``value`` stands for, or None if it is not one."""
+    """Return the positive duration that ``value`` stands for, or None if it is not one."""
     try:
         days, months = _days_and_months(value)
     except (ValueError, TypeError, OverflowError):
         return None
     text = value.freqstr if isinstance(value, pd.offsets.BaseOffset) else str(value)
+    # Only the sign matters here, so a month of 30 days is close enough.
     return Duration(text, days, months) if days + 30 * months > 0 else None
 
 
 def _days_and_months(value: Any) -> tuple[float, float]:
+    """Split a duration into days and calendar months. Raise an error if it cannot be read."""
     if type(value) is pd.DateOffset:
         parts: dict[str, Any] = dict(value.kwds) or {"days": 1}
         months = 12 * parts.pop("years", 0) + parts.pop("months", 0)
-        return value.n * datetime.timedelta(**parts).total_seconds() / 86400, value.n * months
+        seconds = datetime.timedelta(**parts).total_seconds()
+        return value.n * seconds / _SECONDS_PER_DAY, value.n * months
     if isinstance(value, datetime.timedelta):
         return value / datetime.timedelta(days=1), 0
     if isinstance(value, pd.offsets.CustomBusinessDay):
@@ -84,7 +91,8 @@ def _days_and_months(value: Any) -> tuple[float, float]:
     text = value.freqstr if isinstance(value, pd.offsets.BaseOffset) else str(value).strip()
     match = _COUNT_AND_UNIT.fullmatch(text)
     if match and match[2] in _UNITS:
-        count, (days, months) = float(match[1] or 1), _UNITS[match[2]]
+        count = float(match[1] or 1)
+        days, months = _UNITS[match[2]]
         return count * days, count * months
     if not re.search("[A-Za-z:]", text):
         raise ValueError("pandas would read a bare number as nanoseconds")

@@ -1,4 +1,4 @@
-"""Which options each verb takes, typed for editors and type checkers."""
+"""The options that each verb takes, with types for editors and type checkers."""
 
 import datetime
 from collections.abc import Callable, Hashable, Sequence
@@ -122,9 +122,10 @@ class EffectKeywords(TrendKeywords, total=False):
     detrend: bool
 
 
-#: The options that say which question is asked. They may be given by position.
+#: For each question, these options define what is asked. They may be given by position.
 ASKED = {"trend": (), "effect": ("at", "until"), "emergence": ("baseline", "threshold")}
 
+#: These are the names of each verb's options, apart from ``measure``.
 KEYWORDS: dict[str, tuple[str, ...]] = {
     verb: (*ASKED.get(verb, ()), *keywords.__annotations__)
     for verb, keywords in {
@@ -147,6 +148,6 @@ KEYWORDS: dict[str, tuple[str, ...]] = {
 }
 
 
-def names_taken(verb: str) -> tuple[str, ...]:
-    """Every option of a verb. All but the three questions take a measure."""
+def option_names(verb: str) -> tuple[str, ...]:
+    """Return the names of all of a verb's options. All but the three questions take a measure."""
     return KEYWORDS[verb] if verb in ASKED else ("measure", *KEYWORDS[verb])

@@ -1,3 +1,5 @@
+"""Durations that are given as pandas offsets."""
+
 import pandas as pd
 import pytest
 from pandas import offsets

@@ -24,7 +24,7 @@ def test_every_option_is_a_keyword_of_some_verb():
     assert {"measure"}.union(*KEYWORDS.values()) == {field.name for field in fields(Options)}
 
 
-def test_the_defaults_are_the_engines():
+def test_the_defaults_match_the_engines_settings():
     assert axis("D").settings(Options()) == Settings()
 
 
@@ -123,7 +123,7 @@ def test_a_bad_value_is_refused_by_name(name, values):
         ("detect", {"on": "a", "by": ["a"]}, "both the time"),
     ],
 )
-def test_options_that_do_not_go_together(verb, given, message):
+def test_options_that_contradict_each_other_are_refused(verb, given, message):
     with pytest.raises((ValueError, TypeError), match=message):
         read_options(verb, "pandas", given)
 
@@ -134,7 +134,7 @@ def test_the_papers_method_switches_off_what_it_lacks(given):
     assert (options.season, options.noise, options.refine) == (None, "iid", False)
 
 
-def test_options_can_be_stored_and_sent():
+def test_options_can_be_stored_pickled_and_tokenized():
     options = Options(measure=max, window=[5, "9D"], alpha=None, by=["a", 1])
     copy = pickle.loads(pickle.dumps(options))
     assert copy == options
@@ -150,6 +150,6 @@ def test_options_can_be_stored_and_sent():
 
 
 @pytest.mark.parametrize("windows", [range(2, 10**30), np.broadcast_to(5, 10**12)])
-def test_an_absurd_list_of_windows_is_refused_unread(windows):
+def test_an_absurd_list_of_windows_is_refused_without_reading_it_all(windows):
     with pytest.raises(ValueError, match="window lists more than"):
         read_options("detect", "pandas", {"window": windows})
