@@ -131,7 +131,7 @@ def summary(
         - ``inconclusive``: nothing was found, where the noise or a cycle may hide a change
         - ``autocorrelation``, ``noise``, ``noise_sd``: the noise's lag-1 correlation, kind and size
         - ``cycles``: those removed, such as ``"annual, weekly"``; ``""`` for none
-        - ``n_outliers``: the spikes and fill values that were set aside
+        - ``n_outliers``: the outliers and fill values that were set aside
         - ``residual_p``: the Ljung–Box test on what the noise model leaves; low if it fits badly
         - ``net_change``: ``fitted`` at the last valid observation, less that at the first
         - ``value_kind``: "continuous", "yes or no", "counts", "amounts", "bounded" or "rounded"
@@ -155,10 +155,10 @@ def explain(
 ) -> str:
     """What was found, in a few lines of plain words. Lazy input is computed.
 
-    It tells each change, what was removed and what the noise is like; and, if nothing was found,
-    how large a change could have been missed and what to try. For more than four series it gives
-    counts and the strongest few. A result can explain itself, all but the cycles and the noise.
-    That of ``regions`` tells where, when and by how much each region changed. Those of
+    It describes each change, what was removed and what the noise is like; and, if nothing was
+    found, how large a change could have been missed and what to try. For more than four series it
+    gives counts and the strongest few. A result can explain itself, all but the cycles and the
+    noise. That of ``regions`` says where, when and by how much each region changed. Those of
     ``trend``, ``effect`` and ``emergence`` give their answers in words.
 
     Parameters

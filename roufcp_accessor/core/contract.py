@@ -112,12 +112,12 @@ class Cycle:
 class Pool(NamedTuple):
     """The noises that the series of a field have."""
 
-    marks: Floats  # (model, octave): by which each is known
+    wavelet_variances: Floats  # (model, octave): their logarithms, by which a model is recognised
     counts: Floats  # the series that have it
 
 
 class Known(NamedTuple):
-    """What a user knows beside a block. Each is shaped ``(series, any, time)``, with one row for
+    """What else a user knows of a block. Each is shaped ``(series, any, time)``, with one row for
     all series or a row for each. A time that lacks a covariate or an error is left out.
     """
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import findings, partial, scale_choice
-from .background import bridges, fill_values, value_kinds
-from .background.demodulation import demodulated
+from .background import fill_values, filled_gaps, value_kinds
+from .background.cycles.demodulation import demodulated
 from .calibrated import known_noise
 from .calibrated.pipeline import Analysis
 from .contract import (
@@ -37,7 +37,8 @@ from .fit import redrawing, regimes
 from .measures.binding import call_measure
 from .output import proportions
 from .output.small_changes import without_small_changes
-from .output.tables import note_what_is_unused, tables_of
+from .output.summaries import note_what_is_unused
+from .output.tables import tables_of
 from .pieces import Piece, pieces_of
 from .questions.asking import ask
 from .whiteness import ljung_box
@@ -85,7 +86,7 @@ def without_fills(block: NDArray[Any], timeline: Timeline, settings: Settings) -
     values = np.array(block, dtype=np.float64, order="C")
     if settings.fits:
         fill_values.blank(values)
-        bridges.blank(values)
+        filled_gaps.blank(values)
     return values
 
 
@@ -141,7 +142,7 @@ def posterior(
     block: NDArray[Any], timeline: Timeline, settings: Settings
 ) -> tuple[Floats, NDArray[Any]]:
     """The parts that ``POSTERIOR`` names, shaped ``(series, channel, part, time)``; and ``SUMMARY``
-    records that tell only what was set aside.
+    records that hold only what was set aside.
     """
     records = np.zeros(len(block), SUMMARY)
     out = np.full((*block.shape[:2], len(POSTERIOR), block.shape[2]), np.nan)
@@ -173,10 +174,8 @@ def answer(
         out[piece.rows], records["p_any"][piece.rows] = own.records, own.records["p_value"]
         note_what_is_unused(records[piece.rows], piece, own.poor_control)
         if curves is not None and own.curves is not None:
-            in_units, rows = (
-                piece.scale.to_data(own.curves[:, None]),
-                np.flatnonzero(piece.lengths(True)),
-            )
+            in_units = piece.scale.to_data(own.curves[:, None])
+            rows = np.flatnonzero(piece.lengths(True))
             for k in range(3):
                 piece.unpack(in_units[rows, 0, k], rows, curves[:, k])
     return out.view(np.float64).reshape(len(block), ANSWER_WIDTH), records, curves
@@ -193,8 +192,8 @@ def coefficients(
     for piece in _pieces(block, timeline, settings, logged=_logged(block, settings, changes)):
         analysis = Analysis(piece, piece.lengths(False), settings)
         analysis.signal_of(_packed_spans(piece, changes)[0])
-        assert analysis.causes is not None
-        parts.append(analysis.causes.coefficients)
+        assert analysis.covariates is not None
+        parts.append(analysis.covariates.coefficients)
     return np.concatenate(parts)
 
 
@@ -206,7 +205,7 @@ def pool(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Pool:
 
 
 def adjusted(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Floats:
-    """The data without their cycles and gross spikes; NaN for a series that cannot be searched."""
+    """The data without their cycles and gross outliers; NaN for a series that is not searched."""
     out, no_changes = np.full(block.shape, np.nan), np.empty(0, findings.RESULT)
     for piece in _pieces(block, timeline, settings):
         signal = Analysis(piece, piece.lengths(True), settings).signal_of(no_changes)
@@ -285,10 +284,8 @@ def _search_on_scale(
     scores = np.full(len(block), np.nan)
     for piece in _pieces(block, timeline, settings, logged=logged):
         lengths, may_choose = piece.lengths(False), scale_choice.is_ours_to_choose(piece, settings)
-        kinds, leads = (
-            np.full(len(lengths), -1),
-            np.full(len(lengths), np.inf if logged else -np.inf),
-        )
+        kinds = np.full(len(lengths), -1)
+        leads = np.full(len(lengths), np.inf if logged else -np.inf)
         if not settings.brief and not may_choose * logged:
             kinds = value_kinds.kinds_of(_as_given(piece), lengths)
         if not logged and (may_choose or not settings.brief):
@@ -314,9 +311,8 @@ def _as_given(piece: Piece) -> Floats:
     """The packed values in the data's units, without the rounding of a way there and back."""
     if not piece.scale.logged.any():
         return piece.packed.values
-    return np.nan_to_num(np.take_along_axis(piece.block, piece.packed.times[:, None], 2)).astype(
-        float
-    )
+    packed = np.take_along_axis(piece.block, piece.packed.times[:, None], 2)
+    return np.nan_to_num(packed).astype(float)
 
 
 def _logged(block: NDArray[Any], settings: Settings, changes: NDArray[Any]) -> Any:
@@ -391,14 +387,14 @@ def _unusable(found: Found) -> NDArray[np.bool_]:
 
 
 def _curves(piece: Piece, settings: Settings, tested: bool) -> Iterator[Curves]:
-    """For a cycle, the windows are by default of whole turns."""
+    """For a cycle, the windows are by default of whole periods."""
     packed, lengths = piece.packed, piece.lengths(True)
     if not regimes.watches_cycle(settings):
         yield from curves(packed, piece.steps, lengths, settings, tested)
         return
     packed, spans = demodulated(packed, piece.steps, lengths, piece.timeline)
-    turns = np.ceil(1.6 * np.sqrt(lengths) / np.maximum(spans, 1)).astype(np.int64)
-    windows = np.minimum(np.maximum(turns, 2) * spans, lengths // 2)
+    n_periods = np.ceil(1.6 * np.sqrt(lengths) / np.maximum(spans, 1)).astype(np.int64)
+    windows = np.minimum(np.maximum(n_periods, 2) * spans, lengths // 2)
     for window in sorted(set(windows.tolist()) - {0}):
         own = replace(settings, windows=settings.windows or (window,))
         yield from curves(packed, piece.steps, lengths * (windows == window), own, tested)
@@ -433,9 +429,8 @@ def _analyse(piece: Piece, settings: Settings) -> tuple[findings.Outcome, regime
     closest = _CANDIDATE_DISTANCE if settings.alpha is None else 1 if refined else 2
     every = found
     found = findings.spaced(found, found["minimum"], max(settings.min_distance or 1, closest))
-    found["is_fitted"] &= (_fitted_counts(found, lengths) == _fitted_counts(every, lengths))[
-        found["series"]
-    ]
+    none_dropped = _fitted_counts(found, lengths) == _fitted_counts(every, lengths)
+    found["is_fitted"] &= none_dropped[found["series"]]
     if not refined:
         findings.give_fuzzy_spans(found, lengths, settings.fuzziness or found["window"] / 4)
     if not fitting:
@@ -460,7 +455,7 @@ def _packed_spans(piece: Piece, changes: NDArray[Any]) -> tuple[NDArray[Any], ND
         times = piece.packed.times[series, : piece.packed.lengths[series]]
         onset, end = np.searchsorted(times, (change["onset"], change["end"]))
         if (
-            piece.packed.fills[series] + piece.packed.bridged[series]
+            piece.packed.n_fills[series] + piece.packed.n_in_filled_gaps[series]
             and not np.isin([change["onset"], change["end"]], times).all()
         ):
             kept[j] = False  # found by a search that took the fill values for data

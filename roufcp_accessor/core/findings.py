@@ -18,7 +18,7 @@ RESULT = np.dtype(
         ("end", np.int64),
         ("kind", np.int64),
         ("intervals", np.int64, (3, 2)),  # of the center, the onset and the end
-        ("widths", np.int64, 2),  # the interval of end - onset; 0 where only the others tell it
+        ("widths", np.int64, 2),  # the interval of end - onset; 0 where only the others imply it
         ("size", np.float64),  # in the first channel; for a bend or a jump, in the slope
         ("size_error", np.float64),  # its standard error at this place; 0 if it has no interval
         ("size_bounds", np.float64, 2),
@@ -28,17 +28,17 @@ RESULT = np.dtype(
         ("nested", np.bool_),  # It was cut from a longer change, or lay within one.
         ("minimum", np.int64),  # the entropy's; the engine makes it the center of a fitted change
         ("window", np.int64),
-        ("log_count", np.float64),  # ln(-ln(1 - p)), which still ranks where p underflows
+        ("cloglog_p", np.float64),  # ln(-ln(1 - p)), which still ranks where p underflows
         ("evidence", np.float64),  # the paper's -H
     ]
 )
 
 #: A series' noise, as the engine reports it. A ``crowded`` one must be searched in pieces.
 #: ``missable`` takes the noise as known; times ``margin`` it is safe to say. If that is large, the
-#: series is ``blind``: with no change found, it is inconclusive.
+#: series is of ``low_power``: with no change found, it is inconclusive.
 NOISE = np.dtype(
-    [("kind", np.int8), ("wanders", np.bool_), ("crowded", np.bool_), ("spikes", np.int64)]
-    + [("wanders_clearly", np.bool_), ("blind", np.bool_), ("near_misses", np.int64)]
+    [("kind", np.int8), ("wanders", np.bool_), ("crowded", np.bool_), ("n_outliers", np.int64)]
+    + [("wanders_clearly", np.bool_), ("low_power", np.bool_), ("near_misses", np.int64)]
     + [(name, np.float64) for name in ("phi", "size", "missable", "margin")]
 )
 
@@ -68,12 +68,15 @@ def unknown_noise(count: int) -> NDArray[Any]:
     return out
 
 
-def p_value(log_count: Floats) -> Floats:
-    """The chance of at least one minimum as deep, when so many are expected."""
-    return -np.expm1(-np.exp(np.minimum(log_count, 10.0)))
+def p_value(cloglog_p: Floats) -> Floats:
+    """The p-value whose complementary log-log, ln(-ln(1 - p)), this is.
+
+    That is ln of how often a record with no change is expected to give such evidence.
+    """
+    return -np.expm1(-np.exp(np.minimum(cloglog_p, 10.0)))
 
 
-def log_count(p: float) -> float:
+def cloglog(p: float) -> float:
     """The inverse of ``p_value``."""
     return math.log(-math.log1p(-p)) if p < 1 else math.inf
 
@@ -93,11 +96,11 @@ def centers(steps: Floats, results: NDArray[Any]) -> Ints:
     return high
 
 
-def at_minima(series: int, positions: Ints, window: int, log_counts: Floats) -> NDArray[Any]:
+def at_minima(series: int, positions: Ints, window: int, cloglog_ps: Floats) -> NDArray[Any]:
     """Results for entropy minima to which nothing was fitted."""
     results = np.zeros(len(positions), RESULT)
     results["series"], results["minimum"] = series, positions
-    results["window"], results["log_count"] = window, log_counts
+    results["window"], results["cloglog_p"] = window, cloglog_ps
     return results
 
 
@@ -108,7 +111,7 @@ def in_order(parts: list[NDArray[Any]]) -> NDArray[Any]:
     return results[np.lexsort((results["onset"], results["series"]))]
 
 
-def stretch_at(
+def segment_at(
     results: NDArray[Any], series: Ints, times: Ints, lengths: Ints
 ) -> tuple[Ints, Ints]:
     """The end of the last result that begins by each time, and the onset of the next."""
@@ -144,7 +147,7 @@ def extremes(results: NDArray[Any], lengths: Ints) -> Ints:
 
 def ranks(results: NDArray[Any], by: Floats | None = None) -> Ints:
     """1 for the lowest of ``by`` in each series; by default, for the smallest p-value."""
-    order = np.lexsort((results["log_count"] if by is None else by, results["series"]))
+    order = np.lexsort((results["cloglog_p"] if by is None else by, results["series"]))
     out = np.empty(len(results), np.int64)
     out[order] = np.arange(1, len(results) + 1)
     return out - np.searchsorted(results["series"], results["series"])
@@ -157,7 +160,7 @@ def spaced(results: NDArray[Any], positions: Ints, distance: int) -> NDArray[Any
     highs = np.searchsorted(line, line + distance)
     kept = highs - lows == 1
     crowded = np.flatnonzero(~kept)
-    for i in crowded[np.argsort(results["log_count"][crowded], kind="stable")]:
+    for i in crowded[np.argsort(results["cloglog_p"][crowded], kind="stable")]:
         kept[i] = not kept[lows[i] : highs[i]].any()
     return results[kept]
 

@@ -1,7 +1,7 @@
 """Joint series whose channels have gaps of their own.
 
-A search takes the times at which all its channels have data. Where that leaves out a stretch, the
-channels that do have data there are searched as well, for the changes in that stretch.
+A search takes the times at which all its channels have data. Where that leaves out a segment, the
+channels that do have data there are searched as well, for the changes in that segment.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .contract import Found, Ints, Status
 
 _SHORTEST = 5  # times in a row; and how near to a search's edge a change cannot be seen by it
-_MOSTLY = 0.8  # of a stretch, in which a channel must have data
+_MOSTLY = 0.8  # of a segment, in which a channel must have data
 _MOST_SEARCHES = 8
 
 #: Searches some channels of one series, and keeps every change.
@@ -30,7 +30,7 @@ def has_gaps(block: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def completed(block: NDArray[Any], found: Found, search: Search) -> Found:
-    """With the changes in the stretches that the search of all channels left out."""
+    """With the changes in the segments that the search of all channels left out."""
     summary, gappy = found.summary.copy(), has_gaps(block)
     parts = [found.changes[~gappy[found.changes["series"]]]]
     for s in np.flatnonzero(gappy).tolist():

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .background.cleaning import Packed, pack
+from .background.packing import Packed, pack
 from .contract import Floats, Ints, Status, Timeline
 from .model.records import SideInputs
 from .noise.given_errors import with_further_scatter
+from .padding import filled_mask
 from .scales import Scale
 
 _PIECE = 2**19  # values worked on at once
@@ -64,7 +65,7 @@ class Piece(NamedTuple):
         if self.scale.logged.any():
             known = np.isfinite(members)
             mean = members.sum(1, where=known, keepdims=True) / known.sum(1, keepdims=True).clip(1)
-        counts = np.isfinite(members).sum(axis=1, keepdims=True)  # one alone tells nothing
+        counts = np.isfinite(members).sum(axis=1, keepdims=True)  # One alone shows no noise.
         return (members - mean) * np.sqrt(counts / np.where(counts > 1, counts - 1, np.nan))
 
     def on_its_scale(self, runs: NDArray[Any]) -> NDArray[Any]:
@@ -115,7 +116,7 @@ def _packed(known: NDArray[Any] | None, packed: Packed) -> Floats | None:
     """At the times of the packed values, and 1 past those."""
     if known is None:
         return None
-    filled = np.arange(known.shape[2]) < packed.lengths[:, None, None]
+    filled = filled_mask(known, packed.lengths)
     return np.where(
         filled, np.take_along_axis(known, packed.times[:, None], 2).astype(np.float64), 1.0
     )

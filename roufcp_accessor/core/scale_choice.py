@@ -93,7 +93,7 @@ def scores(
     # The score has the mean integrated out, so it is a density of one value fewer than there are.
     out[rows] -= (lengths - 1) * np.log(unit) + _CHANGE * counts[rows] / stride
 
-    # The Jacobian is that of the values as they were fitted, with their spikes pulled in.
+    # The Jacobian is that of the values as they were fitted, with their outliers shrunk.
     logs = (
         signal.values[rows] if signal.season is None else signal.values[rows] + signal.season[rows]
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .contract import Floats, Ints
+from .padding import filled_mask
 
 _MOST_LAGS = 10
 _BY_CHANCE = 2.0  # over the root of the length: how far sizes may seem to cluster when they do not
@@ -18,7 +19,7 @@ def ljung_box(innovations: Floats, lengths: Ints) -> Floats:
     """
     from statsmodels.tsa.stattools import q_stat
 
-    filled = np.arange(innovations.shape[2]) < lengths[:, None, None]
+    filled = filled_mask(innovations, lengths)
     x = np.where(filled, innovations, 0.0)
     x -= filled * x.sum(axis=2, keepdims=True) / np.maximum(lengths, 1)[:, None, None]
     sums, fourths = _products(x), _products(x * x)

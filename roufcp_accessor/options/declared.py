@@ -417,7 +417,7 @@ def _check_compatible(verb: str, options: Options, given: Mapping[str, Any]) -> 
     rules = [
         (
             len(noise_sources) > 1,
-            f"{' and '.join(noise_sources)} each tell the noise. Give one of them.",
+            f"{' and '.join(noise_sources)} each estimate the noise. Give one of them.",
         ),
         (
             bool(side_inputs) and (paper or precomputed),
@@ -431,7 +431,7 @@ def _check_compatible(verb: str, options: Options, given: Mapping[str, Any]) -> 
         ),
         (
             bool(noise_sources) and options.measure in ("variance", "season"),
-            f"{', '.join(noise_sources)} tells the noise of the level, which "
+            f"{', '.join(noise_sources)} estimates the noise of the level, which "
             f"measure={options.measure!r} does not watch. Leave out one of the two.",
         ),
         (
@@ -505,7 +505,7 @@ def _check_compatible(verb: str, options: Options, given: Mapping[str, Any]) -> 
             options.measure == "season"
             and verb not in _ONE_WINDOW_VERBS
             and (options.window or options.fuzziness or options.roughness),
-            f"{verb}() with measure='season' compares turns of the cycle, at windows of its own. "
+            f"{verb}() with measure='season' compares periods of the cycle, at windows of its own. "
             "Leave out window, fuzziness and roughness.",
         ),
         (

@@ -1,5 +1,7 @@
-"""Known causes. A first estimate of their effect is taken out, as a cycle is, so that the noise can
-be judged. The search has them as columns, and what it leaves of the effect is fitted at the end.
+"""The linear effect of covariates on packed series.
+
+A first estimate of it is taken out, as a cycle is, so that the noise can be judged. The search then
+has the covariates as columns of its regression, and the estimate is corrected at the end.
 """
 
 from __future__ import annotations
@@ -10,17 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Cycle, Floats, Ints
-from ..fit.states import coefficients
+from ..fit.given_changes import covariate_coefficients
 from ..model.records import SideInputs
-from .cleaning import clear_padding
-from .cycle_removal import Seasonal
-from .cycles import estimate
+from ..padding import clear_padding, first_differences
+from .cycles.estimation import estimate_cycles
+from .cycles.removal import SeasonalAdjustment
+
+_CONSTANT = 1e-12  # A covariate that varies by less than this share of its size is left out.
+_RIDGE = 1e-9  # This keeps the normal equations solvable if covariates are collinear.
 
 
-class Causes:
-    """Takes the ``effect`` of packed ``covariates`` out of ``values``, in place.
+class CovariateEffect:
+    """Takes the first estimate of the ``effect`` out of ``values``, in place.
 
-    It is 0 where each covariate is at its mean, or a flag is not set.
+    The effect is 0 where each covariate is at its mean, and each flag, of 0 or 1, is not set.
     """
 
     def __init__(
@@ -32,32 +37,43 @@ class Causes:
         cycles: tuple[Cycle, ...],
     ) -> None:
         x, n = clear_padding(covariates, lengths), lengths.clip(1)[:, None, None]
-        flags = ((x == 0) | (x == 1)).all(axis=2, keepdims=True)
-        reach = np.abs(x).max(axis=2, keepdims=True) + 1e-300
-        x = clear_padding(x / reach - (x / reach).sum(axis=2, keepdims=True) / n * ~flags, lengths)
+        is_flag = ((x == 0) | (x == 1)).all(axis=2, keepdims=True)
+        largest = np.abs(x).max(axis=2, keepdims=True) + 1e-300
+        x = x / largest
+        x = clear_padding(x - x.sum(axis=2, keepdims=True) / n * ~is_flag, lengths)
         size = np.sqrt((x * x).sum(axis=2, keepdims=True) / n)
-        size = np.where(size > 1e-12, size, np.inf)
-        self._x, self._units = x / size, (reach * size).swapaxes(1, 2)
-        # What is cyclic in a covariate cannot be told from the values' own cycle.
-        self._cyclic = estimate(self._x, times, lengths, cycles, steady=True).total * ~flags
-        self.columns = self._x - self._cyclic
-        y = values - estimate(values, times, lengths, cycles, steady=True).total
-        dx, dy = (clear_padding(np.diff(z), lengths - 1) for z in (self.columns, y))
-        # Differences are nearly blind to changes. A flag that seldom moves they would hardly see.
-        products = np.einsum("skt,sjt->skj", dx, dx) + 1e-9 * np.eye(x.shape[1])
+        size = np.where(size > _CONSTANT, size, np.inf)
+        self._standardised = x / size
+        self._units = (largest * size).swapaxes(1, 2)
+
+        # A covariate's cycle cannot be distinguished from the values' own, so neither is used.
+        cyclic = estimate_cycles(self._standardised, times, lengths, cycles, steady=True).total
+        self._cyclic = cyclic * ~is_flag
+        self.columns = self._standardised - self._cyclic
+        y = values - estimate_cycles(values, times, lengths, cycles, steady=True).total
+
+        # The first estimate is a regression of differences, which changes of level hardly affect.
+        dx, dy = first_differences(self.columns, lengths), first_differences(y, lengths)
+        products = np.einsum("skt,sjt->skj", dx, dx) + _RIDGE * np.eye(x.shape[1])
         sizes = np.linalg.solve(products, np.einsum("skt,sct->skc", dx, dy))
         self.coefficients = sizes.swapaxes(1, 2) / self._units  # (series, channel, covariate)
-        self.effect = np.einsum("skc,skt->sct", sizes, self._x)
+        self.effect = np.einsum("skc,skt->sct", sizes, self._standardised)
         values -= self.effect
 
-    def settle(
-        self, seasonal: Seasonal, shape: int, changes: NDArray[Any], noise: str, side: SideInputs
+    def refit(
+        self,
+        seasonal: SeasonalAdjustment,
+        shape: int,
+        changes: NDArray[Any],
+        noise: str,
+        side: SideInputs,
     ) -> None:
         """Fit the rest of the effect together with the changes, and take that out too."""
         data = seasonal.values, seasonal.steps, seasonal.lengths, changes
-        sizes = coefficients(shape, *data, noise, side._replace(covariates=self.columns))
+        sizes = covariate_coefficients(shape, *data, noise, side._replace(covariates=self.columns))
+        unit = seasonal.unit[..., None]
         seasonal.values -= np.einsum("sck,skt->sct", sizes, self.columns)
-        self.effect += np.einsum("sck,skt->sct", sizes, self._x) * seasonal.unit[..., None]
-        self.coefficients += sizes * seasonal.unit[..., None] / self._units
+        self.effect += np.einsum("sck,skt->sct", sizes, self._standardised) * unit
+        self.coefficients += sizes * unit / self._units
         if (season := seasonal.season) is not None:
             season -= np.einsum("sck,skt->sct", sizes, self._cyclic)

@@ -9,17 +9,20 @@ from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
 
+#: The usual codes: all nines, eights or sevens, and the limits of the integer types.
 _CODE = re.compile(r"-?(9+\.?9*|8888+|7777+|32767|32768|65535|2147483647|2147483648)")
-_OUTERMOST = 4  # distinct values at each end that are looked at
-_PULSE = 3  # observations in a row that may be a regime
-_FEWEST = 3  # times that any number but a code must occur. Two equal spikes may be chance
-_VARIED = 8  # distinct values. Among fewer, one more that is far off may be a state like them
-_BINS = 16
-_EMPTY = 0b1111  # so many bins in a row, with no value in them, make a series suspect
-_FAR = 5.0  # times the range of the other values
-_VAST = 1000.0  # times their size
-_NEAREST = 0.1  # of a value's own size. Any nearer to the others, as 99 is to 100, it is data
-_HUGE = 1e19  # Formats use 1e20 and 9.97e36 as fill values.
+_HUGE = 1e19  # Any larger number is a code too, since formats use 1e20 and 9.97e36.
+_LONG_CODE = 99  # A code of at least this size is seldom data, as 9 often is.
+_OUTERMOST = 4  # So many distinct values at each end of a series' range are looked at.
+_SHORTEST_REGIME = 3  # A value that occurs so many times in a row may be a regime.
+_FEWEST = 3  # Any number but a long code must occur so often, as two equal outliers may be chance.
+_VARIED = 8  # Among fewer distinct values, one more that is far off may be a state like them.
+#: A series is looked at only if its histogram of ``_BINS`` bins has four empty ones in a row.
+_BINS, _FOUR_BITS = 16, 0b1111
+_FAR = 5.0  # A number that is no code must lie so many times the others' range away from them.
+_VAST = 1000.0  # If it comes in runs, it must also be so many times their size.
+#: A value within this share of its own size from the others is data, as 99 is by 100.
+_NEAREST = 0.1
 
 
 def blank(values: Floats, codes_only: bool = False) -> tuple[Floats, Ints]:
@@ -46,8 +49,10 @@ def blank(values: Floats, codes_only: bool = False) -> tuple[Floats, Ints]:
 
 
 def _screen(values: Floats) -> NDArray[np.bool_]:
-    """Flag a wide gap among a series' values, or one negative value well below all others."""
-    y = values * 0.5  # so that the range cannot overflow
+    """A quick screen. Flags a wide gap among a series' values, or a single negative value of -9 or
+    less.
+    """
+    y = values * 0.5  # Halving them keeps their range from overflowing.
     y[np.isinf(y)] = np.nan
     low = np.fmin.reduce(y, axis=2, keepdims=True, initial=np.inf)
     high = np.fmax.reduce(y, axis=2, keepdims=True, initial=-np.inf)
@@ -57,9 +62,10 @@ def _screen(values: Floats) -> NDArray[np.bool_]:
     y -= low
     y *= (_BINS - 0.5) / np.maximum(high - low, 1e-300)
     y[np.isnan(y)] = 0.0
+    # Each series gets one integer, with a bit for each bin that holds a value.
     bins = y.astype(np.int32).view(np.uint32)
     taken = np.bitwise_or.reduce(np.left_shift(np.uint32(1), bins, out=bins), axis=2)
-    suspect |= ((taken[..., None] >> np.arange(_BINS - 4)) & _EMPTY == 0).any(axis=2)
+    suspect |= ((taken[..., None] >> np.arange(_BINS - 4)) & _FOUR_BITS == 0).any(axis=2)
     return suspect & (low < high)[..., 0]
 
 
@@ -73,8 +79,12 @@ def _fills(y: Floats, ranked: Floats) -> list[float]:
     codes = [value for value in candidates if _is_code(value)]
     found: list[float] = []
     for value in candidates:
-        # One code must not vouch for another.
-        others = [value, *found, *(code for code in codes if abs(code) >= min(abs(value), 99))]
+        # Other codes are left out of the comparison, or each would make the others look usual.
+        others = [
+            value,
+            *found,
+            *(code for code in codes if abs(code) >= min(abs(value), _LONG_CODE)),
+        ]
         rest = ranked
         for other in others:
             rest = rest[rest != other]
@@ -88,34 +98,39 @@ def _is_code(value: float) -> bool:
     return any(_CODE.fullmatch(f"{value:.{digits}g}") for digits in (7, 10))
 
 
-def _is_fill(y: Floats, value: float, code: bool, rest: Floats) -> bool:
-    """The more a value looks like a code, and the less like a regime, the nearer it may lie."""
-    trim = 1 + len(rest) // 100  # spikes
-    low, high = float(rest[trim]), float(rest[-1 - trim])
+def _is_fill(y: Floats, value: float, code: bool, others: Floats) -> bool:
+    """The more a value looks like a code, and the less like a regime, the nearer it may lie to the
+    ``others``, which are in order.
+    """
+    trim = 1 + len(others) // 100  # Their range is taken without the outliers.
+    low, high = float(others[trim]), float(others[-1 - trim])
     if low <= value <= high:
         return False
-    place = np.searchsorted(rest, value)
-    gap: float = min(abs(value - near) for near in rest[max(place - 1, 0) : place + 1].tolist())
+    place = np.searchsorted(others, value)
+    gap: float = min(abs(value - near) for near in others[max(place - 1, 0) : place + 1].tolist())
     if gap < _NEAREST * abs(value):
         return False
     spread, size = high - low, max(-low, high)
-    wrong_sign = value < 0 <= float(rest[0])
-    sure = code and abs(value) >= 99
-    if sure and value < 0:
+    wrong_sign = value < 0 <= float(others[0])
+    long_code = code and abs(value) >= _LONG_CODE
+    if long_code and value < 0:
         return wrong_sign or gap > spread / 2
     if _scattered(y, value):
-        if not sure and np.count_nonzero(y == value) < _FEWEST:
+        if not long_code and np.count_nonzero(y == value) < _FEWEST:
             return False
-        varied = int(np.count_nonzero(np.diff(rest))) >= _VARIED
-        far = 0.0 if code and wrong_sign else 1.0 if sure or wrong_sign else _FAR
-        return (sure or varied) and gap > far * spread
-    changes = np.diff(y[y != value])
-    noisy = int(np.count_nonzero(np.diff(np.sign(changes[changes != 0])))) > len(rest) / 10
-    return noisy and gap > spread and abs(value) > (_FAR if sure else _VAST) * size
+        varied = int(np.count_nonzero(np.diff(others))) >= _VARIED
+        far = 0.0 if code and wrong_sign else 1.0 if long_code or wrong_sign else _FAR
+        return (long_code or varied) and gap > far * spread
+    # It comes in runs. That is a regime, unless it is huge and the other values have noise, which
+    # shows as a turning point at one value in ten or more.
+    differences = np.diff(y[y != value])
+    turning_points = int(np.count_nonzero(np.diff(np.sign(differences[differences != 0]))))
+    huge = abs(value) > (_FAR if long_code else _VAST) * size
+    return turning_points > len(others) / 10 and gap > spread and huge
 
 
 def _scattered(y: Floats, value: float) -> bool:
     """Does it come in several runs, mostly too short to be regimes?"""
     edges = np.flatnonzero(np.diff(np.r_[False, y == value, False]))
     runs = edges[1::2] - edges[::2]
-    return len(runs) > 1 and 2 * int(np.sum(runs < _PULSE)) >= len(runs)
+    return len(runs) > 1 and 2 * int(np.sum(runs < _SHORTEST_REGIME)) >= len(runs)

@@ -1,4 +1,7 @@
-"""What kind of values a series holds. The search needs no such name; the user is told it."""
+"""What kind of values a series holds, and within which bounds.
+
+The kind is only reported to the user. The search does not depend on it.
+"""
 
 from __future__ import annotations
 
@@ -7,70 +10,77 @@ from typing import Any
 import numpy as np
 
 from ..contract import Floats, Ints
-from ..noise.grain import is_tied
+from ..noise.ties import is_tied
+from ..padding import filled_mask
 
 KINDS = ("continuous", "yes or no", "counts", "amounts", "bounded", "rounded")
 CONTINUOUS, YES_OR_NO, COUNTS, AMOUNTS, BOUNDED, ROUNDED = range(len(KINDS))
 
-_HELD = 0.05  # the share of the values that lie at a bound
+_AT_A_BOUND = 0.05  # An extreme is a bound if this share of the values, and three, lie at it.
+_SIGNIFICANT = 3.0  # standard errors of the correlation between the level and the noise's size
+_DISPERSION = 0.3, 3.0  # The variance of counts, over their mean, usually lies in this range.
+_COARSE = 30  # Values are called rounded if their range holds fewer units than this.
 _ROUNDING = 1e-9  # A value that is within this share of their range from a bound is at it.
-_BEYOND = 0.01  # of their range
-_FOLLOWS = 3.0  # standard errors of the correlation between the level and the noise's size
-_DISPERSION = 0.3, 3.0  # the variance of counts, over their mean
+_BEYOND = 0.01  # A level may lie outside the range of the values by this share of it.
+_NATURAL_CEILINGS = 0.0, 1.0, 100.0  # of negative values, of fractions and of percentages
 
 
 def kinds_of(values: Floats, lengths: Ints) -> Ints:
     """The place in ``KINDS`` of each packed series' first channel; -1 if it has no length."""
     out = np.full(len(values), -1)
     for n in np.unique(lengths[lengths > 0]).tolist():
-        y = values[lengths == n, 0, :n]
-        whole, positive = (y == np.rint(y)).all(axis=1), (y >= 0).all(axis=1)
-        unit = np.abs(y).max(axis=1, keepdims=True) + 1e-300
-        y = y / unit
-        floor, ceiling = (
-            (y == end(y, axis=1, keepdims=True)).sum(axis=1) for end in (np.min, np.max)
-        )
-        tied, zeros = is_tied(y[:, None], np.full(len(y), n))[:, 0], (y == 0).sum(axis=1)
-        sizes, levels, held = np.abs(np.diff(y)), y[:, 1:] + y[:, :-1], max(_HELD * n, 3)
-        with np.errstate(over="ignore"):
-            dispersion = (
-                np.mean(sizes**2, axis=1) / (np.abs(levels).mean(axis=1) + 1e-300) * unit[:, 0]
-            )
-        follows = _correlation(sizes, levels) * np.sqrt(n) > _FOLLOWS
-        follows &= y.min(axis=1) < 0.5
-        counted = (dispersion > _DISPERSION[0]) & (
-            follows | (zeros > 0) | (dispersion < _DISPERSION[1])
-        )
-        least = np.where(sizes > 0, sizes, np.inf).min(axis=1, keepdims=True)
-        stepped = (np.abs(sizes / least - np.rint(sizes / least)) < 1e-3).all(axis=1)
-        noisy = np.count_nonzero(sizes, axis=1) > 3
-        out[lengths == n] = np.select(
-            [
-                ~noisy,
-                (floor + ceiling == n) & (zeros > 0) & (unit[:, 0] == 1),
-                whole & positive & counted & (ceiling < floor + held),
-                positive & (follows | (zeros >= held)) & (ceiling < held),
-                tied & stepped & (least[:, 0] > np.ptp(y, axis=1) / 30),
-                np.maximum(floor, ceiling) >= held,
-            ],
-            [CONTINUOUS, YES_OR_NO, COUNTS, AMOUNTS, ROUNDED, BOUNDED],
-        )
+        out[lengths == n] = _kinds(values[lengths == n, 0, :n])
     return out
 
 
-def possible_levels(values: Floats, lengths: Ints) -> Floats:
-    """The least and the most that each (series, channel) could be, on average: a little beyond its
-    values, but not past one that they are held at, nor past 0, 1 or 100 if they keep to one side.
-    """
-    filled = np.arange(values.shape[2]) < lengths[:, None, None]
-    low = values.min(2, where=filled, initial=1e308)
-    high = values.max(2, where=filled, initial=-1e308)
-    slack = _BEYOND * high - _BEYOND * low
-    free = ((values == end[..., None]).sum(axis=2, where=filled) < 2 for end in (low, high))
+def _kinds(y: Floats) -> Ints:
+    """For rows without padding."""
+    n, unit = y.shape[1], np.abs(y).max(axis=1) + 1e-300
+    whole, positive = (y == np.rint(y)).all(axis=1), (y >= 0).all(axis=1)
+    y = y / unit[:, None]
+    at_floor = (y == y.min(axis=1, keepdims=True)).sum(axis=1)
+    at_ceiling = (y == y.max(axis=1, keepdims=True)).sum(axis=1)
+    zeros, many = (y == 0).sum(axis=1), max(_AT_A_BOUND * n, 3)
+
+    # The noise's size at each level is read from neighbours: from their difference and their sum.
+    differences, sums = np.abs(np.diff(y)), y[:, 1:] + y[:, :-1]
     with np.errstate(over="ignore"):
-        least, most = low - slack * next(free), high + slack * next(free)
-    for bound in (0.0, 1.0, 100.0):
-        most = np.where(high <= bound, np.minimum(most, bound), most)
+        dispersion = np.mean(differences**2, axis=1) / (np.abs(sums).mean(axis=1) + 1e-300) * unit
+    noise_grows = _correlation(differences, sums) * np.sqrt(n) > _SIGNIFICANT
+    noise_grows &= y.min(axis=1) < 0.5  # The values vary at least twofold.
+    like_poisson = noise_grows | (zeros > 0) | (dispersion < _DISPERSION[1])
+    like_poisson &= dispersion > _DISPERSION[0]
+
+    least = np.where(differences > 0, differences, np.inf).min(axis=1, keepdims=True)
+    on_a_lattice = (np.abs(differences / least - np.rint(differences / least)) < 1e-3).all(axis=1)
+    coarse = is_tied(y[:, None], np.full(len(y), n))[:, 0]
+    coarse &= least[:, 0] > np.ptp(y, axis=1) / _COARSE
+
+    first_that_holds = [
+        (CONTINUOUS, np.count_nonzero(differences, axis=1) <= 3),  # a few steps and no noise
+        (YES_OR_NO, (at_floor + at_ceiling == n) & (zeros > 0) & (unit == 1)),
+        (COUNTS, whole & positive & like_poisson & (at_ceiling < at_floor + many)),
+        (AMOUNTS, positive & (noise_grows | (zeros >= many)) & (at_ceiling < many)),
+        (ROUNDED, coarse & on_a_lattice),
+        (BOUNDED, np.maximum(at_floor, at_ceiling) >= many),
+    ]
+    kinds, conditions = zip(*first_that_holds, strict=True)
+    return np.select(conditions, kinds, CONTINUOUS)
+
+
+def possible_levels(values: Floats, lengths: Ints) -> Floats:
+    """(2, series, channel): the least and the most that a fitted level may be.
+
+    That is a little beyond the values, but not past an extreme that occurs more than once, nor past
+    0, 1 or 100 if the values keep to one side of it.
+    """
+    filled, low, high = _range_of(values, lengths)
+    slack = _BEYOND * high - _BEYOND * low
+    unique = ((values == end[..., None]).sum(axis=2, where=filled) < 2 for end in (low, high))
+    with np.errstate(over="ignore"):
+        least, most = low - slack * next(unique), high + slack * next(unique)
+    for ceiling in _NATURAL_CEILINGS:
+        most = np.where(high <= ceiling, np.minimum(most, ceiling), most)
     return np.array([np.where(low >= 0, np.maximum(least, 0), least), most])
 
 
@@ -78,12 +88,18 @@ def at_extremes(values: Floats, lengths: Ints) -> Any:
     """(series, 2, time): flag the times at which every channel has its least value, and those at
     which every channel has its greatest.
     """
-    filled = np.arange(values.shape[2]) < lengths[:, None, None]
-    low = values.min(2, where=filled, initial=1e308, keepdims=True)
-    high = values.max(2, where=filled, initial=-1e308, keepdims=True)
+    filled, low, high = _range_of(values, lengths)
     slack = _ROUNDING * high - _ROUNDING * low
-    flags = (values <= low + slack).all(axis=1), (values >= high - slack).all(axis=1)
-    return np.stack(flags, axis=1) & filled
+    at_low = (values <= (low + slack)[..., None]).all(axis=1)
+    at_high = (values >= (high - slack)[..., None]).all(axis=1)
+    return np.stack([at_low, at_high], axis=1) & filled
+
+
+def _range_of(values: Floats, lengths: Ints) -> tuple[Any, Floats, Floats]:
+    """The flags of what is not padding, and each channel's least and greatest value."""
+    filled = filled_mask(values, lengths)
+    low = values.min(2, where=filled, initial=1e308)
+    return filled, low, values.max(2, where=filled, initial=-1e308)
 
 
 def _correlation(x: Floats, y: Floats) -> Floats:

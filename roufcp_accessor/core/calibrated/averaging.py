@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..background.cleaning import normalise
+from ..background.scaling import normalise
 from ..contract import Floats, Ints, Settings
 from ..fit.regimes import curve_shape
 from ..model.fitted import fit_models
@@ -35,7 +35,7 @@ def averaged(
     for rows, _, records, known in by_class(data.copy(), steps, lengths * ~halved, settings, side):
         ready = prepared(records, True, known)
         records, found = searched(ready)
-        unmixed = replace(records, values=ready.spiked)
+        unmixed = replace(records, values=ready.with_outliers)
         if values.shape[1] > 1:  # The channels were mixed for the search.
             plain = (
                 data[rows],

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..background.cleaning import decorrelate, normalise
+from ..background.scaling import decorrelate, normalise
 from ..contract import Floats, Ints, Settings
-from ..findings import RESULT, Outcome, in_order, log_count, p_value, stretch_at, unknown_noise
+from ..findings import RESULT, Outcome, cloglog, in_order, p_value, segment_at, unknown_noise
 from ..fit.regimes import curve_shape
 from ..measures.binding import describe as describe_measure
 from ..model.fitted import FittedModel, padded, refitted
@@ -32,28 +32,29 @@ from ..search.minima import candidates_at, clearest_windows, entropy_minima
 from .preparation import Prepared, prepared
 from .searching import searched
 
-_SEEN = AT_NO_GAIN + 2.0  # the ``log_count`` up to which a user's measure is taken to see a change
+_SEEN = AT_NO_GAIN + 2.0  # the ``cloglog_p`` up to which a user's measure is taken to see a change
 _TWO_TESTS = math.log(1.6)  # what the score leaves of alpha for the entropy's own test
-_QUIETEST = 1e-4  # of the data's size: the least noise that the entropy's sums can tell
+#: The entropy's sums lose their digits if the noise is a smaller share of the data.
+_LEAST_NOISE = 1e-4
 _IN_UNITS = "size", "size_error", "size_bounds", "jump", "jump_error"
 
 
 def search_block(
-    values: Floats, steps: Floats, lengths: Ints, settings: Settings, spikes: bool, side: SideInputs
+    values: Floats, steps: Floats, lengths: Ints, settings: Settings, shrink: bool, side: SideInputs
 ) -> Outcome:
     """Search packed series, and leave their innovations in ``values``.
 
-    Spikes are pulled in first, if there may be ``spikes``.
+    Outliers are shrunk first, if asked to ``shrink`` them.
     """
-    spikes &= describe_measure(settings.measure).watches != "spread"
+    shrink &= describe_measure(settings.measure).watches != "spread"
     units = np.ones((len(values), 1))
-    if spikes and values.shape[1] == 1:
+    if shrink and values.shape[1] == 1:
         units = normalise(values, lengths, 0.0)[1]
     parts, p_any, noise = [np.empty(0, RESULT)], np.ones(len(values)), unknown_noise(len(values))
     for rows, count, records, known in by_class(
         values, steps, lengths, settings, side.in_units(units)
     ):
-        own, innovations = _analyse(records, settings, spikes, known)
+        own, innovations = _analyse(records, settings, shrink, known)
         values[rows, :count, : innovations.shape[2]] = innovations
         own.results["series"] = rows[own.results["series"]]
         for name in _IN_UNITS:
@@ -84,25 +85,25 @@ def by_class(
 
 
 def _analyse(
-    records: Records, settings: Settings, spikes: bool, side: SideInputs
+    records: Records, settings: Settings, shrink: bool, side: SideInputs
 ) -> tuple[Outcome, Floats]:
-    """The outcome, and the innovations. Evidence is kept as a ``log_count``; see ``evidence``."""
+    """The outcome, and the innovations. Evidence is kept as a ``cloglog_p``; see ``evidence``."""
     measure, steps, lengths = describe_measure(settings.measure), records.steps, records.lengths
-    ready, white, minima = _prepared_for_measure(records, settings, spikes, side)
+    ready, white, minima = _prepared_for_measure(records, settings, shrink, side)
     records, found = searched(ready)
 
     two_tests = measure.robust or measure.watches in ("distribution", None)
-    at_no_gain, bar = AT_NO_GAIN + _TWO_TESTS * two_tests, log_count(settings.alpha or 1.0)
+    at_no_gain, bar = AT_NO_GAIN + _TWO_TESTS * two_tests, cloglog(settings.alpha or 1.0)
     crowded = np.array([one.crowded for one in found])
     lowest = np.where(crowded, np.inf, at_no_gain - np.array([one.gain for one in found]))
     rows = np.flatnonzero((lowest <= max(bar, at_no_gain)) & np.isfinite(lowest))
     results, chosen = _changes(records, rows, found)
-    results["log_count"] += at_no_gain
+    results["cloglog_p"] += at_no_gain
     if measure.watches is None:  # A user's measure keeps only the changes that it sees.
-        seen = measured.behind(results, minima, lengths)["log_count"] <= _SEEN
-        results = results[seen | (results["log_count"] > at_no_gain)]
+        seen = measured.behind(results, minima, lengths)["cloglog_p"] <= _SEEN
+        results = results[seen | (results["cloglog_p"] > at_no_gain)]
         lowest[lowest <= at_no_gain] = 0.0
-        np.minimum.at(lowest, results["series"], results["log_count"])
+        np.minimum.at(lowest, results["series"], results["cloglog_p"])
     if bar > at_no_gain:
         floors = np.maximum(lowest, at_no_gain) + 1e-6
         results = with_weak(records, rows, [found[s].changed for s in rows], results, floors)
@@ -114,24 +115,24 @@ def _analyse(
         results = _with_own_test(records, results, innovations, lowest, settings)
     results["window"] = np.maximum(results["window"], min(settings.windows or (0,)))
 
-    # The noise is described beside the best set, unless that is not shown.
+    # The noise is described given the best set, unless that is not shown.
     models = _models(ready.records, records, found, lowest <= bar)
     # A weak candidate takes no part in the fit, or it would cut short the regimes of the others.
-    sure, results = bar if settings.alpha else at_no_gain, results[results["log_count"] <= bar]
-    # The levels are means, so the tails that the search drew in count in full.
-    whole = replace(records, values=ready.spiked)
-    fitted = sized(whole, results[results["log_count"] <= sure], chosen, sure, side.errors is None)
-    results = in_order([fitted, results[results["log_count"] > sure]])
+    sure, results = bar if settings.alpha else at_no_gain, results[results["cloglog_p"] <= bar]
+    # The levels are means, so the tails that were made lighter for the search count in full.
+    whole = replace(records, values=ready.with_outliers)
+    fitted = sized(whole, results[results["cloglog_p"] <= sure], chosen, sure, side.errors is None)
+    results = in_order([fitted, results[results["cloglog_p"] > sure]])
     warn = settings.noise == "auto" and not records.known_noise
     noise = described(ready.records, records, models, warn, settings.brief)
-    noise["spikes"], noise["crowded"] = ready.spikes, crowded
+    noise["n_outliers"], noise["crowded"] = ready.n_outliers, crowded
     noise["near_misses"] = near_misses(records, found, lowest, bar)
     innovations = padded(records, [model.innovations for model in models]) / records.scales
     return Outcome(results, p_value(lowest), noise), innovations
 
 
 def _prepared_for_measure(
-    records: Records, settings: Settings, spikes: bool, side: SideInputs
+    records: Records, settings: Settings, shrink: bool, side: SideInputs
 ) -> tuple[Prepared, Floats, Any]:
     """The records, ready to be searched; the values as the measure takes them; and the entropy's
     minima, or None if nothing needs them.
@@ -139,10 +140,10 @@ def _prepared_for_measure(
     watches = describe_measure(settings.measure).watches
     spread = watches == "spread"
     ready = prepared(
-        replace(records, values=measured.roots(records.values)) if spread else records, spikes, side
+        replace(records, values=measured.roots(records.values)) if spread else records, shrink, side
     )
     white = records.values / (
-        1.0 if spread else np.sqrt(ready.pilot.variance)[..., None].clip(_QUIETEST)
+        1.0 if spread else np.sqrt(ready.pilot.variance)[..., None].clip(_LEAST_NOISE)
     )
     if settings.refine and watches and not settings.sets_entropy:
         return ready, white, None
@@ -156,7 +157,7 @@ def _prepared_for_measure(
 def _changes(records: Records, rows: Ints, found: list[Searched]) -> tuple[NDArray[Any], Ints]:
     """The best sets of the series in ``rows``, in a row; and every series' noise models.
 
-    Each ``log_count`` is minus a gain of score.
+    Each ``cloglog_p`` is minus a gain of score.
     """
     noise = np.array([one.winner.noise for one in found])
     if not len(rows):
@@ -168,9 +169,9 @@ def _changes(records: Records, rows: Ints, found: list[Searched]) -> tuple[NDArr
         models[j] = model
     sets, noise[rows] = [model.changes for model in models], [model.noise for model in models]
     results = placed(records, rows, sets, noise[rows])
-    gains = contributions(records, rows, models, -results["log_count"])
+    gains = contributions(records, rows, models, -results["cloglog_p"])
     of_sets = np.repeat([found[s].gain for s in rows], list(map(len, sets)))
-    results["log_count"] = -within_their_sets(gains, of_sets)
+    results["cloglog_p"] = -within_their_sets(gains, of_sets)
     results, noise[rows] = idealised(records, rows, sets, noise[rows], results)
     return without_overlaps(results), noise
 
@@ -199,7 +200,7 @@ def _models(
 ) -> list[FittedModel]:
     """Each series' winner if that is ``shown``, and else no change, fitted to these ``records``.
 
-    The values ``as_scored`` differ from those where their tails were drawn in.
+    The values ``as_scored`` differ from those where their tails were made lighter.
     """
     models, stale = [one.winner for one in found], ~shown
     stale &= np.array([one.gain > 0 for one in found])
@@ -220,9 +221,9 @@ def _with_own_test(
     white = (innovations / np.sqrt(squares + 1e-12)[..., None]).round(9)  # so that ties stay ties
     data = white, records.steps, records.lengths
     minima = entropy_minima(*data, settings)
-    np.minimum.at(lowest, minima["series"], minima["log_count"])
-    bar = log_count(settings.alpha or USUAL_ALPHA)
-    strong, weak = results[results["log_count"] <= bar], results[results["log_count"] > bar]
-    strong = measured.with_minima(strong, minima[minima["log_count"] <= bar], *data)
-    low, high = stretch_at(strong, weak["series"], weak["onset"], records.lengths)
+    np.minimum.at(lowest, minima["series"], minima["cloglog_p"])
+    bar = cloglog(settings.alpha or USUAL_ALPHA)
+    strong, weak = results[results["cloglog_p"] <= bar], results[results["cloglog_p"] > bar]
+    strong = measured.with_minima(strong, minima[minima["cloglog_p"] <= bar], *data)
+    low, high = segment_at(strong, weak["series"], weak["onset"], records.lengths)
     return in_order([strong, weak[(low <= weak["onset"]) & (weak["end"] <= high)]])

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..background.demodulation import Readings, read, turns_of
+from ..background.cycles.demodulation import Readings, periods_elapsed, readings_of
 from ..contract import MIN_LENGTH, Floats, Ints, Settings
 from ..findings import Outcome, first_changes
-from ..fit.amplitudes import Swing, abrupt_at, progress
+from ..fit.amplitudes import CycleSignal, abrupt_at, progress
 from .long_series import search_whole
 
 _NARROW = 3  # readings. So short a transition may be abrupt
 
 
 def search_cycles(
-    swing: Swing, steps: Floats, lengths: Ints, settings: Settings
+    cycle_signal: CycleSignal, steps: Floats, lengths: Ints, settings: Settings
 ) -> tuple[Outcome, NDArray[np.bool_]]:
     """Search the cycles' readings for changes of level. Also flags the series with too few."""
-    channels, readings = 2 * swing.values.shape[1], {}
+    channels, readings = 2 * cycle_signal.values.shape[1], {}
     for s in np.flatnonzero(lengths).tolist():
         n = lengths[s]
-        turns = turns_of(swing.angles[s, :n], steps[s % len(steps), :n])
-        own = read(swing.values[s, :, :n], swing.waves(s, n), turns)
+        elapsed = periods_elapsed(cycle_signal.angles[s, :n], steps[s % len(steps), :n])
+        own = readings_of(cycle_signal.values[s, :, :n], cycle_signal.waves(s, n), elapsed)
         if len(own.steps) >= max(MIN_LENGTH, 3 * channels + 1):
             readings[s] = own
     counts = np.zeros_like(lengths)
@@ -40,7 +40,7 @@ def search_cycles(
     firsts = first_changes(outcome.results, len(lengths))
     for s in np.flatnonzero(np.diff(firsts)).tolist():
         changes, n = outcome.results[firsts[s] : firsts[s + 1]], lengths[s]
-        data = swing.values[s, :, :n], swing.waves(s, n), steps[s % len(steps), :n]
+        data = cycle_signal.values[s, :, :n], cycle_signal.waves(s, n), steps[s % len(steps), :n]
         _to_observations(changes, readings[s], *data)
     return outcome, (lengths > 0) & (counts == 0)
 
@@ -52,7 +52,7 @@ def _joined(changes: NDArray[Any]) -> NDArray[Any]:
         one, other = changes[j], changes[j + 1]
         if other["end"] - one["onset"] <= _NARROW:
             kept[j], other["onset"] = False, one["onset"]
-            other["log_count"] = min(one["log_count"], other["log_count"])
+            other["cloglog_p"] = min(one["cloglog_p"], other["cloglog_p"])
             other["intervals"][:, 0] = one["intervals"][:, 0]
     return changes[kept]
 
@@ -60,7 +60,7 @@ def _joined(changes: NDArray[Any]) -> NDArray[Any]:
 def _to_observations(
     changes: NDArray[Any], readings: Readings, y: Floats, waves: Floats, steps: Floats
 ) -> None:
-    """Count the changes in observations, in place. Their intervals keep the readings' grain."""
+    """Count the changes in observations, in place. Intervals stay as coarse as the readings."""
     starts, stops, last = readings.starts, readings.stops, len(steps) - 1
     middles = (starts + stops - 1) // 2
     onsets, ends, bounds = changes["onset"].copy(), changes["end"].copy(), changes["intervals"]

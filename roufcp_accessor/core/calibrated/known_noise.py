@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..background.cleaning import pack
-from ..background.cycle_removal import Seasonal
+from ..background.cycles.removal import SeasonalAdjustment
+from ..background.packing import pack
 from ..contract import MIN_LENGTH, Floats, Ints, Pool, Settings, Timeline
 from ..kernels import kernel
 from ..kernels.vectors import copy
@@ -26,16 +26,18 @@ from .block import by_class
 from .preparation import prepared
 from .searching import searched
 
-_MOST_MODELS = 1024
-_WORTH = 8.0  # records: a control counts for no more, since no model of the bank is exactly right
-_PLAIN = 8.0  # the gain of a change that a control plainly holds
-_OCTAVES = 7  # by whose variances the models of two banks are matched
-_STRANGERS = 1.0  # series' worth of the usual prior, in a field's own
-_OTHERS = 0.25  # ln of what other sets add to the best. More would find more, and more falsely
-# Modest changes fit about as well as slow noise in those series does, so the share that changes
-# could sink to 0 by chance. It is drawn to a half by so many imagined series for each real one.
+_MOST_MODELS = 1024  # No catalogue has more.
+_WORTH = 8.0  # A control counts as at most so many records, since no noise model is exactly right.
+_OBVIOUS = 8.0  # A control obviously holds a change if one gains this score.
+_OCTAVES = 7  # The models of two banks are matched by so many of their wavelet variances.
+_PRIOR_SERIES = 1.0  # In the prior that a field gives, the usual prior counts as so many series.
+#: ln of what all other sets add to the best set's probability. A larger value would find more
+#: changes, and more false ones.
+_OTHERS = 0.25
+#: Modest changes fit about as well as slow noise does, so the share of the series that change could
+#: sink to 0 by chance. Its prior is centred on a half, and worth so many series for each real one.
 _UNDECIDED = 0.3
-_ROUNDS = 100
+_ROUNDS = 100  # of expectation and maximisation
 
 
 def from_control(
@@ -55,7 +57,7 @@ def from_control(
         packed = pack(pieces[:, k, None], MIN_LENGTH)
         sizes = packed.lengths * (packed.status == 0) * (lengths > 0)
         even = np.arange(float(n))[None]
-        Seasonal(packed.values, packed.times, even, sizes, timeline.cycles)
+        SeasonalAdjustment(packed.values, packed.times, even, sizes, timeline.cycles)
         for models, rows in noise_models(settings.noise, steps, lengths):
             if not len(rows := rows[sizes[rows] > 0]):
                 continue
@@ -66,17 +68,17 @@ def from_control(
             records = Records.plain(packed.values[rows], times, sizes[rows], models, RAMPS)
             log_prior[rows, 0, : len(models.kinds)] += under_each(records, records.values)
             if not aligned:
-                changed[rows] |= _plainly_changed(records)
+                changed[rows] |= _obviously_changed(records)
         seen += sizes
     share = 1 - aligned / pieces.shape[1]  # the members' own mean was taken from them
     log_prior *= np.minimum(share, _WORTH * lengths / seen.clip(1))[:, None, None]
     return log_prior, (changed | (seen == 0)) & (lengths > 0)
 
 
-def _plainly_changed(records: Records) -> NDArray[np.bool_]:
+def _obviously_changed(records: Records) -> NDArray[np.bool_]:
     records = prepared(records, True).records
     no_change = fit_no_change(records, range(len(records.lengths)))
-    return scores_of(best_single(records, no_change)) > scores_of(no_change) + _PLAIN
+    return scores_of(best_single(records, no_change)) > scores_of(no_change) + _OBVIOUS
 
 
 def under_each(records: Records, residuals: Floats) -> Floats:
@@ -97,13 +99,17 @@ def _under_each(block: Block, residuals: Floats, out: Floats) -> None:
 
 def from_pool(pool: Pool, steps: Floats, lengths: Ints, settings: Settings) -> Floats:
     """Each series' term. A model of the pool lends its weight to the nearest in their bank."""
-    log_prior, strangers = np.zeros((len(lengths), 1, _MOST_MODELS)), _STRANGERS
+    log_prior = np.zeros((len(lengths), 1, _MOST_MODELS))
     for models, rows in noise_models(settings.noise, steps, lengths):
         usual = np.exp(models.log_prior[0] - np.logaddexp.reduce(models.log_prior[0]))
-        apart = ((pool.marks[:, None] - _marks(models)) ** 2).sum(axis=2)
+        apart = ((pool.wavelet_variances[:, None] - _log_wavelet_variances(models)) ** 2).sum(
+            axis=2
+        )
         nearest = np.where(usual > 0, apart, np.inf).argmin(axis=1)
         learnt = np.bincount(nearest, pool.counts, len(usual))
-        log_prior[rows, 0, : len(usual)] = np.log(strangers + learnt / np.maximum(usual, 1e-300))
+        log_prior[rows, 0, : len(usual)] = np.log(
+            _PRIOR_SERIES + learnt / np.maximum(usual, 1e-300)
+        )
     return log_prior
 
 
@@ -142,15 +148,15 @@ def learn(classes: list[tuple[NoiseModels, Floats]]) -> Pool:
             chances = np.einsum("skm,m->sk", table, prior) * changes
             totals = chances.sum(axis=1, keepdims=True) + 1e-300
             found = np.einsum("skm,sk->m", table, changes / totals) * prior
-            prior = (found + _STRANGERS * usual) / (len(table) + _STRANGERS)
+            prior = (found + _PRIOR_SERIES * usual) / (len(table) + _PRIOR_SERIES)
             changes = (chances / totals).sum(axis=0) + 1 + _UNDECIDED * len(table) / 2
             changes /= changes.sum()
-        marks.append(_marks(models))
+        marks.append(_log_wavelet_variances(models))
         counts.append(found)
     return Pool(np.concatenate(marks), np.concatenate(counts))
 
 
-def _marks(models: NoiseModels) -> Floats:
+def _log_wavelet_variances(models: NoiseModels) -> Floats:
     """ln of each model's wavelet variances, about their mean; the last fills in for any more."""
     precisions = models.bank.wavelet_log_precision
     logs = -precisions[np.arange(_OCTAVES).clip(max=len(precisions) - 1)].T

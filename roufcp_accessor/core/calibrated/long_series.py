@@ -45,17 +45,17 @@ def search_whole(
     steps: Floats,
     lengths: Ints,
     settings: Settings,
-    spikes: bool = True,
+    shrink: bool = True,
     side: SideInputs = NO_SIDE_INPUTS,
 ) -> Outcome:
     """``search_block``; but a series with more changes than a set may hold is taken in halves."""
-    data, outcome = values.copy(), search_block(values, steps, lengths, settings, spikes, side)
+    data, outcome = values.copy(), search_block(values, steps, lengths, settings, shrink, side)
     parts = [outcome.results]
     for s in np.flatnonzero(outcome.noise["crowded"]).tolist():
         n = lengths[s]
         own = data[s, :, :n], steps[s % len(steps), :n], side.take(s)
-        found, noises, _ = _in_pieces(*own, 2, n // 16, settings, spikes, values[s])
-        found["series"], outcome.p_any[s] = s, p_value(found["log_count"]).min(initial=1.0)
+        found, noises, _ = _in_pieces(*own, 2, n // 16, settings, shrink, values[s])
+        found["series"], outcome.p_any[s] = s, p_value(found["cloglog_p"]).min(initial=1.0)
         outcome.noise["size"][s] = 0.0
         for flag in ("wanders", "wanders_clearly"):
             outcome.noise[flag][s] = noises[flag].any()
@@ -84,7 +84,7 @@ def search_long(
     gradual["is_fitted"] = False
     found = in_order([brief, _around(gradual, brief, far.block)])
     _describe(noise, noises, slow)
-    p_any = np.minimum(broad.p_any, p_value(found["log_count"]).min(initial=1.0))
+    p_any = np.minimum(broad.p_any, p_value(found["cloglog_p"]).min(initial=1.0))
     return Outcome(found, p_any, noise), innovations
 
 
@@ -95,7 +95,7 @@ def _in_pieces(
     count: int,
     reach: int,
     settings: Settings,
-    spikes: bool = True,
+    shrink: bool = True,
     innovations: Floats | None = None,
 ) -> tuple[NDArray[Any], NDArray[Any], Floats]:
     """The changes in so many pieces, which overlap by ``reach`` and share ``alpha``; the pieces'
@@ -116,7 +116,7 @@ def _in_pieces(
         known = SideInputs(
             *(x if x is None else x.swapaxes(0, 1) for x in side.part(slice(None), places))
         )
-        outcome = search_whole(pieces, steps[places], lengths * varies, local, spikes, known)
+        outcome = search_whole(pieces, steps[places], lengths * varies, local, shrink, known)
         noises.append(outcome.noise)
         for row, k in enumerate(batch.tolist()):
             found = outcome.results[outcome.results["series"] == row]
@@ -129,7 +129,7 @@ def _in_pieces(
             parts.append(found[_own(found, edges[k], edges[k + 1], reach, parts[-1])])
     found = np.concatenate(parts)
     found["series"], found["is_fitted"] = 0, False
-    found["log_count"] += math.log(count)
+    found["cloglog_p"] += math.log(count)
     return found, np.concatenate(noises), pieces[-1:, :, : lengths[-1]]
 
 
@@ -182,7 +182,7 @@ def _around(broad: NDArray[Any], brief: NDArray[Any], block: int) -> NDArray[Any
 
 
 def _reaching(change: Any, brief: NDArray[Any], blur: int) -> Any:
-    """A broad change, run on into any brief ones that the overview cannot tell it from."""
+    """A broad change, run on into any brief ones that the overview cannot distinguish from it."""
     change, twice = change.copy(), change["onset"] + change["end"]
     early = brief["onset"][abs(brief["end"] - change["onset"]) <= blur]
     late = brief["end"][abs(brief["onset"] - change["end"]) <= blur]
@@ -200,4 +200,4 @@ def _describe(noise: NDArray[Any], pieces: NDArray[Any], slow: bool) -> None:
     if len(pieces):
         noise["kind"] = noise["kind"] if slow else np.bincount(pieces["kind"]).argmax()
         noise["size"] = max(noise["size"][0], math.sqrt(np.mean(pieces["size"] ** 2)))
-        noise["phi"], noise["spikes"] = pieces["phi"].mean(), pieces["spikes"].sum()
+        noise["phi"], noise["n_outliers"] = pieces["phi"].mean(), pieces["n_outliers"].sum()

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..background.cycle_removal import Seasonal
-from ..background.cycles import angles, estimate
-from ..background.demodulation import turns_of
+from ..background.cycles.demodulation import periods_elapsed
+from ..background.cycles.estimation import angles, estimate_cycles
+from ..background.cycles.removal import SeasonalAdjustment
 from ..contract import MIN_LENGTH, Floats, Ints, Settings
 from ..findings import Outcome, in_order
 from .long_series import in_observations, search_whole
@@ -33,20 +33,20 @@ class Periods(NamedTuple):
     numbers: Floats  # counted from the start of the record, with any that passed in a gap
 
 
-def resting_periods(seasonal: Seasonal) -> dict[int, Periods]:
+def resting_periods(seasonal: SeasonalAdjustment) -> dict[int, Periods]:
     """The periods of each series whose cycle rests at a bound, if there are enough to search."""
     found: dict[int, Periods] = {}
     if seasonal.at_bounds is None:
         return found
     often = seasonal.at_bounds.sum(axis=2) >= _SHORTEST_REST * seasonal.lengths[:, None]
     for s, bound in np.argwhere(often).tolist():
-        for k in np.flatnonzero(seasonal.spans[s] >= _FEWEST_PER_PERIOD).tolist():
+        for k in np.flatnonzero(seasonal.period_lengths[s] >= _FEWEST_PER_PERIOD).tolist():
             if s not in found and (periods := _periods(seasonal, s, k, bound)) is not None:
                 found[s] = periods
     return found
 
 
-def _periods(seasonal: Seasonal, s: int, k: int, bound: int) -> Periods | None:
+def _periods(seasonal: SeasonalAdjustment, s: int, k: int, bound: int) -> Periods | None:
     """The periods of cycle ``k`` in series ``s``, which are cut in the middle of each rest."""
     assert seasonal.at_bounds is not None
     n = seasonal.lengths[s]
@@ -56,7 +56,7 @@ def _periods(seasonal: Seasonal, s: int, k: int, bound: int) -> Periods | None:
     if rests.mean() < _SHORTEST_REST:
         return None
     middle = np.angle(np.exp(1j * angle[rests]).sum())
-    elapsed = turns_of(angle, seasonal.steps[s % len(seasonal.steps), :n])
+    elapsed = periods_elapsed(angle, seasonal.steps[s % len(seasonal.steps), :n])
     numbers = np.floor(elapsed + (angle[0] - middle) / (2 * math.pi) + 1e-6)
     numbers, starts, sizes = np.unique(numbers, return_index=True, return_counts=True)
     kept = sizes >= _COMPLETE * np.median(sizes)
@@ -66,7 +66,7 @@ def _periods(seasonal: Seasonal, s: int, k: int, bound: int) -> Periods | None:
 
 
 def search_means(
-    seasonal: Seasonal, periods: dict[int, Periods], settings: Settings
+    seasonal: SeasonalAdjustment, periods: dict[int, Periods], settings: Settings
 ) -> tuple[Outcome, Floats]:
     """Search these series of the block. Also returns the innovations, one for each period."""
     assert seasonal.season is not None
@@ -76,7 +76,7 @@ def search_means(
     # taken out in its place, so that a period which lacks some values is still comparable.
     data = seasonal.values + seasonal.season
     in_use = seasonal.lengths * (lengths > 0)
-    data -= estimate(data, seasonal.times, in_use, seasonal.cycles, steady=True).total
+    data -= estimate_cycles(data, seasonal.times, in_use, seasonal.cycles, steady=True).total
     means = np.zeros((*data.shape[:2], lengths.max()))
     steps = np.tile(np.arange(float(lengths.max())), (len(data), 1))
     for s, (starts, stops, numbers) in periods.items():

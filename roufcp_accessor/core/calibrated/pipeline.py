@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..background.covariates import Causes
-from ..background.cycle_removal import Seasonal
-from ..background.demodulation import swing_of
+from ..background.covariates import CovariateEffect
+from ..background.cycles.demodulation import cycle_signal_of
+from ..background.cycles.removal import SeasonalAdjustment
 from ..contract import Floats, Ints, Settings, Status, Timeline
 from ..findings import Outcome, p_value
+from ..fit.least_squares import fit_changes
 from ..fit.regimes import Signal, curve_shape, watches_cycle, watches_size
-from ..fit.states import fit_states
 from ..fit.wander import noise_wanders
 from ..model.priors import USUAL_ALPHA
 from ..model.records import SideInputs
 from ..noise.filters import NoiseModels
 from ..noise.models import WHITE
+from ..padding import filled_mask
 from ..pieces import Piece
 from ..scales import smearing
 from . import known_noise, leftover_cycles, long_series, period_means
@@ -35,19 +36,23 @@ _SMOOTH = 0.2  # residuals with less autocorrelation hide no strong annual cycle
 
 
 class Analysis:
-    """The series of a piece that have a length, without their cycles and known causes.
+    """The series of a piece that have a length, without their cycles and covariates.
 
     The piece's packed values are overwritten, as is the status of a series that is too short.
     """
 
     def __init__(self, piece: Piece, lengths: Ints, settings: Settings) -> None:
         packed, cycles, side = piece.packed, piece.timeline.cycles, piece.side
-        self.piece, self.settings, self.causes = piece, settings, None
+        self.piece, self.settings, self.covariates = piece, settings, None
         self.poor_control = np.zeros(len(lengths), np.bool_)
         if side.covariates is not None:
-            self.causes = Causes(packed.values, side.covariates, packed.times, lengths, cycles)
-            side = side._replace(covariates=self.causes.columns)
-        self.seasonal = Seasonal(packed.values, packed.times, piece.steps, lengths, cycles)
+            self.covariates = CovariateEffect(
+                packed.values, side.covariates, packed.times, lengths, cycles
+            )
+            side = side._replace(covariates=self.covariates.columns)
+        self.seasonal = SeasonalAdjustment(
+            packed.values, packed.times, piece.steps, lengths, cycles
+        )
         self._side = side
         #: Those by which the changes of level are sought.
         self._of_level = settings
@@ -66,11 +71,11 @@ class Analysis:
         else:
             levels, innovations, signal = self._without_levels()
             data = seasonal.steps, seasonal.lengths
-            if signal.swing is not None:
-                outcome, too_short = search_cycles(signal.swing, *data, settings)
+            if signal.cycle_signal is not None:
+                outcome, too_short = search_cycles(signal.cycle_signal, *data, settings)
                 self.piece.packed.status[too_short] = Status.TOO_SHORT
             else:
-                seasonal.even_out(innovations)
+                seasonal.divide_by_seasonal_size(innovations)
                 innovations[np.abs(innovations) < 1e-6] = 0.0  # rounding has no spread
                 white = replace(settings, noise="iid", detrend=False, curves=False)
                 outcome = search_whole(innovations.copy(), *data, white)
@@ -88,13 +93,13 @@ class Analysis:
         if watches_size(self.settings):
             self.learn_the_noise()
             return self._without_levels()[2]
-        self.seasonal.mend(curve_shape(self.settings), changes)
+        self.seasonal.refit(curve_shape(self.settings), changes)
         return self._signal(changes)
 
     def posterior(self) -> Floats:
         """The parts that ``POSTERIOR`` names, shaped ``(series, channel, part, time)``."""
         seasonal = self.seasonal
-        self.settle_the_cycles()
+        self.refit_the_cycles()
         data = seasonal.values, seasonal.steps, seasonal.lengths
         out = averaged(*data, self.settings, self._known())
         level = out[:, :, :3]
@@ -102,16 +107,16 @@ class Analysis:
             level.clip(*seasonal.bounds[..., None, None], out=level)
         scale, origin, unit = self.piece.scale, seasonal.origin[..., None], seasonal.unit[..., None]
         if scale.logged.any():
-            filled = np.arange(out.shape[-1]) < seasonal.lengths[:, None, None]
+            filled = filled_mask(out, seasonal.lengths)
             to_mean = smearing(unit * (seasonal.values - level[:, :, 0]), filled)
             origin = origin + (to_mean * scale.logged[:, None])[..., None]
         level[:] = origin[..., None] + unit[..., None] * level
         return out
 
-    def settle_the_cycles(self) -> None:
+    def refit_the_cycles(self) -> None:
         """Estimate them about the changes that a search finds, if there are any cycles."""
         self.learn_the_noise()
-        if self.seasonal.spans.any():
+        if self.seasonal.period_lengths.any():
             self._without_cycles()
 
     def prepared_classes(self) -> Iterator[tuple[Ints, Floats, Prepared]]:
@@ -128,7 +133,7 @@ class Analysis:
             yield rows, units[rows, 0], prepared(records, True, known)
 
     def noises(self) -> list[tuple[NoiseModels, Floats]]:
-        """What the series tell a pool of their noises."""
+        """What each series shows of its noise, for ``noise="pooled"``."""
         data = self.seasonal.values, self.seasonal.steps, self.seasonal.lengths
         return list(known_noise.evidence_of(*data, self._of_level, self._known()))
 
@@ -146,18 +151,18 @@ class Analysis:
 
     def _known(self) -> SideInputs:
         season = self.seasonal.season
-        if self.causes is not None:
-            effect = self.causes.effect / self.seasonal.unit[..., None]
+        if self.covariates is not None:
+            effect = self.covariates.effect / self.seasonal.unit[..., None]
             season = effect if season is None else season + effect
         return self._side._replace(season=season, angles=self.seasonal.angles())
 
     def _signal(self, changes: NDArray[Any]) -> Signal:
-        """Any covariates are fitted for good, beside these changes of level."""
+        """The signal, with the covariates' final fit, which is made together with these changes."""
         seasonal = self.seasonal
         packed = self.piece.packed
         errors = SideInputs(errors=self._side.errors)
-        if self.causes is not None:
-            self.causes.settle(
+        if self.covariates is not None:
+            self.covariates.refit(
                 seasonal, curve_shape(self._of_level), changes, self.settings.noise, errors
             )
         return Signal(
@@ -166,9 +171,9 @@ class Analysis:
             seasonal.unit,
             seasonal.bounds,
             seasonal.season,
-            seasonal.spans > 0,
-            seasonal.spikes + packed.fills + packed.bridged,
-            None if self.causes is None else self.causes.effect,
+            seasonal.period_lengths > 0,
+            seasonal.n_outliers + packed.n_fills + packed.n_in_filled_gaps,
+            None if self.covariates is None else self.covariates.effect,
             errors,
             logged=self.piece.scale.logged,
         )
@@ -178,46 +183,46 @@ class Analysis:
 
         A window across a change of level would see a wider spread, or another cycle.
         """
-        seasonal, (levels, innovations) = self.seasonal, self._without_cycles(despike=False)
+        seasonal, (levels, innovations) = self.seasonal, self._without_cycles(shrink=False)
         signal = self._signal(levels.results)
         data = (seasonal.values, seasonal.steps, seasonal.lengths)
-        residual = fit_states(curve_shape(self._of_level), *data, levels.results).residuals
-        swing = swing_of(seasonal, residual) if watches_cycle(self.settings) else None
-        return levels, innovations, signal._replace(values=residual, swing=swing)
+        residual = fit_changes(curve_shape(self._of_level), *data, levels.results).residuals
+        cycle_signal = cycle_signal_of(seasonal, residual) if watches_cycle(self.settings) else None
+        return levels, innovations, signal._replace(values=residual, cycle_signal=cycle_signal)
 
-    def _without_cycles(self, despike: bool = True) -> tuple[Outcome, Floats]:
+    def _without_cycles(self, shrink: bool = True) -> tuple[Outcome, Floats]:
         """Search with the cycles removed, and again where the changes had distorted those.
 
         Also returns the innovations.
         """
         seasonal, shape = self.seasonal, curve_shape(self._of_level)
-        outcome, innovations = self._searched(seasonal.lengths, despike)
+        outcome, innovations = self._searched(seasonal.lengths, shrink)
         # A distorted cycle brings false changes that fit it, so at first only the large ones count.
         for largest_only in (True, False):
-            redo = seasonal.mend(shape, outcome.results, largest_only)
+            redo = seasonal.refit(shape, outcome.results, largest_only)
             if not redo.any():
                 several = np.bincount(outcome.results["series"], minlength=len(redo)) > 1
                 if not several.any():
                     break
-                seasonal.settle(~several)
+                seasonal.freeze(~several)
                 continue
-            again, newer = self._searched(seasonal.lengths * redo, despike)
+            again, newer = self._searched(seasonal.lengths * redo, shrink)
             innovations[redo] = newer[redo]
             outcome = outcome.with_series(redo, again)
-            seasonal.settle(~redo)
+            seasonal.freeze(~redo)
         return outcome, innovations
 
-    def _searched(self, lengths: Ints, despike: bool) -> tuple[Outcome, Floats]:
-        """The changes and the innovations. Without ``despike``, those of every observation."""
+    def _searched(self, lengths: Ints, shrink: bool) -> tuple[Outcome, Floats]:
+        """The changes and the innovations. Without ``shrink``, those of every observation."""
         values, steps, side = self.seasonal.values, self.seasonal.steps, self._known()
         settings, periods = self._of_level, {}
-        if despike and long_series.means_suffice(settings, side):
+        if shrink and long_series.means_suffice(settings, side):
             periods = {s: own for s, own in self._resting_periods.items() if lengths[s]}
             if len(lengths) == 1 and lengths[0] > long_series.LONGEST and not periods:
                 data = values[0, :, : lengths[0]], steps[0, : lengths[0]], side.take(0)
                 return long_series.search_long(*data, settings)
         resting, innovations = np.isin(np.arange(len(lengths)), list(periods)), values.copy()
-        outcome = search_whole(innovations, steps, lengths * ~resting, settings, despike, side)
+        outcome = search_whole(innovations, steps, lengths * ~resting, settings, shrink, side)
         if periods:
             of_means, by_period = period_means.search_means(self.seasonal, periods, settings)
             innovations[resting] = 0.0
@@ -231,14 +236,18 @@ class Analysis:
 
 
 def _with_leftover_cycles(
-    signal: Signal, seasonal: Seasonal, timeline: Timeline, levels: Outcome, settings: Settings
+    signal: Signal,
+    seasonal: SeasonalAdjustment,
+    timeline: Timeline,
+    levels: Outcome,
+    settings: Settings,
 ) -> Signal:
     """Add what is known of cycles that the search for ``levels`` had to leave in."""
     if timeline.year is None:
         return signal
     found = seasonal, curve_shape(settings), levels.results
     if settings.alpha is None:  # a weak candidate explains nothing
-        found = *found[:2], levels.results[p_value(levels.results["log_count"]) <= USUAL_ALPHA]
+        found = *found[:2], levels.results[p_value(levels.results["cloglog_p"]) <= USUAL_ALPHA]
     counts = np.bincount(found[2]["series"], minlength=len(levels.noise))
     suspect = (counts > 0) | (levels.noise["phi"] > _SMOOTH)
     # A cycle slow enough for a change to drown shows as coloured noise, or as more changes.

@@ -1,4 +1,6 @@
-"""What is settled about the noise before the search: its size, and whether it persists."""
+"""What is settled about the noise before the search: each value's weight, the outliers, and whether
+the noise is persistent.
+"""
 
 from __future__ import annotations
 
@@ -7,112 +9,132 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..background.cleaning import SHARP, clear_padding, despike, even_jumps, running_median
+from ..background.outliers import MILD, even_jumps, running_median, shrink_outliers
 from ..contract import Floats, Ints
 from ..model import priors
 from ..model.fitted import fit_no_change, padded
 from ..model.records import NO_SIDE_INPUTS, Records, SideInputs
-from ..noise.grain import grain_of, is_tied, reach_of
-from ..noise.loudness import (
-    core_size,
+from ..noise.ties import is_tied, reach_of, tied_noise
+from ..noise.variance import (
+    ar1_from_differences,
     differences,
-    find_scales,
-    like_ar1,
+    regime_scales,
     seasonal_scales,
+    trimmed_sd,
 )
+from ..padding import clear_padding
 from ..search.starts import Pilot
 
-#: The φ that differences show, past which noise is driven by shocks, and has no loud spells: such
-#: a spell would move the level for good, and so is mostly a change.
-_PERSISTS, _WALKS = 0.35, 0.65
+#: If the differences show a φ above this, one great shock would look like a step that fades.
+_PERSISTENT = 0.35
+#: Above this, the noise has no regimes of variance. A noisy segment would move the level for good,
+#: and so is mostly a change.
+_NEARLY_A_WALK = 0.65
 
 
 class Prepared(NamedTuple):
     """Records that are ready to be searched."""
 
     records: Records
-    pilot: Pilot
-    spiked: Floats  # their values before the spikes were pulled in
-    spikes: Ints
+    pilot: Pilot  # a first estimate of their noise, from the differences
+    with_outliers: Floats  # their values before the outliers were shrunk
+    n_outliers: Ints
 
 
-def prepared(records: Records, spikes: bool, side: SideInputs = NO_SIDE_INPUTS) -> Prepared:
-    """If there may be ``spikes``, they are pulled in, in place. A loud regime has none."""
-    values, spiked, lengths = records.values, records.values.copy(), records.lengths
+def prepared(records: Records, shrink: bool, side: SideInputs = NO_SIDE_INPUTS) -> Prepared:
+    """If asked to ``shrink`` the outliers, this does so in place.
+
+    None are sought where errors are given, or where the variance has regimes.
+    """
+    values, with_outliers, lengths = records.values, records.values.copy(), records.lengths
     records = records.given(side)
     if side.errors is not None:
-        pilot, counts = pilot_of(records), np.zeros_like(lengths)
+        pilot, n_outliers = pilot_of(records), np.zeros_like(lengths)
     else:
         as_given = values
         if side.season is not None:
             season = side.season[..., : values.shape[2]]
             records = replace(records, scales=seasonal_scales(values, season, lengths))
             as_given = values + season
-        records, reach, counts = _with_grain(records, is_tied(as_given, lengths), spikes)
-        smooth = lengths * ~records.grainy
-        regimes, known = _regimes(records, smooth), records.scales
+        records, reach, n_outliers = _with_tied_noise(records, is_tied(as_given, lengths), shrink)
+        untied = lengths * ~records.tied
+        regimes, known = _variance_regimes(records, untied), records.scales
         pilot = pilot_of(replace(records, scales=known * regimes), reach)
-        regimes[pilot.phi * records.models.remember > _WALKS] = 1.0
+        regimes[pilot.phi * records.models.have_memory > _NEARLY_A_WALK] = 1.0
         records = replace(records, scales=known * regimes)
-        counts += despike(values, smooth * spikes * (regimes == 1).all(axis=(1, 2)), SHARP)
-    if spikes:
+        has_one_variance = (regimes == 1).all(axis=(1, 2))
+        n_outliers += shrink_outliers(values, untied * shrink * has_one_variance, MILD)
+    if shrink:
         noise = np.sqrt(pilot.variance) / records.scales.min(axis=2)
-        for version in (values, spiked):
+        for version in (values, with_outliers):
             even_jumps(version, records.steps, lengths, noise)
-    if records.grainy.any() and not records.known_noise:
-        memory, still = records.models.bank.memory, records.grainy * (1 - records.freedom / lengths)
+    if records.tied.any() and not records.known_noise:
+        memory, still = records.models.bank.memory, records.tied * (1 - records.freedom / lengths)
         quick = memory[records.models.like_ar1(pilot.phi), None]
         log_prior = priors.stillness(still[:, None, None], memory, quick)
         records = replace(records, noise_log_prior=log_prior)
-    persistent = (pilot.phi * records.models.remember > _PERSISTS) & ~records.grainy[:, None]
-    return Prepared(replace(records, persistent=persistent), pilot, spiked, counts)
+    persistent = (pilot.phi * records.models.have_memory > _PERSISTENT) & ~records.tied[:, None]
+    return Prepared(replace(records, persistent=persistent), pilot, with_outliers, n_outliers)
 
 
-def _with_grain(records: Records, tied: Any, spikes: bool) -> tuple[Records, Floats, Ints]:
-    """Also gives how far the noise reaches in each grainy series, and the spikes beyond that."""
-    reach, counts = np.zeros(tied.shape), np.zeros(len(tied), np.int64)
+def _with_tied_noise(records: Records, tied: Any, shrink: bool) -> tuple[Records, Floats, Ints]:
+    """Give the ``tied`` series the noise of ``noise.ties``.
+
+    Also returns how far that reaches in each, and the number of outliers beyond twice as far.
+    """
+    reach, n_outliers = np.zeros(tied.shape), np.zeros(len(tied), np.int64)
     if not len(rows := np.flatnonzero(tied.all(axis=1))):
-        return records, reach, counts
-    shape, lengths = records.values[rows].shape, records.lengths[rows].repeat(tied.shape[1])
-    y, scales = (x[rows].reshape(-1, shape[2]) for x in (records.values, records.scales))
+        return records, reach, n_outliers
+    _, channels, n = shape = records.values[rows].shape
+    lengths = records.lengths[rows].repeat(channels)
+    y, scales = records.values[rows].reshape(-1, n), records.scales[rows].reshape(-1, n)
     excursions = clear_padding(y - running_median(y, lengths), lengths)
     most = reach_of(excursions * scales)[:, None]
-    reach[rows], noisy = most.reshape(-1, shape[1]), (most > 0).reshape(-1, shape[1]).all(axis=1)
-    if spikes:
+    reach[rows] = most.reshape(-1, channels)
+    noisy = (reach[rows] > 0).all(axis=1)
+    if shrink:
         limit = 2 * most / scales
         excess = (excursions - excursions.clip(-limit, limit)).reshape(shape)[noisy]
         records.values[rows[noisy]] -= excess
-        counts[rows[noisy]] = (excess != 0).sum(axis=(1, 2))
-    own, rows = noisy.repeat(shape[1]), rows[noisy]
-    grain = grain_of(differences(y, scales).clip(-most, most)[own], lengths[own])
-    scales, freedom, lumps = records.scales.copy(), records.freedom.copy(), records.grain.copy()
-    scales[rows] *= grain.scales.reshape(-1, *shape[1:])
-    freedom[rows] += grain.freedom.reshape(-1, shape[1]).mean(axis=1) - records.lengths[rows]
-    lumps[rows] = grain.grain.reshape(-1, shape[1]).mean(axis=1)
-    return replace(records, scales=scales, freedom=freedom.clip(2), grain=lumps), reach, counts
+        n_outliers[rows[noisy]] = (excess != 0).sum(axis=(1, 2))
+
+    kept, rows = noisy.repeat(channels), rows[noisy]
+    noise = tied_noise(differences(y, scales).clip(-most, most)[kept], lengths[kept])
+    scales, freedom = records.scales.copy(), records.freedom.copy()
+    ratios = records.excursion_ratio.copy()
+    scales[rows] *= noise.scales.reshape(-1, channels, n)
+    freedom[rows] += noise.freedom.reshape(-1, channels).mean(axis=1) - records.lengths[rows]
+    ratios[rows] = noise.excursion_ratio.reshape(-1, channels).mean(axis=1)
+    records = replace(records, scales=scales, freedom=freedom.clip(2), excursion_ratio=ratios)
+    return records, reach, n_outliers
 
 
-def _regimes(records: Records, lengths: Ints) -> Floats:
-    """The scales that loud and quiet regimes add, in the series that have a length."""
-    scales = find_scales(records.values, None if records.equal.all() else records.scales, lengths)
-    # On uneven times, noise with memory seems quiet wherever it was sampled densely.
+def _variance_regimes(records: Records, lengths: Ints) -> Floats:
+    """The scales that regimes of high and low variance add, in the series that have a length."""
+    scales = regime_scales(records.values, None if records.equal.all() else records.scales, lengths)
+    # On uneven times, noise with memory seems small wherever it was sampled densely. So there the
+    # regimes are sought again in the innovations.
     unsure = (scales != 1).any(axis=(1, 2)) & ~records.even
     if unsure.any():
-        calm = fit_no_change(records, np.flatnonzero(unsure))
-        innovations = padded(records, [model.innovations for model in calm])
-        scales[unsure] = find_scales(innovations, None, lengths[unsure])
+        no_change = fit_no_change(records, np.flatnonzero(unsure))
+        innovations = padded(records, [model.innovations for model in no_change])
+        scales[unsure] = regime_scales(innovations, None, lengths[unsure])
     return scales
 
 
 def pilot_of(records: Records, reach: Floats | None = None) -> Pilot:
-    """Steps are left out of the differences' size: as the largest, or as beyond the ``reach``."""
-    values, lengths, rows = records.values, records.lengths, np.flatnonzero(records.grainy)
+    """The AR(1) noise that the differences at lags 1 and 2 show.
+
+    Steps must not count in their variance. So the largest are trimmed, or in a tied series clipped
+    to the noise's ``reach``.
+    """
+    values, lengths, tied = records.values, records.lengths, np.flatnonzero(records.tied)
     variances = []
     for lag in (1, 2):
-        steps = differences(values, None if records.equal.all() else records.scales, lag)
-        variances.append(core_size(steps, lengths - lag) ** 2)
-        if reach is not None and len(rows):
-            most = reach[rows, :, None] * records.scales[rows, :, lag:]
-            squares = clear_padding(np.minimum(steps[rows] ** 2, most**2), lengths[rows] - lag)
-            variances[-1][rows] = squares.sum(axis=2) / records.freedom[rows, None]
-    return Pilot(*like_ar1(values, variances[0], variances[1], lengths))
+        lagged = differences(values, None if records.equal.all() else records.scales, lag)
+        variances.append(trimmed_sd(lagged, lengths - lag) ** 2)
+        if reach is not None and len(tied):
+            most = reach[tied, :, None] * records.scales[tied, :, lag:]
+            squares = clear_padding(np.minimum(lagged[tied] ** 2, most**2), lengths[tied] - lag)
+            variances[-1][tied] = squares.sum(axis=2) / records.freedom[tied, None]
+    return Pilot(*ar1_from_differences(values, variances[0], variances[1], lengths))

@@ -12,7 +12,7 @@ from ..model.changes import END, ONSET
 from ..model.fitted import FittedModel, fit_models, padded
 from ..model.records import Records
 from ..noise.autocorrelation import autocorrelation
-from ..noise.tails import far_from_normal, softened
+from ..noise.tails import far_from_normal, with_lighter_tails
 from ..search.best_set import Searched, search
 from .preparation import Prepared, pilot_of
 
@@ -23,14 +23,14 @@ _QUICK = 0.65  # the lag-1 autocorrelation up to which single values, not shocks
 def searched(ready: Prepared) -> tuple[Records, list[Searched]]:
     """The records as they were scored, and what was found in each series.
 
-    A fit may leave quick noise that is far from normal, once its spikes are back. Its tails are
-    then drawn in, and the search is made again.
+    A fit may leave noise of short memory that is far from normal, once its outliers are back. Its
+    tails are then made lighter, and the search is made again.
     """
-    records, pilot, spiked, _ = ready
+    records, pilot, with_outliers, _ = ready
     found = search(records, pilot, range(len(records.lengths)))
     innovations = padded(records, [one.winner.innovations for one in found])
-    odd = far_from_normal(innovations, spiked - records.values, records.lengths)
-    odd &= ~records.persistent & ~records.grainy[:, None]
+    odd = far_from_normal(innovations, with_outliers - records.values, records.lengths)
+    odd &= ~records.persistent & ~records.tied[:, None]
     odd[[one.crowded for one in found]] = False
     rows = np.flatnonzero(odd.any(axis=1))
     residuals = padded(records, [found[s].winner.residuals for s in rows])
@@ -38,11 +38,11 @@ def searched(ready: Prepared) -> tuple[Records, list[Searched]]:
     if not len(again := np.flatnonzero(odd.any(axis=1))):
         return records, found
 
-    values, whole = records.values.copy(), replace(records, values=spiked)
+    values, whole = records.values.copy(), replace(records, values=with_outliers)
     for s, fit in zip(again, _sure(whole, again, [found[s].winner for s in again]), strict=True):
         for c in np.flatnonzero(odd[s]):
             own, rest = np.s_[s, c, : records.lengths[s]], fit.residuals[c]
-            values[own] = spiked[own] - rest + softened(rest, records.scales[own])
+            values[own] = with_outliers[own] - rest + with_lighter_tails(rest, records.scales[own])
     soft, before = replace(records, values=values), [found[s].changed.changes for s in again]
     for s, new in zip(again, search(soft, pilot_of(soft), again, before), strict=True):
         found[s] = new._replace(crowded=False)

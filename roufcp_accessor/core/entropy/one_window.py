@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..background.cleaning import Packed
+from ..background.packing import Packed
 from ..contract import Floats, Ints, Settings
 from . import asymptotics
 from .approximations import Profile, profile

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..background.cleaning import Packed
+from ..background.packing import Packed
 from ..contract import Floats, Ints, Settings
 from ..findings import RESULT, Outcome, at_minima, unknown_noise
 from . import asymptotics
@@ -39,9 +39,9 @@ def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) ->
                 inverse = np.linalg.pinv(joint / np.outer(scale, scale), 1e-6, hermitian=True)
                 p_any[series] = chdtrc(len(tested), max(z[tested] @ inverse @ z[tested], 0.0))
             # ln(-ln(1 - p)), which is ln p where p is tiny
-            log_counts = np.where(z < -8, log_ndtr(z), np.log(1e-300 - log_ndtr(-z)))
+            cloglog_ps = np.where(z < -8, log_ndtr(z), np.log(1e-300 - log_ndtr(-z)))
             accepted = log_ndtr(z) <= np.log(settings.alpha or 1.0)
-            parts[series] = at_minima(series, minima[accepted], group.window, log_counts[accepted])
+            parts[series] = at_minima(series, minima[accepted], group.window, cloglog_ps[accepted])
             parts[series]["evidence"] = -curve[minima[accepted]]
     results = np.concatenate([parts[series] for series in sorted(parts)])
     return Outcome(results, p_any, unknown_noise(len(lengths)))

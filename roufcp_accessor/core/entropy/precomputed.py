@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..background.cleaning import Packed
+from ..background.packing import Packed
 from ..contract import Floats, Ints, Settings
 from ..findings import RESULT, Outcome, at_minima, p_value, unknown_noise
 from .approximations import Profile
@@ -29,10 +29,10 @@ def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) ->
             shape = group.profile(settings, n)
             depth = _depth(group.relative[row, :n], shape, Gain.of(settings))
             minima = _one_per_dip(depth, group.window)
-            log_counts = _log_counts(depth, minima, shape)
-            p_any[series] = p_value(log_counts).min(initial=1.0)
-            accepted = p_value(log_counts) <= (settings.alpha or 1.0)
-            parts[series] = at_minima(series, minima[accepted], group.window, log_counts[accepted])
+            cloglog_ps = _log_counts(depth, minima, shape)
+            p_any[series] = p_value(cloglog_ps).min(initial=1.0)
+            accepted = p_value(cloglog_ps) <= (settings.alpha or 1.0)
+            parts[series] = at_minima(series, minima[accepted], group.window, cloglog_ps[accepted])
     results = np.concatenate([parts[series] for series in sorted(parts)])
     return Outcome(results, p_any, unknown_noise(len(lengths)))
 

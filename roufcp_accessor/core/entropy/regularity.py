@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..background.cleaning import normalise, standardise
+from ..background.scaling import normalise, standardise
 from ..contract import Floats, Ints, Settings
 from ..measures.binding import compare, describe
 

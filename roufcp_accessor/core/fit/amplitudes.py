@@ -13,7 +13,7 @@ from ..model.records import harmonics
 _RAMP_COST = 4.0  # the χ² by which a ramp must fit better than a step
 
 
-class Swing(NamedTuple):
+class CycleSignal(NamedTuple):
     """Packed series that hold only their noise and one cycle."""
 
     values: Floats  # (series, channel, time)

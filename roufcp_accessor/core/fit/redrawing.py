@@ -12,8 +12,8 @@ from ..findings import first_changes
 from ..kernels import kernel
 from ..model.series import BENDS, RAMPS
 from .drawing import level_of
+from .least_squares import fit_changes
 from .regimes import Signal, curve_shape, regime_sizes, to_the_mean, watches_size, within_range
-from .states import fit_states
 
 #: The share by which residuals may differ from a table's: if its numbers were rounded, and if
 #: cycles or covariates are estimated anew for it.
@@ -100,7 +100,7 @@ def _refitted(
     signal: Signal, steps: Floats, lengths: Ints, changes: NDArray[Any], settings: Settings
 ) -> Floats:
     data = signal.values, steps, lengths, changes
-    before, after, _, residual = fit_states(
+    before, after, _, residual = fit_changes(
         curve_shape(settings), *data, settings.noise, signal.side
     )
     out, series = signal.values - residual, changes["series"]

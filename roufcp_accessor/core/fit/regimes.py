@@ -13,16 +13,16 @@ from ..measures.binding import describe
 from ..model.records import NO_SIDE_INPUTS, SideInputs
 from ..model.series import BENDS, RAMPS, RAMPS_ON_TREND
 from ..scales import smearing
-from .amplitudes import Swing, amplitudes
+from .amplitudes import CycleSignal, amplitudes
 from .drawing import level_of, sides_of
-from .states import fit_states
+from .least_squares import fit_changes
 from .wander import wander_at
 
 _FEWEST = 6  # observations behind a regime's spread
 
 
 class Signal(NamedTuple):
-    """Packed series without gross spikes and cycles: ``data = origin + unit * values``.
+    """Packed series without gross outliers and cycles: ``data = origin + unit * values``.
 
     Where a size is watched, ``values`` are what is left once the level is fitted too.
     """
@@ -37,7 +37,7 @@ class Signal(NamedTuple):
     effect: Floats | None = None  # of the covariates, in the data's units
     side: SideInputs = NO_SIDE_INPUTS  # the values' errors
     innovations: Floats | None = None  # what the noise model leaves, in any unit
-    swing: Swing | None = None  # where the cycle is watched
+    cycle_signal: CycleSignal | None = None  # where the cycle is watched
     poor_control: NDArray[np.bool_] | None = None
     period: Ints | None = None  # as in ``SUMMARY``
     confounded: NDArray[np.bool_] | None = None
@@ -78,7 +78,7 @@ def curve_shape(settings: Settings) -> int:
 def around(
     signal: Signal, steps: Floats, lengths: Ints, changes: NDArray[Any], settings: Settings
 ) -> Sides:
-    """The states on both sides of each change.
+    """The level, slope, spread or amplitude on both sides of each change.
 
     The sizes are the changes' own, in each series where one model has fitted them all.
     """
@@ -95,14 +95,12 @@ def around(
     shape, changes, values = curve_shape(settings), changes.copy(), signal.values[:, 0]
     if (anew := np.isin(series, series[~changes["is_fitted"]])).any():
         data = signal.values, steps, lengths * np.isin(np.arange(len(lengths)), series[anew])
-        states = fit_states(shape, *data, changes, settings.noise, signal.side)[:3]
-        before, after, jump = (state[anew, 0] for state in states)
+        by_side = fit_changes(shape, *data, changes, settings.noise, signal.side)[:3]
+        before, after, jump = (side[anew, 0] for side in by_side)
         changes["size"][anew], changes["jump"][anew] = after - before, jump
     level = level_of(shape, values, steps, lengths, changes, signal.side.errors)
     sides, wander = sides_of(shape, level, steps, changes), zeros
-    if (
-        not settings.fits and anew.any()
-    ):  # The paper's method has no model, so all were fitted anew.
+    if not settings.fits and anew.any():  # The paper's method has no model, so all were refitted.
         sides = np.array([before, after])
     elif shape != BENDS:
         residuals = np.subtract(values, level.curve, out=level.curve)
@@ -136,19 +134,19 @@ def _into_range(signal: Signal, series: Ints, sides: Floats) -> Floats:
     return (up - down)[series]
 
 
-def around_in_turn(
+def around_in_order(
     signal: Signal,
     steps: Floats,
     lengths: Ints,
     changes: NDArray[Any],
-    turns: Ints,
+    order: Ints,
     settings: Settings,
 ) -> Sides:
-    """As ``around``, but each change is fitted as if those of later ``turns`` were not there."""
+    """As ``around``, but each change is fitted without those that are later in this ``order``."""
     out = np.empty((len(Sides._fields), len(changes)))
-    for turn in np.flatnonzero(np.bincount(turns)):
-        now = turns == turn
-        known = (turns <= turn) & np.isin(changes["series"], changes["series"][now])
+    for place in np.flatnonzero(np.bincount(order)):
+        now = order == place
+        known = (order <= place) & np.isin(changes["series"], changes["series"][now])
         sides = around(signal, steps, lengths, changes[known], settings)
         out[:, now] = np.compress(now[known], sides, axis=1)
     return Sides(*out)
@@ -165,10 +163,10 @@ def regime_sizes(
     signal: Signal, s: int, channel: int, steps: Floats, changes: NDArray[Any]
 ) -> Floats:
     """The spread or the amplitude in each regime of one channel of series ``s``."""
-    n, swing = len(steps), signal.swing
-    if swing is None:
+    n, cycle_signal = len(steps), signal.cycle_signal
+    if cycle_signal is None:
         return _spreads(signal.values[s, channel, :n], changes)
-    return amplitudes(swing.values[s, channel, :n], swing.waves(s, n), steps, changes)
+    return amplitudes(cycle_signal.values[s, channel, :n], cycle_signal.waves(s, n), steps, changes)
 
 
 def _spreads(residual: Floats, changes: NDArray[Any]) -> Floats:

@@ -58,7 +58,8 @@ MEASURES = {
     "kpss": Measure("stationarity.kpss", "level", min_side=2, min_window=10, discount=0.9),
     "variance": Measure("ranks.variance", "spread", chi_square=True, min_side=3, min_window=10),
     "slope": Measure("means.slope", "slope", chi_square=True, min_side=3),
-    # On the cycle's size and timing, which ``background.demodulation`` makes into two channels.
+    # On the cycle's size and timing, which ``background.cycles.demodulation`` makes into two
+    # channels.
     "season": Measure("means.ttest", "cycle", chi_square=True, joint_kernel="means.hotelling"),
     "precomputed": Measure(None, None),
 }

@@ -24,7 +24,7 @@ def ttest(values: Floats, steps: Floats, edges: Edges, testing: bool, out: Float
     """Student's test: n₁n₂/(n₁+n₂) d²/s², with s² from both windows together.
 
     When testing, it is Bartlett's χ² form of the same statistic. One set of sums then serves all
-    the windows of a series, which must be free of gross spikes.
+    the windows of a series, which must be free of gross outliers.
     """
     if testing:
         out += _bartlett(values, edges)

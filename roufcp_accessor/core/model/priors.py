@@ -36,7 +36,7 @@ STEP = 0.25  # the probability of a step. Wider ramps are uniform in the fourth 
 #: for a change.
 AT_THE_ENDS = 0.3
 UNSEEN = 0.25  # of its width: how far past an edge of the record a ramp may run on
-SHORTEST_REGIME = 3  # observations; anything shorter is a spike
+SHORTEST_REGIME = 3  # observations; anything shorter is an outlier
 
 #: The range of χ² over which a change goes from faint to clear. Faint changes are always rare, but
 #: the rate of clear ones is learnt from the record, and so is whether they are mostly steps.
@@ -61,7 +61,7 @@ class Evidence(NamedTuple):
 
     chi_square: float  # the square of its size over the standard error, summed over channels
     support: float  # the effective sample size: so many white observations give the same precision
-    grain: float  # as in ``Series``, but where the change lies
+    excursion_ratio: float  # as in ``Series``, but where the change lies
 
 
 @scalar
@@ -82,7 +82,7 @@ def change_cost(change: Change, evidence: Evidence, length: int, channels: int) 
     g, sizes = max(SIZE, evidence.chi_square) / channels, channels * (1 + (change.kind == JUMP))
     size = (sizes * math.log(1 + g) + evidence.chi_square / (1 + g)) / 2
     cost = CHANGE + size - math.log(onsets * widths) + kind_cost(change.kind, evidence.chi_square)
-    return cost + skew_correction(width, evidence) if evidence.grain > 0 else cost
+    return cost + skew_correction(width, evidence) if evidence.excursion_ratio > 0 else cost
 
 
 @scalar
@@ -122,11 +122,11 @@ def skew_correction(width: int, evidence: Evidence) -> float:
     """How much the normal likelihood overrates a change in noise that comes in rare excursions.
 
     The χ² that is ``counted`` is the deviance in a Poisson number of exponential excursions, which
-    is Tweedie's family with a power of 1.5. Normal noise shows a grain of about 6, and the rest is
+    is Tweedie's family with a power of 1.5. Normal noise shows a ratio of about 6, and the rest is
     excess kurtosis. Where many excursions are expected, their skews on the two sides of the change
     cancel.
     """
-    kurtosis, support = max(evidence.grain - 6, 1e-9), max(evidence.support, float(width))
+    kurtosis, support = max(evidence.excursion_ratio - 6, 1e-9), max(evidence.support, float(width))
     skew = math.sqrt(kurtosis * evidence.chi_square / support) / (1 + (support / kurtosis / 2) ** 2)
     counted = 4 * evidence.chi_square / (1 + math.sqrt(1 + 2 / 3 * skew)) ** 2
     return (evidence.chi_square - counted) / 2 * (1 - _share_through(counted, BEYOND_SKEW))
@@ -223,7 +223,7 @@ def stillness(still: Floats, memory: Floats, quick: Floats) -> Floats:
     """ln of a factor on the prior of noise with this ``memory``, if a share of the record is
     ``still``.
 
-    Slow noise would have moved a flat stretch too. So where over 15% of the record is flat, a model
+    Slow noise would have moved a flat segment too. So where over 15% of the record is flat, a model
     is penalised for having over twice the ``quick`` memory that the differences show.
     """
     return -STILL * np.maximum(still - 0.15, 0) * np.log(np.maximum(memory / quick / 2, 1))

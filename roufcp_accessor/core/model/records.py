@@ -1,4 +1,4 @@
-"""A block of series that are ready for the model, with what is known beside their values."""
+"""A block of series that are ready for the model, with their side inputs."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _AT_ONCE = 2**15  # values for one call of a kernel, which Ctrl-C cannot interru
 
 
 class SideInputs(NamedTuple):
-    """What is known of packed series beside their values. Each is shaped (series, any, time)."""
+    """What else is known of packed series. Each is shaped (series, any, time)."""
 
     season: Floats | None = None  # what cycles and covariates gave, in the values' units
     errors: Floats | None = None  # in proportion to the values' standard errors
@@ -61,7 +61,7 @@ class Records:
     freedom: Floats
     scales: Floats
     persistent: NDArray[np.bool_]
-    grain: Floats
+    excursion_ratio: Floats
     models: NoiseModels
     shape: int
     noise_log_prior: Floats | None = None  # (series, channel, model): added to the usual one
@@ -118,8 +118,8 @@ class Records:
         return (self.scales == 1).all(axis=(1, 2))
 
     @property
-    def grainy(self) -> NDArray[np.bool_]:
-        return self.grain > 0
+    def tied(self) -> NDArray[np.bool_]:
+        return self.excursion_ratio > 0
 
     @property
     def covariate_columns(self) -> slice:
@@ -143,7 +143,7 @@ class Records:
             self.scales,
             self.even & self.equal,
             self.freedom,
-            self.grain,
+            self.excursion_ratio,
             self.persistent,
             self._noise_log_prior(),
             self._log_det(rows[:, 0]),

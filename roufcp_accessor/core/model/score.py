@@ -202,7 +202,7 @@ def evidence_of(
     support /= channels
     if change.kind == BEND:  # The information on a slope grows as the cube of the observations.
         support = (24 * support) ** (1 / 3)
-    return Evidence(chi_square, support, series.grain * mean_weight)
+    return Evidence(chi_square, support, series.excursion_ratio * mean_weight)
 
 
 @scalar

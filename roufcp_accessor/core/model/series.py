@@ -37,12 +37,12 @@ class Series(NamedTuple):
     #: is the same for every set, whose changes pay for their sizes in their costs.
     freedom: float
     #: For values that are often tied, such as counts: the square of a typical excursion of the
-    #: noise, over its variance. It is 0 for others. See ``noise/grain.py``.
-    grain: float
+    #: noise, over its variance. It is 0 for others. See ``noise/ties.py``.
+    excursion_ratio: float
     persistent: Any  # For each channel: φ is so high that one great shock would look like a step.
     #: (channel, with no change or with some, model): ln of each noise model's weight, with the
     #: terms from integrating out any trend and covariates. Noise that mimics a change weighs less
-    #: beside one.
+    #: in a record that has one.
     noise_log_prior: Floats
     log_det: Floats  # ln of the determinant of each model's filter
     curves: bool  # May a change be curved?
@@ -66,7 +66,7 @@ class Block(NamedTuple):
     scales: Floats
     regular: Any
     freedom: Floats
-    grain: Floats
+    excursion_ratio: Floats
     persistent: Any
     noise_log_prior: Floats
     log_det: Floats
@@ -114,7 +114,7 @@ def series_at(block: Block, s: int) -> Series:
         _weight_sums(block.scales[s], 0 if block.regular[s] else n),
         block.regular[s],
         block.freedom[s],
-        block.grain[s],
+        block.excursion_ratio[s],
         block.persistent[s],
         block.noise_log_prior[s % len(block.noise_log_prior)],
         block.log_det[s],

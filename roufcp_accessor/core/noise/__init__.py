@@ -1,6 +1,9 @@
-"""What a record does when nothing changes. A noise model is a row in ``models``.
+"""What a record does when nothing changes: the noise's memory, its variance and its tails.
 
-``filters`` turns the models into tables, which ``recursions`` runs along a series one at a time,
-and ``groups`` side by side. ``loudness`` finds where the noise differs in size, ``grain`` does so
-for values that are often tied, and ``tails`` says whether it is far from normal.
+``models`` lists the models of its memory. ``filters`` turns them into tables for Kalman filters,
+which ``recursions`` runs along a series one at a time, and ``groups`` side by side.
+
+Each value also has a *scale*, which is 1 over the relative standard deviation of its noise.
+``variance`` estimates those, ``ties`` does so for values that are often equal, and ``given_errors``
+for values that come with standard errors. ``tails`` deals with noise that is far from normal.
 """

@@ -27,12 +27,13 @@ from .recursions import COLUMNS, CONSTANT, K0, ROOT, ROW
 _AGES = np.unique(np.rint(2 ** np.r_[0:4:0.0625, 4:10.1:0.25]).astype(int)) - 1
 #: The row for an observation so many steps after the first.
 _AGE_ROWS = (np.searchsorted(_AGES, np.arange(_AGES[-1] + 1), side="right") - 1).astype(np.uint8)
+#: The lengths of gap, in steps, for which the tables have a row.
 _GAPS = np.r_[
     2 ** np.arange(-6, -1, 0.5), 2 ** np.arange(-1, 1.3, 0.25), 3:8, 2 ** np.arange(3, 15, 0.5)
 ]
-_STEADY = 3e-4  # a row that is so near the last of an even record is taken to be that
-_SETTLING = 48  # steps in which a filter is taken to adapt to another gap
-_LONGEST_GAP = 10.0  # steps; a longer one adds no more to the span of a record
+_STEADY = 3e-4  # A row that is so near to the last row of an even record is taken to be that.
+_SETTLING = 48  # A filter is run for so many steps to become steady at one length of gap.
+_LONGEST_GAP = 10.0  # A gap adds at most so many steps to the span of a record.
 
 
 class Bank(NamedTuple):
@@ -66,7 +67,7 @@ class NoiseModels(NamedTuple):
     log_spectra: Floats  # (frequency, model): ln of the same as ``memory``, for a wave
 
     @property
-    def remember(self) -> bool:
+    def have_memory(self) -> bool:
         """Has any model a memory?"""
         return bool(self.bank.memory.max() > 1)
 
@@ -94,7 +95,7 @@ def noise_models(noise: str, steps: Floats, lengths: Ints) -> Iterator[tuple[Noi
         gaps = np.where(np.arange(1, steps.shape[1]) < lengths[:, None], gaps, 1.0)
         even = (gaps == 1).all(axis=1)
         spans += (np.minimum(gaps, _LONGEST_GAP) - 1).sum(axis=1)
-    # Half an octave of spans share a bank.
+    # Spans within a factor of √2 share their models. A class is twice that number, plus 1 if even.
     classes = np.where(lengths > 0, 2 * np.rint(2 * np.log2(np.maximum(spans, 8))) + even, 0)
     for key in sorted(set(classes.tolist()) - {0}):
         yield _tabulated(noise, 2 ** (key // 2 / 2), bool(key % 2)), np.flatnonzero(classes == key)
@@ -118,6 +119,7 @@ def _tabulated(noise: str, span: float, even: bool) -> NoiseModels:
 
 def tabulate(models: list[Model], span: float, even: bool) -> NoiseModels:
     """These models, for records of about this span. If ``even``, they have no gaps."""
+    # First come the filters, and from each model's spectrum its memory and its pulses' variances.
     rates, angles, loadings = (np.array(part) for part in zip(*map(_terms, models), strict=True))
     filters, innovation, settled = _filters(rates, angles, loadings, span, even)
     edges = np.unique(np.r_[np.geomspace(1 / span, 1, 24), np.linspace(1 / 16, 1, 16)]) * math.pi
@@ -129,17 +131,20 @@ def tabulate(models: list[Model], span: float, even: bool) -> NoiseModels:
     pulses = bands / (1 / widths**2 + 2 * np.sin(frequencies / 2) ** 2 * (widths > 1))
     pulse_variance = pulses.sum(axis=1) / ((1 / spectra) @ pulses.T)
 
-    # Kullback and Leibler's divergence, were the record of one model and taken for another.
+    # The models are put in groups of similar ones, and a group that is not full repeats some as
+    # spares. ``apart`` is the Kullback–Leibler divergence between each two, by Whittle's formula.
     logs = np.log(spectra) @ bands
     apart = span / 2 * (np.log((spectra * bands) @ (1 / spectra).T) - logs[:, None] + logs)
     groups = _groups(np.arange(len(models)), np.log(spectra) * np.sqrt(bands))
     order = np.concatenate([np.resize(group, LANES) for group in groups])
     spare = np.concatenate([np.arange(LANES) >= len(group) for group in groups])
-    log_prior = np.log([(m.prior, m.prior * m.beside) for m in models]).T[:, order]
+    log_prior = np.log([(m.prior, m.prior * m.with_changes) for m in models]).T[:, order]
     log_prior[:, spare] = -np.inf
     expected = (log_prior[0] - apart[np.ix_(order, order)] / 2).reshape(len(order), -1, LANES)
     markov = [m.wave is None and [share for share, _ in m.terms] in ([], [1.0]) for m in models]
     phis = np.where(np.array(markov)[order] & ~spare, decay[order, 0, 0], np.inf)
+
+    # Last, the tables are laid out as the kernels read them.
     lanes = _aligned(len(groups), filters.shape[1], COLUMNS, LANES)
     lanes[:] = filters[order].reshape(len(groups), LANES, -1, COLUMNS).transpose(0, 2, 3, 1)
     gains = filters[:, len(_AGES) - 1, K0 : K0 + 3]
@@ -195,13 +200,13 @@ def _groups(members: Ints, places: Floats) -> list[Ints]:
 
 def _spectra(decay: Floats, loadings: Floats, frequencies: Floats) -> Floats:
     """Each model's spectral density, which is 1 for white noise."""
-    turned = decay[:, None] * np.exp(1j * frequencies)[:, None, None]
-    lags = np.linalg.solve(np.eye(3) - turned, turned @ loadings[:, None, :, None])
+    rotated = decay[:, None] * np.exp(1j * frequencies)[:, None, None]
+    lags = np.linalg.solve(np.eye(3) - rotated, rotated @ loadings[:, None, :, None])
     return np.maximum(1 + 2 * lags.real.sum(axis=(2, 3)), 1e-14)
 
 
 def _octaves(decay: Floats, loadings: Floats, count: int) -> Floats:
-    """Each model's Haar wavelet variances, by doubling the length of a mean."""
+    """Each model's Haar wavelet variances, by a recursion that doubles the length of a mean."""
     out, variance = np.empty((count, len(decay))), np.ones(len(decay))
     power, mean = decay, np.broadcast_to(np.eye(3), decay.shape)
     for k in range(count):
@@ -252,10 +257,16 @@ def _terms(model: Model) -> tuple[list[float], float, list[float]]:
 
 def _decay(rates: Floats, angles: Floats, gap: float | Floats) -> Floats:
     """The matrix that carries the states over a gap."""
-    fade, turn = np.exp(-rates * np.asarray(gap)[..., None]), angles * gap
-    out = np.zeros((*turn.shape, 3, 3))
-    out[..., 0, 0], out[..., 1, 1] = fade[..., 0] * np.cos(turn), fade[..., 1] * np.cos(turn)
-    out[..., 0, 1], out[..., 1, 0] = fade[..., 0] * np.sin(turn), -fade[..., 0] * np.sin(turn)
+    fade, rotation = np.exp(-rates * np.asarray(gap)[..., None]), angles * gap
+    out = np.zeros((*rotation.shape, 3, 3))
+    out[..., 0, 0], out[..., 1, 1] = (
+        fade[..., 0] * np.cos(rotation),
+        fade[..., 1] * np.cos(rotation),
+    )
+    out[..., 0, 1], out[..., 1, 0] = (
+        fade[..., 0] * np.sin(rotation),
+        -fade[..., 0] * np.sin(rotation),
+    )
     out[..., 2, 2] = fade[..., 2]
     return out
 

@@ -65,15 +65,8 @@ def _run_arma(lanes: Floats, arma: Floats, rows: Any, x: Floats, work: Floats) -
     """``x`` begins with the three values before the switch. A steady filter has a ``ROOT`` of 1."""
     for t in range(0, len(x) - 3, _CHUNK):
         row = lanes[rows[t + _CHUNK // 2]]  # Only its ``CONSTANT`` still varies, and slowly.
-        x0, x1, x2, x3, x4, x5, x6 = (
-            x[t],
-            x[t + 1],
-            x[t + 2],
-            x[t + 3],
-            x[t + 4],
-            x[t + 5],
-            x[t + 6],
-        )
+        x0, x1, x2 = x[t], x[t + 1], x[t + 2]
+        x3, x4, x5, x6 = x[t + 3], x[t + 4], x[t + 5], x[t + 6]
         for k in range(LANES):
             ar = arma[k], arma[LANES + k], arma[2 * LANES + k]
             ma = arma[3 * LANES + k], arma[4 * LANES + k], arma[5 * LANES + k]

@@ -21,7 +21,7 @@ ROW = np.dtype([(name, np.float64) for name in _NAMES])
 
 SMALLEST_VARIANCE = 1e-12  # of data whose size is near 1; below it, noise is rounding
 
-_CONVERGED = 1e-12
+_CONVERGED = 1e-12  # A recursion has converged once a step alters it by less than this share.
 
 State: TypeAlias = tuple[float, float, float]
 
@@ -157,11 +157,8 @@ def fill_tails(noise: Filter, steady_from: int, slopes: bool, tails: Tails, chan
     only the term in level² grows, by the same ``rise`` at each step.
     """
     table, rows, scales, times = noise
-    of_line, of_states, kept_at = (
-        tails.of_line[channel],
-        tails.of_states[channel],
-        tails.kept_at[channel],
-    )
+    of_line, of_states = tails.of_line[channel], tails.of_states[channel]
+    kept_at = tails.kept_at[channel]
     first = second = third = with_level = with_slope = 0.0, 0.0, 0.0
     level = level_slope = slope = 0.0
     t = len(times) - 1

@@ -1,4 +1,4 @@
-"""Skewed and heavy-tailed noise, in which a few large values in a row would pass for a pulse."""
+"""Skewed and heavy-tailed noise, in which a few large values in a row would pass for a change."""
 
 from __future__ import annotations
 
@@ -8,26 +8,34 @@ import numpy as np
 
 from ..contract import Floats, Ints
 
-_SKEWED, _PEAKED = 0.4, 0.8  # the skewness and the excess kurtosis that matter
-_SURELY = 2.0  # standard errors beyond those
-_TALLEST, _KNEE = 4.0, 0.3  # standard deviations
+#: Noise is far from normal if its skewness or its excess kurtosis exceeds these by ``_SIGNIFICANT``
+#: standard errors. Less than that hardly affects the false alarms.
+_SKEWNESS, _EXCESS_KURTOSIS, _SIGNIFICANT = 0.4, 0.8, 2.0
+#: An outlier counts as at most so many standard deviations, so that one is not enough.
+_TALLEST = 4.0
+#: The transform of the tails is nearly linear within so many standard deviations.
+_LINEAR_WITHIN = 0.3
 
 
-def far_from_normal(innovations: Floats, spikes: Floats, lengths: Ints) -> Any:
-    """Flag each (series, channel), whose mean is near 0. No single spike counts for much."""
+def far_from_normal(innovations: Floats, outliers: Floats, lengths: Ints) -> Any:
+    """Flag each (series, channel) whose innovations, with a mean near 0, are skewed or
+    heavy-tailed.
+
+    ``outliers`` holds what was taken from each value when the outliers were shrunk.
+    """
     n = lengths[:, None]
-    most = _TALLEST * np.sqrt(np.einsum("sct,sct->sc", innovations, innovations) / n)[..., None]
-    innovations = innovations + spikes.clip(-most, most)
+    sd = np.sqrt(np.einsum("sct,sct->sc", innovations, innovations) / n)[..., None]
+    innovations = innovations + outliers.clip(-_TALLEST * sd, _TALLEST * sd)
     squares = innovations * innovations
     variance = squares.sum(axis=2) / n + 1e-12
     skewness = np.einsum("sct,sct->sc", squares, innovations) / n / variance**1.5
     excess = np.einsum("sct,sct->sc", squares, squares) / n / variance**2 - 3
-    error = _SURELY * np.sqrt(6 / n)
-    return (np.abs(skewness) > _SKEWED + error) | (excess > _PEAKED + 2 * error)
+    margin = _SIGNIFICANT * np.sqrt(6 / n)  # The kurtosis has twice the skewness' standard error.
+    return (np.abs(skewness) > _SKEWNESS + margin) | (excess > _EXCESS_KURTOSIS + 2 * margin)
 
 
-def softened(rest: Floats, scales: Floats) -> Floats:
-    """One channel's noise, as large as it was, but with tails that grow as their logarithm."""
-    middle, size = np.median(rest), np.std(rest * scales)
-    drawn = np.arcsinh((rest - middle) * scales / (_KNEE * size + 1e-12))
-    return middle + drawn * size / (drawn.std() + 1e-12) / scales
+def with_lighter_tails(residuals: Floats, scales: Floats) -> Floats:
+    """One channel's residuals after an arcsinh transform, which keeps their median and variance."""
+    median, sd = np.median(residuals), np.std(residuals * scales)
+    transformed = np.arcsinh((residuals - median) * scales / (_LINEAR_WITHIN * sd + 1e-12))
+    return median + transformed * sd / (transformed.std() + 1e-12) / scales

@@ -33,8 +33,8 @@ from ..report.averaged import add_level
 _MARGIN, _MARGIN_IF_SHORT = 7.0, 300.0
 _NEGLIGIBLE = 7.0  # A model whose log weight is so far below the best is left out.
 #: The mixture is right on average over the prior, and too narrow in the slowest noise, which a
-#: record cannot tell from faster noise. This factor on the standard errors, set by simulation,
-#: makes up about half of that.
+#: record cannot distinguish from faster noise. This factor on the standard errors, set by
+#: simulation, makes up about half of that.
 _WIDENED = 1.06
 _BISECTIONS = 8
 

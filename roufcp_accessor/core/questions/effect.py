@@ -61,24 +61,25 @@ def effect(piece: Piece, settings: Settings, for_plot: bool) -> Answer:
 
     analysis = Analysis(piece, span.lengths, replace(settings, alpha=_ALPHA))
     outcome, signal = analysis.search()
-    assert analysis.causes is not None
+    assert analysis.covariates is not None
     assert signal.effect is not None
     # The search has taken out a first estimate of the flags' coefficients, with the cycles and the
     # other covariates. The regression below estimates what that missed.
-    of_flags = analysis.causes.coefficients[:, 0, :2]
+    of_flags = analysis.covariates.coefficients[:, 0, :2]
     background = signal.effect[:, 0] + signal.origin
     background += 0.0 if signal.season is None else signal.unit * signal.season[:, 0]
-    # It has also pulled in the spikes. In a span that the user has ended, such as a storm's weeks,
-    # they are part of what the event did. In one that runs on, they are outliers as elsewhere.
-    spikes = (record - background - signal.unit * signal.values[:, 0]).sum(axis=1, where=inside)
-    taken_out = of_flags[:, 0] + spikes / counts * (span.stop < span.lengths)
+    # It has also shrunk the outliers. In a span that the user has ended, such as a storm's
+    # weeks, they are part of what the event did. In one that runs on, they are outliers as
+    # elsewhere.
+    outliers = (record - background - signal.unit * signal.values[:, 0]).sum(axis=1, where=inside)
+    taken_out = of_flags[:, 0] + outliers / counts * (span.stop < span.lengths)
 
     effects, firsts = np.zeros((len(out), 3)), first_changes(outcome.results, len(out))
     curves = np.zeros((len(out), 3, len(times)))
     for rows, units, ready in analysis.prepared_classes():
         units, own = units * signal.unit[rows, 0], _Span(*(part[rows] for part in span))
         found = [_strongest(outcome.results[firsts[s] : firsts[s + 1]]) for s in rows.tolist()]
-        records = replace(ready.records, values=ready.spiked)
+        records = replace(ready.records, values=ready.with_outliers)
         if piece.side.errors is None:  # Weights are constant in each regime, so a level is a mean.
             records = evened(records, _with_the_span(found, own))
         averaged, fits = _regressed(records, found, own, taken_out[rows] / units)
@@ -146,8 +147,8 @@ def _in_the_data(piece: Piece, effects: Floats, means: Floats) -> tuple[Floats, 
 
 
 def _strongest(changes: NDArray[Any]) -> NDArray[Any]:
-    """In time order. ``log_count`` rises with a change's p-value."""
-    kept = np.argsort(changes["log_count"], kind="stable")[:_MOST_OTHERS]
+    """In time order. ``cloglog_p`` rises with a change's p-value."""
+    kept = np.argsort(changes["cloglog_p"], kind="stable")[:_MOST_OTHERS]
     return np.sort(changes[kept], order="onset")
 
 

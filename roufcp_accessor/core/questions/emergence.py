@@ -37,7 +37,7 @@ def emergence(piece: Piece, settings: Settings, for_plot: bool) -> Answer:
     """
     (start, stop), lengths = marked(piece), piece.lengths(False)
     analysis, out = Analysis(piece, lengths, settings), unanswered(len(lengths))
-    analysis.settle_the_cycles()
+    analysis.refit_the_cycles()
     curves = np.zeros((len(lengths), 3, piece.block.shape[2]))
     for rows, units, ready in analysis.prepared_classes():
         records, found = searched(ready)

@@ -1,4 +1,4 @@
-"""From a series' fitted model to what a user is told.
+"""From a series' fitted model to what is reported.
 
 ``posterior`` is that of one change's onset and end, and ``places`` sums it up. ``evidence`` gives
 the p-values, and ``weak`` the candidates that are not significant. ``idealised`` joins

@@ -1,7 +1,8 @@
 """p-values, from differences of the score.
 
-A ``log_count`` is ln of how often a record with no change would bring such evidence. The priors are
-set so that a gain of score of 0 has ``USUAL_ALPHA``, and a gain of s is e^s times as rare.
+A ``cloglog_p``, ln(-ln(1 - p)), is ln of how often a record with no change would bring such
+evidence. The priors are set so that a gain of score of 0 has ``USUAL_ALPHA``, and a gain of s is
+e^s times as rare.
 """
 
 from __future__ import annotations
@@ -11,14 +12,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..contract import Floats, Ints
-from ..findings import log_count
+from ..findings import cloglog
 from ..model.fitted import FittedModel, fit_models, refitted
 from ..model.priors import CLEAR, USUAL_ALPHA
 from ..model.records import Records
 from ..search.best_set import Searched
 from ..search.thinning import CERTAIN, MOST_WEAK
 
-AT_NO_GAIN = log_count(USUAL_ALPHA)
+AT_NO_GAIN = cloglog(USUAL_ALPHA)
 _ONLY_JUST = 2.0  # of the score, which at the usual alpha is a p-value of up to 0.3
 
 
@@ -55,7 +56,7 @@ def near_misses(records: Records, found: Sequence[Searched], lowest: Floats, bar
     """For each series whose best set only just falls short, the number of clear changes in it.
 
     Those are clear under the noise that the set chose, though slower noise could have made them.
-    ``lowest`` is each set's ``log_count``, which must not pass the ``bar``.
+    ``lowest`` is each set's ``cloglog_p``, which must not pass the ``bar``.
     """
     out = np.zeros(len(found), np.int64)
     rows = np.flatnonzero((lowest > bar) & (lowest < bar + _ONLY_JUST))

@@ -48,7 +48,7 @@ def idealised(
 ) -> tuple[NDArray[Any], Ints]:
     """The ``results`` of these sets as they are to be reported, and the sets' noise models.
 
-    A new curve has the lowest ``log_count`` (see ``evidence``) of the changes that it replaces.
+    A new curve has the lowest ``cloglog_p`` (see ``evidence``) of the changes that it replaces.
     """
     those = [
         j for j, one in enumerate(sets) if len(one) > 1 and records.curves and _may_be_pieces(one)
@@ -63,11 +63,11 @@ def idealised(
     parts = [results[~np.isin(results["series"], rows[list(simpler)])]]
     for j, changes in simpler.items():
         new, old = placed(records, rows[[j]], [changes], noise[[j]]), sets[j]
-        log_counts = results["log_count"][results["series"] == rows[j]]
+        cloglog_ps = results["cloglog_p"][results["series"] == rows[j]]
         same = (changes[:, None] == old).all(axis=2)
         within = (old[:, ONSET] < changes[:, END, None]) & (changes[:, ONSET, None] < old[:, END])
         sources = np.where(same.any(axis=1, keepdims=True), same, within & ~same.any(axis=0))
-        new["log_count"] = np.where(sources, log_counts, log_counts.max()).min(axis=1)
+        new["cloglog_p"] = np.where(sources, cloglog_ps, cloglog_ps.max()).min(axis=1)
         parts.append(new)
     return in_order(parts), noise
 

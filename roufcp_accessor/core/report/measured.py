@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import MIN_LENGTH, Floats, Ints, Settings
-from ..findings import RESULT, first_changes, in_order, stretch_at
+from ..findings import RESULT, first_changes, in_order, segment_at
 from ..model.fitted import fit_no_change
 from ..model.records import records_of
 from ..model.series import RAMPS
@@ -30,7 +30,7 @@ def roots(innovations: Floats) -> Floats:
 def behind(results: NDArray[Any], minima: NDArray[Any], lengths: Ints) -> NDArray[Any]:
     """For each change, the deepest ``MINIMUM`` whose windows straddle it and no other.
 
-    Where there is none, its own centre at a window of 2, with a ``log_count`` of inf.
+    Where there is none, its own centre at a window of 2, with a ``cloglog_p`` of inf.
     """
     out, firsts = np.empty(len(results), MINIMUM), first_changes(minima, len(lengths))
     changes = results[["series", "onset", "end"]].tolist()
@@ -43,7 +43,7 @@ def behind(results: NDArray[Any], minima: NDArray[Any], lengths: Ints) -> NDArra
         near = np.maximum(onset - at, at - end) <= _STRADDLES * own["window"]
         own = own[near & (low < at) & (at <= high)]
         out[j] = (
-            own[own["log_count"].argmin()] if len(own) else (s, (onset + end) // 2 + 1, 2, np.inf)
+            own[own["cloglog_p"].argmin()] if len(own) else (s, (onset + end) // 2 + 1, 2, np.inf)
         )
     return out
 
@@ -56,9 +56,9 @@ def sharpen(
     lengths: Ints,
     settings: Settings,
 ) -> None:
-    """Fill in where each change's minimum lies, in the stretch between its neighbours."""
+    """Fill in where each change's minimum lies, in the segment between its neighbours."""
     results["minimum"] = seen["position"]
-    for j in np.flatnonzero(np.isfinite(seen["log_count"])).tolist():
+    for j in np.flatnonzero(np.isfinite(seen["cloglog_p"])).tolist():
         s = seen["series"][j]
         start = results["end"][j - 1] if j and seen["series"][j - 1] == s else 0
         later = j + 1 < len(results) and seen["series"][j + 1] == s
@@ -75,14 +75,14 @@ def with_minima(
 ) -> NDArray[Any]:
     """Add minima as changes, strongest first, while their windows hold no other change."""
     while True:
-        low, high = stretch_at(results, minima["series"], minima["position"] - 1, lengths)
+        low, high = segment_at(results, minima["series"], minima["position"] - 1, lengths)
         reach, n = _STRADDLES * minima["window"], lengths[minima["series"]]
         free = ((low == 0) | (minima["position"] - reach > low)) & (high - low >= MIN_LENGTH)
         free &= (high == n - 1) | (minima["position"] + reach <= high)
         if not free.any():
             return results
         minima, low, high = minima[free], low[free], high[free]
-        order = np.argsort(minima["log_count"], kind="stable")
+        order = np.argsort(minima["cloglog_p"], kind="stable")
         best = order[np.unique(minima["series"][order], return_index=True)[1]]
         new = _fitted(minima[best], low[best], high[best], white, steps)
         results = in_order([results, new])
@@ -92,7 +92,7 @@ def with_minima(
 def _fitted(
     minima: NDArray[Any], low: Ints, high: Ints, white: Floats, steps: Floats
 ) -> NDArray[Any]:
-    """Each minimum as a change of level or of spread in its stretch, whichever explains it better.
+    """Each minimum as a change of level or of spread in its segment, whichever explains it better.
     If neither does, all that is known is that its windows straddle it.
     """
     out, position, half = np.zeros(len(low), RESULT), minima["position"], minima["window"] // 2
@@ -105,8 +105,8 @@ def _fitted(
     block = np.zeros((len(low), white.shape[1], lengths.max()))
     times = np.zeros((len(low), lengths.max()))
     for row, s in enumerate(minima["series"]):
-        stretch, n = slice(low[row], high[row] + 1), lengths[row]
-        block[row, :, :n], times[row, :n] = white[s, :, stretch], steps[s % len(steps), stretch]
+        segment, n = slice(low[row], high[row] + 1), lengths[row]
+        block[row, :, :n], times[row, :n] = white[s, :, segment], steps[s % len(steps), segment]
     for values in (block, roots(block)):
         for rows, records in records_of(values, times, lengths, "iid", RAMPS):
             models = best_single(records, fit_no_change(records, range(len(rows))))
@@ -119,5 +119,5 @@ def _fitted(
             better = (strength > strongest[those]) & (apart <= minima["window"][those])
             out[those[better]], strongest[those[better]] = fits[better], strength[better]
     out["series"], out["minimum"] = minima["series"], position
-    out["window"], out["log_count"] = minima["window"], minima["log_count"]
+    out["window"], out["cloglog_p"] = minima["window"], minima["cloglog_p"]
     return out

@@ -1,4 +1,4 @@
-"""What a user is told of each series' noise."""
+"""What is reported of each series' noise."""
 
 from __future__ import annotations
 
@@ -24,17 +24,18 @@ from ..model.records import Records
 from ..model.series import BENDS
 from ..noise.autocorrelation import autocorrelation
 from ..noise.filters import noise_models
-from ..noise.grain import is_tied
 from ..noise.models import SHORT, WALK, WHITE
 from ..noise.recursions import SMALLEST_VARIANCE
+from ..noise.ties import is_tied
 from .posterior import tempering
 
-_SURELY_FOUND = 5.5  # standard errors
-_SIZEABLE = 3.5  # standard deviations of the record; if such a change could be missed, it says so
-_NEAR_A_WALK = 40.0  # a record that is fewer times as long as the memory of its noise
+_SURELY_FOUND = 5.5  # A change of so many standard errors is almost surely found.
+_SIZEABLE = 3.5  # Power is low if a change of so many standard deviations could be missed.
+_NEAR_A_WALK = 40.0  # Noise may absorb a change unless the record is so many times its memory.
+#: A missable size is raised by the second factor, at most so often, until it gains the third score.
 _TRIES, _LARGER, _SURE_GAIN = 4, 1.4, 3.0
-_FEW = 24  # series
-_SKEWED = 0.7
+_FEW = 24  # For a warning, the missable size is worked out in about so many series.
+_SKEWED = 0.7  # With more skewness than this, no missable size is named.
 #: A series wanders if a random walk with no change scores more than its changes by the first of
 #: these. It is worth a warning at the second, a Bayes factor of 20, which is strong evidence.
 _WANDERS, _WANDERS_CLEARLY = 2.0, 3.0
@@ -43,13 +44,11 @@ _WANDERS, _WANDERS_CLEARLY = 2.0, 3.0
 def described(
     records: Records, as_scored: Records, shown: list[FittedModel], warn: bool, brief: bool
 ) -> NDArray[Any]:
-    """A ``NOISE`` record for each series, beside the model that is ``shown`` of it."""
+    """A ``NOISE`` record for each series, given the model that is ``shown`` of it."""
     out, n = unknown_noise(len(shown)), records.lengths[:, None]
     residuals = padded(records, [one.residuals for one in shown])
-    noise, counts = (
-        np.array([one.noise for one in shown]),
-        np.array([len(one.changes) for one in shown]),
-    )
+    noise = np.array([one.noise for one in shown])
+    counts = np.array([len(one.changes) for one in shown])
     rest = (residuals - residuals.sum(axis=2, keepdims=True) / n[..., None]) * records.filled
     squares = np.einsum("sct,sct->sc", rest, rest)
     lagged = autocorrelation(rest) * (squares > 2 * n * SMALLEST_VARIANCE)
@@ -58,16 +57,18 @@ def described(
     empty = np.flatnonzero((counts == 0) & ((out["kind"] > WHITE) | (not brief)))
     if len(empty):
         out["missable"][empty], fitted = _missable(records, empty, noise[empty])
-        # A warning names the usual size among the blind series, for which a few of them suffice.
-        # Of the others it is enough to know that they are blind.
+        # A warning names the usual size among the series of low power, for which a few suffice.
+        # Of the others it is enough to know that their power is low.
         sizes, enough = out["missable"][empty], np.full(len(empty), np.inf)
         if brief:
             enough = _SIZEABLE * out["size"][empty] / (sizes + 1e-300)
             enough[np.argsort(enough, kind="stable")[:: 1 + len(empty) // _FEW]] = np.inf
         out["margin"][empty] = margin = _margin(records, empty, noise[empty], sizes, fitted, enough)
-        out["blind"] = _is_blind(out)
-        # Skewed or grainy noise would grow with the level, and nothing says by how much.
-        named = empty[np.isfinite(margin) & np.isinf(enough) & (out["blind"][empty] | (not brief))]
+        out["low_power"] = _has_low_power(out)
+        # Skewed or tied noise would grow with the level, and nothing says by how much.
+        named = empty[
+            np.isfinite(margin) & np.isinf(enough) & (out["low_power"][empty] | (not brief))
+        ]
         unnamed = np.setdiff1d(empty, named[_is_symmetric(records, as_scored, rest, named)])
         out["margin"][unnamed] = np.nan
     suspect = np.flatnonzero((counts > 1) | (counts > 0) & (out["kind"] > SHORT))
@@ -78,26 +79,24 @@ def described(
     return out
 
 
-def _is_blind(noise: NDArray[Any]) -> Any:
+def _has_low_power(noise: NDArray[Any]) -> Any:
     """Flag the ``NOISE`` records whose memory could hide a sizeable change."""
     slow = noise["missable"] * noise["margin"] > _SIZEABLE * noise["size"]
     return slow & (noise["kind"] > WHITE) | (noise["kind"] == WALK)
 
 
 def _is_symmetric(records: Records, as_scored: Records, residuals: Floats, rows: Ints) -> Any:
-    """Flag the series whose noise is neither skewed nor tied, and had no tails drawn in."""
+    """Flag the series whose noise is neither skewed nor tied, and kept its tails."""
     rest, values, n = residuals[rows], records.values[rows], records.lengths[rows, None]
     if not len(rows):
         return np.empty(0, np.bool_)
-    cubes, squares = (
-        np.einsum("sct,sct,sct->sc", rest, rest, rest),
-        np.einsum("sct,sct->sc", rest, rest),
-    )
+    cubes = np.einsum("sct,sct,sct->sc", rest, rest, rest)
+    squares = np.einsum("sct,sct->sc", rest, rest)
     skewness = cubes * np.sqrt(n) / (squares**1.5 + 1e-300)
     plain = (np.abs(skewness) < _SKEWED * np.sqrt(1 + 20 / n)) & ~is_tied(values, n[:, 0])
     return (
         plain.all(axis=1)
-        & ~records.grainy[rows]
+        & ~records.tied[rows]
         & (values == as_scored.values[rows]).all(axis=(1, 2))
     )
 

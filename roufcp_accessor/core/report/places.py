@@ -39,7 +39,7 @@ _GRADUALLY, _ABRUPTLY, _ANY = range(3)
 def placed(records: Records, rows: Any, sets: Sequence[Ints], noise: Any) -> NDArray[Any]:
     """A ``RESULT`` for each change of a set for each series in ``rows``, in the same order.
 
-    Its ``log_count`` is minus what the change adds to the others of its set, with the ``noise``
+    Its ``cloglog_p`` is minus what the change adds to the others of its set, with the ``noise``
     held. The caller turns that into evidence, and ``minimum`` holds the centre.
     """
     out, done = np.zeros(sum(map(len, sets)), RESULT), 0
@@ -57,7 +57,7 @@ def _place_rows(block: Block, jobs: Jobs, tempered: Floats, out: Any) -> None:
         for k in range(len(changes)):
             kind, result = changes[k, KIND], out[jobs.firsts[j] + k]
             rest = reduced(series, trials, (k, NONE), kind)
-            result["series"], result["log_count"] = jobs.rows[j], rest.gain
+            result["series"], result["cloglog_p"] = jobs.rows[j], rest.gain
             cells = posterior(series, trials, rest, tempered[j])
             best = change_at(changes, k)
             change = _locate(result, cells, series.times, best)

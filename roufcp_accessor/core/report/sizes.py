@@ -41,7 +41,7 @@ def sized(
 
     The score weighed a nested change as a whole. Its rows may show less: a short part of a ramp
     moves little, and a fall within a rise may be only a pause. So each of those is no surer than
-    its own size, and is dropped if its ``log_count``, which is about ln p, is then above the
+    its own size, and is dropped if its ``cloglog_p``, which is about ln p, is then above the
     ``bar``.
     """
     rows = np.unique(results["series"])
@@ -51,12 +51,12 @@ def sized(
         own = kept & np.isin(results["series"], rows)
         weighted = evened(records, results[own]) if even_out else records
         out[own] = _fitted(weighted, rows, results[own], noise[rows])
-        weak = np.flatnonzero(own & out["nested"] & (out["log_count"] > bar))
+        weak = np.flatnonzero(own & out["nested"] & (out["cloglog_p"] > bar))
         # The weakest third go first, since the others may gain by that. One row always stays.
         counts = np.bincount(out["series"][weak], minlength=len(noise))[out["series"][weak]]
-        weak = weak[ranks(out[weak], -out["log_count"][weak]) <= (counts + 2) // 3]
+        weak = weak[ranks(out[weak], -out["cloglog_p"][weak]) <= (counts + 2) // 3]
         alone = np.bincount(results["series"][kept])[results["series"][weak]] == 1
-        out["log_count"][weak[alone]] = results["log_count"][weak[alone]]
+        out["cloglog_p"][weak[alone]] = results["cloglog_p"][weak[alone]]
         kept[weak[~alone]], rows = False, np.unique(results["series"][weak[~alone]])
     return out[kept]
 
@@ -91,7 +91,7 @@ def _fitted(records: Records, rows: Ints, results: NDArray[Any], noise: Ints) ->
         z = np.sqrt(np.concatenate([model.chi_squares for model in models]))
         z = np.maximum(z, np.abs(sizes) / (errors + 1e-300) * jumps) / widened
         own = _log_counts(z[nested], records.values.shape[1])
-        results["log_count"][nested] = np.maximum(results["log_count"][nested], own)
+        results["cloglog_p"][nested] = np.maximum(results["cloglog_p"][nested], own)
     return results
 
 
@@ -132,7 +132,7 @@ def evened(records: Records, results: NDArray[Any]) -> Records:
     """With the noise's estimated variance averaged within each regime and each transition.
 
     A level is to be the mean of its regime. Weights that were estimated from the values would pull
-    it towards the quiet ones, which in counts or rainfall are also the low ones.
+    it towards those of low variance, which in counts or rainfall are also the low ones.
     """
     firsts = first_changes(results, len(records.lengths))
     if not len(rows := np.flatnonzero(~records.equal & (np.diff(firsts) > 0))):

@@ -23,14 +23,14 @@ from .moves import MOVE, additions, compatible, ranked
 def best_additions(
     records: Records, rows: Any, sets: Sequence[Ints], noise: Any, together: bool
 ) -> list[NDArray[Any]]:
-    """For each set, the best ``MOVE`` that adds a change in each stretch between its knots.
+    """For each set, the best ``MOVE`` that adds a change in each segment between its knots.
 
     If they are to be made ``together``, only those that are compatible are kept, the best first.
     """
     found, n = [], records.values.shape[2]
     for jobs in records.jobs(rows, sets, noise):
-        stretches = n if records.candidates is not None else 2 * np.diff(jobs.firsts).max() + 1
-        moves, counts = np.empty((len(jobs.rows), 2 * stretches + 1), MOVE), 0 * jobs.rows
+        segments = n if records.candidates is not None else 2 * np.diff(jobs.firsts).max() + 1
+        moves, counts = np.empty((len(jobs.rows), 2 * segments + 1), MOVE), 0 * jobs.rows
         _additions(records.block, jobs, together, moves, counts)
         found += [own[:count].copy() for own, count in zip(moves, counts, strict=True)]
     return found

@@ -121,16 +121,16 @@ def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, boo
     """The best set of changes, and whether the series is crowded, as in ``Searched``."""
     best = Best(no_change, Scored(no_change.fit, -math.inf), -math.inf)
     best = climb(series, best, best.changed, 0.0)
-    for turn in range(_MOST_ROUNDS):
+    for iteration in range(_MOST_ROUNDS):
         before = best.changed.score
-        hopeful = turn > 0 or _may_have_more(series, best)
+        hopeful = iteration > 0 or _may_have_more(series, best)
         if may_hide_changes(series, pilot, winner(best).fit):
             guide = pilot_models(series, pilot, 1.0)
             best = guided_climb(
                 series, best, winner(best), guide, PATIENT if hopeful else IMPATIENT
             )
         if series.shape != BENDS:
-            best, crowded = _from_steps(series, pilot, best, turn == 0)
+            best, crowded = _from_steps(series, pilot, best, iteration == 0)
             if crowded:
                 return best, True
             fit = winner(best).fit
@@ -143,7 +143,7 @@ def best_set(series: Series, pilot: Pilot, no_change: Scored) -> tuple[Best, boo
         if len(winner(best).fit.changes) >= _MANY:
             best = _shaken(series, pilot, best)
         best = thinned(series, best)
-        if turn == 0 or best.changed.score > before + MIN_GAIN:
+        if iteration == 0 or best.changed.score > before + MIN_GAIN:
             best = curved(series, pilot, best)
         if len(best.changed.fit.changes) >= series.most_changes:
             return best, True

@@ -120,7 +120,7 @@ def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patienc
     # changes, a set with such noise is therefore the better one to climb on from.
     weight = _PROMISE if len(fit.changes) else 0.0
     reached = highest = Scored(start.fit, -math.inf)
-    for turn in range(_MOST_ROUNDS):
+    for iteration in range(_MOST_ROUNDS):
         count, changes = len(fit.changes), moved(series, fit)
         if len(changes) == 0:
             break
@@ -132,7 +132,7 @@ def guided_climb(series: Series, best: Best, start: Scored, guide: Ints, patienc
         failures = failures + 1 if new.score < to_beat + MIN_GAIN else 0
         deficit = HEAD_START + _PER_CHANGE * len(fit.changes)
         deficit += _PER_LOG_MEMORY * log_memory(series, best.no_change.fit)
-        moving = turn == 0 or len(fit.changes) != count or new.score > last_score + CONVERGED
+        moving = iteration == 0 or len(fit.changes) != count or new.score > last_score + CONVERGED
         if new.score <= winner(best).score - deficit or failures >= patience or not moving:
             break
         to_beat, last_score = max(to_beat, new.score), new.score

@@ -25,14 +25,14 @@ _PADDING = 64.0  # boundary regions' worth of no-change regularity beyond each e
 _SHALLOW = 1.5  # a dip whose mean χ² is no further above 1 is passed over
 _REACH = 128  # strides
 _PRIORITY = 1.5  # the k-th widest window gets a share of alpha in proportion to k ** -_PRIORITY
-_NOTEWORTHY = 2.0  # a minimum's ``log_count``
+_NOTEWORTHY = 2.0  # a minimum's ``cloglog_p``
 _CLUMP = 0.55  # of the strides; neighbours mostly pass a bar together
 
 
-#: A minimum of the entropy. ``log_count`` is ln of how many as deep noise would give, at all
+#: A minimum of the entropy. ``cloglog_p`` is ln of how many as deep noise would give, at all
 #: positions and windows.
 MINIMUM = np.dtype(
-    [(name, np.int64) for name in ("series", "position", "window")] + [("log_count", np.float64)]
+    [(name, np.int64) for name in ("series", "position", "window")] + [("cloglog_p", np.float64)]
 )
 
 
@@ -58,8 +58,8 @@ def entropy_minima(white: Floats, steps: Floats, lengths: Ints, settings: Settin
         series, position, evidence = _at_window(*readings, lengths, settings, window)
         found = np.empty(len(series), MINIMUM)
         found["series"], found["position"], found["window"] = series, position, window
-        found["log_count"] = _log_count(evidence, lengths[series], window, share[series])
-        parts.append(found[found["log_count"] < _NOTEWORTHY])
+        found["cloglog_p"] = _log_count(evidence, lengths[series], window, share[series])
+        parts.append(found[found["cloglog_p"] < _NOTEWORTHY])
     minima = np.concatenate(parts)
     return minima[np.lexsort((minima["position"], minima["series"]))]
 
@@ -87,8 +87,8 @@ def clearest_windows(
     pairs = np.tile(splits, len(windows)), np.repeat(windows, splits.shape[1])
     evidence = _evidence(white, steps, lengths, settings, *pairs)[0]
     evidence = evidence.reshape(len(lengths), len(windows), -1)[series, :, number]
-    log_counts = _log_count(evidence, lengths[series, None], windows, shares.T[series])
-    return windows[np.where(usable.T[series], log_counts, np.inf).argmin(axis=1)]
+    cloglog_ps = _log_count(evidence, lengths[series, None], windows, shares.T[series])
+    return windows[np.where(usable.T[series], cloglog_ps, np.inf).argmin(axis=1)]
 
 
 def _shares(white: Floats, lengths: Ints, settings: Settings) -> tuple[Ints, Any, Floats]:
@@ -162,7 +162,7 @@ def sharpened(
 ) -> tuple[int, int]:
     """A minimum of one series, shaped ``(channel, time)``, to the observation; and its window.
 
-    A window that the stretch cuts short draws the minimum towards the middle, so a narrower one is
+    A window that the segment cuts short draws the minimum towards the middle, so a narrower one is
     taken where the choice is ours.
     """
     n, reach = len(steps), max(window // 2, 1)

@@ -45,7 +45,7 @@ MOVE = np.dtype(
 
 @compiled
 def additions(series: Series, trials: Trials, slack: float, moves: Any) -> int:
-    """Fill ``moves`` with the best new change in each stretch between knots; return their number.
+    """Fill ``moves`` with the best new change in each segment between knots; return their number.
 
     A change that would lose well more score than the ``slack`` is not refined.
     """
@@ -53,7 +53,7 @@ def additions(series: Series, trials: Trials, slack: float, moves: Any) -> int:
     for kind in _kinds(series):
         everything, low = reduced(series, trials, (NONE, NONE), kind), 0
         while low < n - 1:
-            high = _end_of_stretch(series, changes, low)
+            high = _end_of_segment(series, changes, low)
             if high - low > 1:
                 best = scanned(series, trials, everything, nowhere(kind), low, high, True)
                 best = _polished(series, trials, everything, best, slack, False)
@@ -91,10 +91,10 @@ def all_moves(series: Series, trials: Trials, slack: float) -> Any:
 @compiled
 def empty_moves(series: Series, changes: Ints) -> Any:
     """An array that is long enough for ``all_moves``."""
-    stretches = 2 * len(changes) + 1
+    segments = 2 * len(changes) + 1
     for t in range(1, len(series.candidates)):
-        stretches += series.candidates[t] != series.candidates[t - 1]
-    return np.empty(2 * stretches + 6 * len(changes) + 1, MOVE)
+        segments += series.candidates[t] != series.candidates[t - 1]
+    return np.empty(2 * segments + 6 * len(changes) + 1, MOVE)
 
 
 @scalar
@@ -104,8 +104,8 @@ def _kinds(series: Series) -> range:
 
 
 @scalar
-def _end_of_stretch(series: Series, changes: Ints, low: int) -> int:
-    """The next knot. Where there are candidates, each has a stretch of its own."""
+def _end_of_segment(series: Series, changes: Ints, low: int) -> int:
+    """The next knot. Where there are candidates, each has a segment of its own."""
     high = knot_after(changes, low, len(series.times))
     for t in range(low + 1, high if len(series.candidates) else 0):
         if series.candidates[t + 1] != series.candidates[t]:
@@ -205,7 +205,7 @@ def ranked(moves: Any) -> Any:
 
 @compiled
 def compatible(moves: Any, changes: Ints, length: int) -> Any:
-    """The moves that touch no stretch which an earlier one of them does, and so go together."""
+    """The moves that touch no segment which an earlier one of them does, and so go together."""
     out, reach, count = np.empty(len(moves), MOVE), np.empty((len(moves), 2), np.int64), 0
     for k in range(len(moves)):
         (low, high), free = _reach(moves[k], changes, length), True

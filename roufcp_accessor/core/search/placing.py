@@ -131,7 +131,7 @@ def _add_explained(out: Floats, residuals: Floats, step_squares: Floats) -> None
 def _strongest_onset(residuals: Floats, step_squares: Floats, times: Floats, width: int) -> int:
     """A ramp's own sum of squares is taken to be in proportion to those of the steps at its ends.
 
-    Onsets are tried a third of the width apart, and evenly about the middle of the stretch.
+    Onsets are tried a third of the width apart, and evenly about the middle of the segment.
     """
     stride, last = (width + 2) // 3 + 1, residuals.shape[1] - 1 - width
     best, strongest = 0, -1.0

@@ -88,7 +88,9 @@ def with_steps(series: Series, pilot: Pilot, fit: Regression, needed: float) -> 
             phi = min(pilot.phi[c], _HIGHEST_PHI)
             variance = pilot.variance[c] / ((1 - phi) ** 2 if long_run else 1 + phi)
             # Tied values have rare large excursions, which must not pass for pairs of steps.
-            penalty = _PENALTY * math.log(n) * variance * math.sqrt(max(series.grain - 5, 1.0))
+            penalty = (
+                _PENALTY * math.log(n) * variance * math.sqrt(max(series.excursion_ratio - 5, 1.0))
+            )
             copy(partition(residuals[c], weights[c], penalty, edges[c]), levels[c])
             for t in range(1, n):
                 starts[t] |= levels[c, t] != levels[c, t - 1]

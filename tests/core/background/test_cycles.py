@@ -6,8 +6,10 @@ import pytest
 from scipy.signal import lfilter
 
 import roufcp_accessor as rf
-from roufcp_accessor.core.background import cleaning, cycle_drift, cycle_shapes, cycles, overview
-from roufcp_accessor.core.background.cycle_removal import Seasonal
+from roufcp_accessor.core.background import packing
+from roufcp_accessor.core.background.cycles import estimation, portions, splits
+from roufcp_accessor.core.background.cycles import shapes as cycle_shapes
+from roufcp_accessor.core.background.cycles.removal import SeasonalAdjustment
 from roufcp_accessor.core.contract import Cycle
 
 RECORDS = {"MS": (12, 30), "W": (52.1775, 20), "D": (365.25, 8)}
@@ -35,7 +37,7 @@ def test_a_cycle_is_the_mean_of_each_phase_about_a_running_mean():
     y = np.random.default_rng(4).standard_normal((2, 1, 140)) + 0.1 * t
     y[0] += 3 * (t % 7 == 5)
     times = np.tile(t.astype(np.int32), (2, 1))
-    ours = cycles.estimate(y, times, np.full(2, 140), (Cycle(t[None] % 7, 7),)).total
+    ours = estimation.estimate_cycles(y, times, np.full(2, 140), (Cycle(t[None] % 7, 7),)).total
     rest = y[0, 0] - np.pad(np.convolve(y[0, 0], np.ones(7) / 7, "valid"), 3, "edge")
     np.testing.assert_allclose(ours[0, 0, :7], rest.reshape(-1, 7).mean(axis=0) - rest.mean())
     assert not ours[1].any()
@@ -50,7 +52,7 @@ def test_a_cut_is_where_two_sets_of_phase_means_fit_best():
         return ((y[part] - pd.Series(y[part]).groupby(phase[part]).transform("mean")) ** 2).sum()
 
     misfits = {cut: misfit(t < cut) + misfit(t >= cut) for cut in range(24, 216)}
-    (cut,), (gain,), _ = cycle_drift._best_cuts(y[None], phase[None], np.array([240]), 12, 1.0)
+    (cut,), (gain,), _ = splits.best_splits(y[None], phase[None], np.array([240]), 12, 1.0)
     assert cut == min(misfits, key=misfits.get)
     assert gain == pytest.approx(misfit(t >= 0) - misfits[cut])
 
@@ -59,7 +61,7 @@ def test_a_cut_is_where_two_sets_of_phase_means_fit_best():
 def test_anomalies_are_about_a_running_mean_that_is_held_at_the_ends(n, span):
     y, cycle = np.random.default_rng(0).normal(size=(2, 1, 50))
     out = np.zeros((1, 50))
-    cycle_shapes.anomalies(y, cycle, np.array([n]), np.array([span]), out)
+    cycle_shapes.subtract_level(y, cycle, np.array([n]), np.array([span]), out)
     means = np.convolve((y - cycle)[0, :n], np.ones(span) / span, "valid")
     level = np.pad(means, (span // 2, (span - 1) // 2), "edge")
     np.testing.assert_allclose(out[0], np.r_[y[0, :n] - level, np.zeros(50 - n)], atol=1e-12)
@@ -70,7 +72,7 @@ def test_visits_are_the_runs_in_one_part_of_a_turn(pooled):
     random = np.random.default_rng(0)
     phase = (np.cumsum(random.integers(0, 5, 200)) % 24).astype(np.int32)
     y, part = random.normal(size=200), phase[:180] // 4
-    ours = cycle_shapes.visits_of(y[None], phase[None], np.array([180]), 24, 6, pooled)
+    ours = cycle_shapes.runs_of(y[None], phase[None], np.array([180]), 24, 6, pooled)
     ends = np.r_[np.flatnonzero(np.diff(part)) + 1, 180]
     means = np.array([run.mean() for run in np.split(y, ends)[:-1]])
     weights = np.diff(ends, prepend=0) if pooled else np.ones(len(ends))
@@ -90,7 +92,7 @@ def test_significant_harmonics_are_fitted_by_least_squares_and_others_are_left_o
     # This noise has no mean in any phase.
     noise = np.repeat([1.0, -1, 1, -1, 1, -1, 0], 52)[: len(t)]
     y = np.array([design @ [3, 2, 1] + noise, noise])
-    (shapes, columns), free = cycle_shapes.describe(
+    (shapes, columns), free = cycle_shapes.propose(
         y, np.tile(phase, (2, 1)), np.full(2, len(t)), waves, False
     )
     weights = np.linalg.lstsq(design, y[0], rcond=None)[0]
@@ -108,9 +110,9 @@ def test_a_series_cycle_does_not_depend_on_its_block():
     block[8, :, 30:] = block[9] = np.nan
 
     def removed(part):
-        values, times, lengths, *_ = cleaning.pack(part, 12)
+        values, times, lengths, *_ = packing.pack(part, 12)
         annual = Cycle(np.arange(360, dtype=np.int32)[None] % 12, 12)
-        return Seasonal(values, times, times.astype(float), lengths, (annual,)).values
+        return SeasonalAdjustment(values, times, times.astype(float), lengths, (annual,)).values
 
     np.testing.assert_array_equal(removed(block), [removed(row[None])[0] for row in block])
 
@@ -167,9 +169,9 @@ def test_a_very_long_series_has_nearly_the_same_cycles_in_portions(channels, mon
     truth = 1.0 * (t % 10 == 3) - 0.1 + np.cos(t // 480 * np.pi / 6)
     y = truth + random.normal(0, 0.3, (2, channels, len(t)))
     data = y, np.tile(t, (2, 1)), np.array([len(t), 9_000]), known
-    whole = cycles.estimate(*data)
-    monkeypatch.setattr(overview, "_LONGEST", 10_000)
-    ours = cycles.estimate(*data)
+    whole = estimation.estimate_cycles(*data)
+    monkeypatch.setattr(portions, "_LONGEST", 10_000)
+    ours = estimation.estimate_cycles(*data)
     np.testing.assert_allclose(ours.total[0], np.tile(truth, (channels, 1)), atol=0.06)
     np.testing.assert_allclose(ours.total[1], whole.total[1], atol=1e-12)
     np.testing.assert_allclose(ours.spans, whole.spans, rtol=0.01)

@@ -225,7 +225,7 @@ class Reference:
         self.times = records.steps[series % len(records.steps), :n]
         self.shape, self.bank = records.shape, records.models.bank
         self.persistent, self.freedom = records.persistent[series], records.freedom[series]
-        self.grain = records.grain[series]
+        self.excursion_ratio = records.excursion_ratio[series]
         self.models = models_of(records.models, noise, span_of(self.times))
         # The unit is the innovation of a long, even record. A filter has settled in 64 steps.
         self.units = {m: whitener(x, np.arange(64.0))[-1, -1] for m, x in self.models.items()}
@@ -244,7 +244,7 @@ class Reference:
         """ln of P(model) P(residuals | model), with their mean and their size integrated out."""
         out = {}
         for number, model in self.models.items():
-            prior = model.prior * (model.beside if changed else 1)
+            prior = model.prior * (model.with_changes if changed else 1)
             if self.shape != RAMPS:
                 prior *= np.sqrt(self.bank.memory[number])
             white = self.whiteners[number]
@@ -280,7 +280,7 @@ class Reference:
         """Half of the χ² beyond the deviance, in Tweedie's family with a power of 1.5."""
         onset, end, _ = ramp
         weight = np.mean(self.scales[:, max(onset - NEARBY, 0) : end + NEARBY + 1] ** 2)
-        kurtosis = self.grain * weight - 6
+        kurtosis = self.excursion_ratio * weight - 6
         if kurtosis <= 0:
             return 0.0
         count = max(support, end - onset)

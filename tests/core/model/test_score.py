@@ -73,7 +73,7 @@ def check(records, noise, ramps, tolerance=None):
 @pytest.mark.parametrize("case", ["a faint step", "several", "many steps"])
 def test_grainy_noise_is_corrected_for_its_skew(case):
     scales = np.where(EVEN < 45, 1.0, 2.0)
-    records = records_for(drawn(case, 0), "ar1", grain=30, freedom=70.5, scales=scales)
+    records = records_for(drawn(case, 0), "ar1", excursion_ratio=30, freedom=70.5, scales=scales)
     check(records, "ar1", CASES[case][1])
 
 

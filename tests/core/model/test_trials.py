@@ -192,7 +192,7 @@ def test_in_white_noise_a_first_ramp_gains_what_it_adds_to_the_score(ramp, plain
     random, kind = np.random.default_rng(1), BEND if shape == BENDS else RAMP
     y = [simulated(random, np.arange(float(N)), [(35, 45)], [1.5]) for _ in range(2 - plain)]
     records = records_for([y], "iid", shape, scales=1.0 if plain else random.uniform(0.5, 2, N))
-    records = replace(records, grain=np.array([0.0 if plain else 12.0]))
+    records = replace(records, excursion_ratio=np.array([0.0 if plain else 12.0]))
     series = series_at(records.block, 0)
     trials = prepare_trials(series, regress(series, as_set([]), np.zeros(len(y), int)))
     rest = reduced(series, trials, (NONE, NONE), kind)

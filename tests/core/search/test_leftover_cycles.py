@@ -9,8 +9,8 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import roufcp_accessor as rf
-from roufcp_accessor.core.background import cleaning
-from roufcp_accessor.core.calibrated import leftover_cycles
+from roufcp_accessor.core.background import packing
+from roufcp_accessor.core.background.cycles.periodogram import spectral_lines
 
 T = np.arange(1000)
 NOISE = np.random.default_rng(0).normal(size=1000)
@@ -95,8 +95,8 @@ def test_lines_are_found_across_gaps_and_whatever_the_block():
     block[np.random.default_rng(1).random(block.shape) < gaps[:, None]] = np.nan
 
     def lines(part):
-        values, times, lengths, *_ = cleaning.pack(part[:, None], 12)
-        return leftover_cycles._lines(values, times.astype(float), lengths)
+        values, times, lengths, *_ = packing.pack(part[:, None], 12)
+        return spectral_lines(values, times.astype(float), lengths)
 
     np.testing.assert_allclose(lines(block), (gaps < 1) / periods, atol=5e-4)
     np.testing.assert_array_equal(lines(block), [lines(row[None])[0] for row in block])

@@ -55,7 +55,7 @@ def test_noise_that_outlasts_a_piece_makes_no_changes():
     assert rf.detect(pd.Series(noise() + slow)).empty
 
 
-def test_gaps_constant_stretches_and_several_columns():
+def test_gaps_constant_segments_and_several_columns():
     frame = pd.DataFrame({"a": noise() + (T >= 250_000), "b": noise(1)})
     frame[T < 110_000] = 0.0
     frame[(T > 110_000) & (T % 11 == 0)] = np.nan

@@ -84,7 +84,7 @@ def test_a_change_of_the_size_that_could_be_missed_is_found():
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_stretch_without_noise_is_one_regime(order):
+def test_a_segment_without_noise_is_one_regime(order):
     wet = np.random.default_rng(0).normal(50, 15, (50, COUNT))
     counts = pd.DataFrame(np.r_[wet, np.zeros((100, COUNT))][::order]).roufcp.summary()
     assert counts.n_changepoints.min() == 1

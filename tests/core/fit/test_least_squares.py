@@ -5,7 +5,7 @@ import pytest
 
 from roufcp_accessor.core.curves import BEND, JUMP
 from roufcp_accessor.core.findings import RESULT
-from roufcp_accessor.core.fit.states import fit_states
+from roufcp_accessor.core.fit.least_squares import fit_changes
 from roufcp_accessor.core.model.records import SideInputs, most_changes
 from roufcp_accessor.core.model.series import BENDS, RAMPS, RAMPS_ON_TREND
 
@@ -37,7 +37,7 @@ def expected(shape, y, times, ramps, white=None):
 
 def alone(shape, y, ramps, noise="iid"):
     times, lengths = np.arange(float(len(y)))[None], np.array([len(y)])
-    found = fit_states(shape, y[None, None], times, lengths, changes_of([ramps]), noise)
+    found = fit_changes(shape, y[None, None], times, lengths, changes_of([ramps]), noise)
     return np.concatenate([part.ravel() for part in (*found[:2], found.residuals)])
 
 
@@ -51,7 +51,7 @@ def test_the_states_and_the_residuals_are_those_of_least_squares(shape, uneven):
     times = np.cumsum(random.uniform(0.3, 3, (5, N)), axis=1) if uneven else EVEN[None]
     values, changes = random.standard_normal((5, 2, N)).cumsum(axis=2), changes_of(sets)
     original = values.copy()
-    before, after, _, residuals = fit_states(shape, values, times, lengths, changes)
+    before, after, _, residuals = fit_changes(shape, values, times, lengths, changes)
     np.testing.assert_array_equal(values, original)
     for s, c in np.ndindex(5, 2):
         n, own = lengths[s], changes["series"] == s
@@ -95,10 +95,10 @@ def test_noise_with_little_memory_is_fitted_plainly(shape):
 
 def test_a_series_with_no_length_has_no_states():
     values, changes = np.tile(1.0 * (EVEN > 40), (2, 1, 1)), changes_of([[(40, 41)]] * 2)
-    before, after, _, residuals = fit_states(RAMPS, values, EVEN[None], np.array([0, N]), changes)
+    before, after, _, residuals = fit_changes(RAMPS, values, EVEN[None], np.array([0, N]), changes)
     np.testing.assert_allclose([before[:, 0], after[:, 0]], [[np.nan, 0], [np.nan, 1]], atol=1e-12)
     np.testing.assert_allclose(residuals, 0, atol=1e-12)
-    assert np.isnan(fit_states(RAMPS, values, EVEN[None], np.array([0, 0]), changes)[:2]).all()
+    assert np.isnan(fit_changes(RAMPS, values, EVEN[None], np.array([0, 0]), changes)[:2]).all()
 
 
 def test_more_bends_than_a_set_may_hold_are_fitted_in_halves():
@@ -119,7 +119,7 @@ def test_a_long_series_has_nearly_the_states_of_least_squares(shape, weighted):
     y = design(times, ramps)[0] @ [1, 3, -2, 4] + errors * random.standard_normal(n)
     side = SideInputs(errors=errors[None, None] if weighted else None)
     data = y[None, None], times[None], np.array([n]), changes_of([ramps])
-    before, after, _, residuals = fit_states(shape, *data, side=side)
+    before, after, _, residuals = fit_changes(shape, *data, side=side)
     columns, own = design(times, ramps, shape)
     sizes = np.linalg.lstsq(columns / errors[:, None], y / errors, rcond=None)[0]
     np.testing.assert_allclose((after - before)[:, 0], sizes[own], atol=2e-3)

@@ -6,34 +6,34 @@ result's rows, and the changes about which a cycle is estimated.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
-from ..curves import BEND, JUMP
+from ..curves import JUMP
 from ..findings import first_changes
 from ..model.changes import END, KIND, ONSET
-from ..model.fitted import FittedModel, fit_models, padded
+from ..model.fitted import FittedModel, padded
 from ..model.records import (
     NO_SIDE_INPUTS,
     Records,
     SideInputs,
     most_changes,
-    records_of,
 )
 from ..model.series import BENDS, RAMPS
 from ..noise.autocorrelation import autocorrelation
+from .given_changes import models_at
 
-_PERSISTENT = 0.7  # the lag-1 autocorrelation of the residuals
-_JUMPS = 12.0  # the χ² at which the level is taken to jump at an abrupt bend
-_LONG, _BINS = 2**15, 2**12  # A longer series is fitted through about so many means.
+_PERSISTENT = 0.7  # Above this lag-1 autocorrelation of the residuals, the fit is generalised.
+_LONG, _BINS = 2**15, 2**12  # A series longer than the first is fitted by about so many means.
 
 
-class States(NamedTuple):
-    """The first three are shaped ``(change, channel)``. A state is a level or a slope."""
+class LeastSquaresFit(NamedTuple):
+    """The level or the slope on each side of each change. The first three fields are shaped
+    ``(change, channel)``.
+    """
 
     before: Floats
     after: Floats
@@ -41,7 +41,7 @@ class States(NamedTuple):
     residuals: Floats
 
 
-def fit_states(
+def fit_changes(
     shape: int,
     values: Floats,
     steps: Floats,
@@ -49,7 +49,7 @@ def fit_states(
     changes: NDArray[Any],
     noise: str = "iid",
     side: SideInputs = NO_SIDE_INPUTS,
-) -> States:
+) -> LeastSquaresFit:
     """Fit changes that follow one another.
 
     The fit is by plain least squares, unless the noise is so persistent that a regime's mean says
@@ -61,7 +61,7 @@ def fit_states(
         persistent = (autocorrelation(residual) > _PERSISTENT).any(axis=1)
         persistent &= np.diff(first_changes(changes, len(lengths))) > 0
         _fill_in(shape, values, steps, lengths * persistent, changes, noise, side, sides, residual)
-    return States(sides[0], sides[1], sides[2], residual)
+    return LeastSquaresFit(sides[0], sides[1], sides[2], residual)
 
 
 def _fill_in(
@@ -75,7 +75,7 @@ def _fill_in(
     sides: Floats,
     residual: Floats,
 ) -> None:
-    """Fill in the states on both ``sides`` of the changes, and the residuals."""
+    """Fill in the ``sides``, which are the first three fields of the fit, and the residuals."""
     firsts = first_changes(changes, len(lengths))
     long = (lengths > _LONG) & (noise == "iid") & (shape != BENDS)
     long &= 2 * (4 * np.diff(firsts) + 2 * _BINS) < lengths  # Bins must at least halve it.
@@ -85,7 +85,7 @@ def _fill_in(
         data = values[s, :, :n], steps[s % len(steps), :n], changes[own], noise, side.take(s)
         (_in_bins if long[s] else _in_halves)(shape, *data, sides[:, own], residual[s, :, :n])
     usual = lengths * ~(long | crowded)
-    for rows, records, models in _models(shape, values, steps, usual, changes, noise, side):
+    for rows, records, models in models_at(shape, values, steps, usual, changes, noise, side):
         rest = padded(records, [model.residuals for model in models])
         offsets = np.zeros(rest.shape[:2])
         if noise != "iid":  # The height of the curve is then vague, so the residuals' mean sets it.
@@ -96,7 +96,9 @@ def _fill_in(
 
 
 def _sides(records: Records, models: list[FittedModel], offsets: Floats) -> Floats:
-    """The first three ``States``. A level has any trend as it is half way through the change."""
+    """The first three fields of the fit. A level has any trend as it is half way through the
+    change.
+    """
     owner = np.repeat(np.arange(len(models)), [len(model.changes) for model in models])
     sizes = np.hstack([model.sizes for model in models]).T
     after = np.hstack([model.sizes.cumsum(axis=1) for model in models]).T
@@ -168,7 +170,7 @@ def _in_halves(
     sides: Floats,
     residual: Floats,
 ) -> None:
-    """Fit more changes than a set may hold. Each half has one change of the other to spare."""
+    """Fit more changes than a set may hold, as two halves that overlap by two changes."""
     middle = len(changes) // 2
     stop, start, cut = changes["onset"][middle + 1] + 1, *changes["end"][middle - 2 : middle]
     first, second = changes[: middle + 1].copy(), changes[middle - 1 :].copy()
@@ -179,73 +181,3 @@ def _in_halves(
     )
     sides[:, :middle], sides[:, middle:] = early[0][:, :middle], late[0][:, 1:]
     residual[:, :cut], residual[:, cut:] = early[1][:, :cut], late[1][:, cut - start :]
-
-
-def coefficients(
-    shape: int,
-    values: Floats,
-    steps: Floats,
-    lengths: Ints,
-    changes: NDArray[Any],
-    noise: str,
-    side: SideInputs,
-) -> Floats:
-    """(series, channel, covariate): the covariates' sizes, fitted with the changes and the noise.
-
-    They are 0 in a series with more changes than a set may hold.
-    """
-    assert side.covariates is not None
-    out = np.zeros((*values.shape[:2], side.covariates.shape[1]))
-    for rows, records, models in _models(shape, values, steps, lengths, changes, noise, side):
-        out[rows] = [model.coefficients[:, records.covariate_columns] for model in models]
-    return out
-
-
-def of_waves(
-    shape: int, values: Floats, steps: Floats, lengths: Ints, changes: Any, angles: Floats
-) -> Floats:
-    """What the columns of a cycle at these ``angles`` hold of the values, beside the changes."""
-    out, side = np.zeros(values.shape), SideInputs(angles=angles)
-    lengths = lengths * ~np.isnan(angles[:, 0, 0])
-    for rows, records, models in _models(shape, values, steps, lengths, changes, "iid", side):
-        assert records.covariates is not None
-        sizes = [model.coefficients[:, records.covariate_columns] for model in models]
-        out[rows, :, : records.values.shape[2]] = np.array(sizes) @ records.covariates
-    return out
-
-
-def _models(
-    shape: int,
-    values: Floats,
-    steps: Floats,
-    lengths: Ints,
-    changes: NDArray[Any],
-    noise: str,
-    side: SideInputs,
-) -> Iterator[tuple[Ints, Records, list[FittedModel]]]:
-    """By class, the series whose changes a set can hold: which, their records, their models."""
-    firsts = first_changes(changes, len(lengths))
-    hold_noise = noise == "iid"
-    lengths = lengths * (np.diff(firsts) <= most_changes(lengths.clip(1)))
-    if not lengths.any():
-        return
-    kinds = np.where(
-        shape != BENDS,
-        changes["kind"],
-        np.where(changes["end"] - changes["onset"] == 1, JUMP, BEND),
-    )
-    every = np.column_stack([changes["onset"], changes["end"], kinds])
-    for rows, records in records_of(values, steps, lengths, noise, shape):
-        records, numbers = (
-            records.given(side.take(rows)._replace(noise_log_prior=None)),
-            range(len(rows)),
-        )
-        sets = [every[firsts[s] : firsts[s + 1]] for s in rows.tolist()]
-        models = fit_models(records, numbers, sets, None, hold_noise)
-        if (kinds == JUMP).any():
-            for own, model in zip(sets, models, strict=True):
-                own[model.chi_squares <= _JUMPS, KIND] = BEND
-            models = fit_models(
-                records, numbers, sets, [model.noise for model in models], hold_noise=True
-            )
-        yield rows, records, models
