@@ -1,8 +1,8 @@
 """Plots of series, of tables of them and of grids. matplotlib is needed here and nowhere else.
 
-``from_pandas`` and ``from_xarray`` read the object; ``series``, ``timeline``, ``maps`` and
-``regions`` draw, and ``answers`` does both for the three questions.
- ``ground`` lays out a map's cells, and ``spikes`` keeps a scale to the rest.
+``from_pandas`` and ``from_xarray`` read the object. ``series``, ``timeline``, ``maps`` and
+``regions`` draw it, and ``answers`` does both for ``trend``, ``effect`` and ``emergence``.
+``ground`` lays out a map's cells, and ``outliers`` keeps extreme values from flattening a plot.
 May import ``adapters``, ``options`` and ``core``.
 """
 

@@ -20,26 +20,38 @@ from numpy.typing import NDArray
 
 from .request import Request
 
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+# These are from Okabe and Ito's palette, which colour-blind readers can distinguish.
 BLUE = "#0072B2"
+SKY_BLUE = "#56B4E9"
 RED = "#D55E00"
 ORANGE = "#E69F00"
-GREY = "#8C8C8C"
 GREEN = "#009E73"
+GREY = "#8C8C8C"
 
 TRUNCATED = "truncated by the record"
 
-_WIDTH = 7.2  # inches: two columns of a journal
-_LONGEST_NAME = 36  # characters
+#: This share of the data's range is left free above and below a series, for the centres' marks.
+Y_MARGIN = 0.13
+#: Up to this many rows, each has its name on the axis. More names would overlap.
+MOST_NAMED_ROWS = 50
+
+#: A figure of series is this many inches wide, which is two columns of a journal.
+_WIDTH = 7.2
+#: The legend and the time axis add this many inches to the height of the panels.
+_EXTRA_HEIGHT = 0.8
+#: Names of more characters than this are shortened, to leave room for the plot.
+_LONGEST_NAME = 36
+#: A legend may take this share of the figure's width.
+_LEGEND_SHARE = 0.96
 
 
 def plain(text: object) -> str:
-    """A user's text, such that matplotlib does not read it as a formula."""
+    """Escape a user's text, so that matplotlib does not read it as a formula."""
     return str(text).replace("$", r"\$") if rcParams["text.parse_math"] else str(text)
 
 
 def shortened(names: Sequence[str]) -> list[str]:
-    """Long names without their middles, ends or beginnings, if they then still differ."""
+    """Cut the middle, the end or the beginning from long names, whichever keeps them distinct."""
     if max(map(len, names), default=0) <= _LONGEST_NAME:
         return list(names)
     half = _LONGEST_NAME // 2
@@ -75,10 +87,14 @@ def new_figure(request: Request, width: float, height: float) -> Figure:
 
 
 def stacked(request: Request, heights: Sequence[float]) -> NDArray[Any]:
-    """Axes above one another, ``heights`` inches tall in a new figure. One given Axes is split."""
-    ax, count = request.ax, len(heights)
+    """Return Axes above one another, which are ``heights`` inches tall in a new figure.
+
+    If the user gave one Axes for several panels, it is split.
+    """
+    ax = request.ax
+    count = len(heights)
     if ax is None:
-        figure = new_figure(request, _WIDTH, sum(heights) + 0.8)
+        figure = new_figure(request, _WIDTH, sum(heights) + _EXTRA_HEIGHT)
         return figure.subplots(count, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     if isinstance(ax, Axes) and count > 1 and (place := ax.get_subplotspec()) is not None:
         rows = place.subgridspec(count, 1, height_ratios=heights)
@@ -100,38 +116,39 @@ def given(ax: Any, count: int) -> NDArray[Any]:
 
 
 def legend_above(ax: Axes, handles: Sequence[Artist], raised: bool = False) -> None:
-    """A legend over the axes, where it hides no data; ``raised`` clears a title.
+    """Put a legend above the Axes, where it hides no data, and above their title if ``raised``.
 
-    It hangs from the figure's top if there is too little room, and no layout that makes more.
+    If it would leave the figure, and no layout engine makes room, it hangs from the top edge.
     """
     ax.apply_aspect()
     place = {
         "loc": "lower right",
         "bbox_to_anchor": (1, 1),
-        "borderaxespad": 1.7 if raised else 0.3,
+        "borderaxespad": 2.0 if raised else 0.3,
     }
-    legend = _within(ax.bbox.width, ax.legend, handles, borderpad=0, frameon=False, **place)
-    figure: Any = ax.figure.figure  # the whole, of which the axes' own may be a part
+    legend = _fitted_legend(ax.bbox.width, ax.legend, handles, borderpad=0, frameon=False, **place)
+    figure: Any = ax.figure.figure  # ax.figure may be only a subfigure
     if figure.get_layout_engine() is None and legend.get_window_extent().y1 > figure.bbox.y1:
         spec = ax.get_subplotspec()
         alone = spec is not None and spec.get_topmost_subplotspec().get_gridspec().ncols == 1
         owner = figure.transFigure if alone else ax.transAxes
         top = blended_transform_factory(owner, figure.transFigure)
         place |= {"loc": "upper right", "bbox_transform": top, "borderaxespad": 0.3}
-        width = 0.96 * top.transform((1, 1))[0]
-        _within(width, ax.legend, handles, borderpad=0, frameon=False, **place)
+        width = _LEGEND_SHARE * top.transform((1, 1))[0]
+        _fitted_legend(width, ax.legend, handles, borderpad=0, frameon=False, **place)
 
 
 def legend_below(figure: Any, handles: Sequence[Artist]) -> None:
-    """A legend under all the axes of a new figure."""
-    width = 0.96 * figure.bbox.width
-    _within(width, figure.legend, handles, loc="outside lower center", frameon=False)
+    """Put a legend under all the axes of a new figure."""
+    width = _LEGEND_SHARE * figure.bbox.width
+    _fitted_legend(width, figure.legend, handles, loc="outside lower center", frameon=False)
 
 
-def _within(
+def _fitted_legend(
     width: float, make: Callable[..., Legend], handles: Sequence[Artist], **style: Any
 ) -> Legend:
-    """A legend in as few rows as keep it within so many pixels."""
+    """Make a legend with one key for each label, in the fewest rows that fit ``width`` pixels."""
+    handles = list({handle.get_label(): handle for handle in handles}.values())
     style |= {"fontsize": "small", "handlelength": 1.6, "handletextpad": 0.5, "columnspacing": 1.2}
     for rows in range(1, len(handles)):
         legend = make(handles=handles, ncols=-(-len(handles) // rows), **style)

@@ -16,7 +16,7 @@ from scipy.ndimage import distance_transform_edt
 from ..adapters.wording import number, p_value, quantity
 from ..adapters.xarray import results
 from ..regional.stored import read_regions
-from . import canvas, spikes
+from . import canvas, outliers
 from .ground.geometry import Geometry, find_geometry
 from .request import Request
 from .scale import series_scale
@@ -157,7 +157,7 @@ def _series(ax: Axes, region: xr.Dataset) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small")
     ax.margins(x=0.01)
-    spikes.leave_out(ax, x, y, [fit])
+    outliers.leave_out(ax, x, y, [fit])
     scale.mark(ax.xaxis, most=6)
 
 

@@ -19,7 +19,7 @@ from ..adapters.cautions import why_inconclusive
 from ..core import engine
 from ..core.contract import SUMMARY, Found, Settings, Timeline
 from ..core.measures.binding import describe
-from . import canvas, spikes
+from . import canvas, outliers
 from .request import Request
 from .scale import Scale
 
@@ -138,7 +138,7 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
     if np.isnan(y).all():
         ax.set_yticks([])
     if not (known := np.isfinite(level)).any():
-        return [*handles, *spikes.leave_out(ax, x, y)]
+        return [*handles, *outliers.leave_out(ax, x, y)]
 
     style: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 1.8, "zorder": 3}
     if trace.settings.measure != "variance" and not of_cycle:
@@ -162,7 +162,7 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
         ax.plot(x[known], curve[known], **style)
     if logged:  # The axis has room for any spike.
         return [*handles]
-    return [*handles, *spikes.leave_out(ax, x, y, [*curves, curves[0] + season * (not of_cycle)])]
+    return [*handles, *outliers.leave_out(ax, x, y, [*curves, curves[0] + season * (not of_cycle)])]
 
 
 def _wandering_fit(ax: Axes, trace: Trace, level: NDArray[Any], style: Any) -> list[Line2D]:

@@ -54,8 +54,12 @@ def test_when_how_long_and_how_much_from_disk(grid, calendar, tmp_path):
         "change in level (K)",
     ]
     assert when.get_xlim() == (335, 375)
-    assert len(when.collections[-1].get_offsets()) == 8
-    assert keys(when) == ["no change", "no data or too few", "significant at an FDR of 0.1%"]
+    assert when.collections[-1] is colored(when)
+    assert keys(when) == [
+        "no change",
+        "no data or too few",
+        "all cells with a change are significant at an FDR of 0.1%",
+    ]
 
 
 def test_masked_unchanged_and_inconclusive_cells_differ(grid):
@@ -145,9 +149,9 @@ def test_cells_that_the_user_masks_are_blank(grid, mask):
     found = grid.roufcp.detect(fdr=0.001, **STRICT)
     masked = found.where(mask(found))
     ax = masked.roufcp.plot(field="magnitude")
-    painted, dots = ax.collections
-    assert painted.get_array().count() == len(dots.get_offsets()) == 8
-    assert keys(ax) == ["significant at an FDR of 0.1%"]
+    (painted,) = ax.collections
+    assert painted.get_array().count() == 8
+    assert keys(ax) == ["all cells with a change are significant at an FDR of 0.1%"]
     timeline = masked.roufcp.plot(kind="timeline")
     assert (len(timeline.lines[0].get_xdata()), len(timeline.patches)) == (8, 0)
     assert grid[:, 2, 1].roufcp.plot(masked.isel(lat=2, lon=1)).get_title("left") == ""
@@ -227,3 +231,89 @@ def test_dates_held_as_numbers_are_mapped_in_years(grid):
 def test_a_coordinate_called_duration_is_not_the_field(grid):
     ax = grid.assign_coords(time=np.arange(80), duration=24).roufcp.plot(field="duration", **STRICT)
     assert colored(ax).get_array()[:2].tolist() == [[1] * 4] * 2
+
+
+def scale(ax):
+    (painted,) = [artist for artist in ax.collections if artist.get_label()[0] != "_"]
+    return painted.get_clim(), painted.cmap(np.linspace(0, 1, 9)).tolist()
+
+
+@pytest.mark.filterwarnings("ignore:No change was found")
+def test_rows_share_their_scales_and_one_colour_bar(grid):
+    runs = xr.concat([grid, -3 * grid.shift(time=9), 0 * grid], "run")
+    axes = runs.roufcp.plot(**STRICT)
+    for column in axes.T:
+        assert scale(column[0]) == scale(column[1]) == scale(column[2])
+    assert scale(axes[0, 0])[0] == (1990, 1999)
+    assert scale(axes[0, 2])[0] == pytest.approx((-60, 60), abs=3)
+    assert bar(axes[2, 2]) == "change in level (K)"
+    assert len(axes[0, 0].figure.axes) == 9 + 3
+
+
+def test_rows_share_a_unit_of_time(grid):
+    grid["time"] = pd.date_range("2020", periods=80, freq="D")
+    found = xr.concat([grid, grid], "run").roufcp.detect(**STRICT)
+    found["end"][1] += np.timedelta64(3000, "D")
+    short, long = found.drop_vars("duration").roufcp.plot(field="duration")[:, 0]
+    assert bar(long) == "onset to end (years)"
+    assert short.collections[-1].get_array().max() < 0.01
+
+
+def test_variables_share_sizes_only_in_the_same_known_units(grid):
+    units = {"a": "K", "b": "K", "c": "mm", "d": None, "e": None}
+    data = xr.Dataset({name: grid * 2**n for n, name in enumerate(units)})
+    for name, unit in units.items():
+        data[name].attrs = {"units": unit} if unit else {}
+    when, how_much = data.roufcp.plot(field=["center", "magnitude"], **STRICT).T
+    assert len({scale(ax)[0] for ax in when}) == 1
+    assert scale(how_much[0]) == scale(how_much[1])
+    assert len({scale(ax)[0] for ax in how_much}) == 4
+
+
+@pytest.mark.filterwarnings("ignore:A straight line")
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda data: data.roufcp.trend(),
+        lambda data: data.roufcp.effect("1990"),
+        lambda data: data.roufcp.emergence(slice("1940", "1970")),
+    ],
+)
+def test_the_maps_of_a_question_share_their_scale(grid, ask):
+    upper, lower = ask(xr.concat([grid, 3 * grid.shift(time=2)], "run")).roufcp.plot()[:, 0]
+    assert scale(upper) == scale(lower)
+
+
+@pytest.mark.filterwarnings("ignore:A straight line")
+def test_the_trends_of_variables_have_their_own_units(grid):
+    data = xr.Dataset({"tas": grid, "pr": (9 * grid).assign_attrs(units="mm")})
+    tas, pr = data.roufcp.trend().roufcp.plot()[:, 0]
+    assert scale(tas) != scale(pr)
+    assert bar(pr) == "trend over the whole record (mm per year)"
+
+
+@pytest.mark.parametrize(
+    ("flagged", "marked", "prefix"), [((1, 2), [1, 2], ""), ((8, 3), [0, 5], "not ")]
+)
+def test_the_few_are_marked_with_one_meaning_in_all_rows(grid, flagged, marked, prefix):
+    found = xr.concat([grid, grid], "run").roufcp.detect(fdr=0.001, **STRICT).isel(changepoint=0)
+    flags = np.arange(12).reshape(3, 4) < np.reshape(flagged, (2, 1, 1))
+    found["significant"][:] = found["truncated"][:] = flags
+    axes = found.roufcp.plot(field="magnitude")[:, 0]
+    assert [len(ax.collections[-1].get_offsets()) for ax in axes] == marked
+    hatched = [sum(len(c.get_paths()) for c in ax.collections if c.get_hatch()) for ax in axes]
+    assert hatched == marked
+    assert f"{prefix}significant at an FDR of 0.1%" in keys(axes[0])
+    assert any(key.startswith(f"{prefix}truncated by the record") for key in keys(axes[0]))
+
+
+def test_what_holds_for_all_changes_is_said_and_not_marked(grid):
+    found = grid.roufcp.detect(fdr=0.001, **STRICT)
+    found["truncated"][:] = True
+    found["significant"][:] = False
+    ax = found.roufcp.plot(field="magnitude")
+    assert not any(artist.get_hatch() for artist in ax.collections)
+    assert keys(ax)[2:] == [
+        "all changes are truncated by the record",
+        "no cell is significant at an FDR of 0.1%",
+    ]

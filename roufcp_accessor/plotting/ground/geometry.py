@@ -25,10 +25,16 @@ from .. import canvas
 from . import views
 from .views import FromAbove
 
-_DOT_PER_CELL = 60  # finer meshes are stippled with a pattern
-_SHAPES = (0.3, 1.6)  # the least and the greatest height of a map, over its width
-_AROUND = ((0, 0), (0, 1), (1, 1), (1, 0))  # a cell's corners
-_BEYOND = ((-1, 0), (0, 1), (1, 0), (0, -1))  # its neighbour across the side that follows each
+#: A mesh with more cells across than this has no room for a dot on each, and gets a pattern.
+_MOST_CELLS_ACROSS = 60
+#: Up to this many crosses are drawn singly even so, since a pattern would miss isolated cells.
+_MOST_CROSSES = 200
+#: A map's height over its width is kept within these limits, so that a thin strip can be read.
+_SHAPE_LIMITS = (0.3, 1.6)
+#: These are the offsets (row, column) of a cell's corners, in order around it.
+_CORNER_OFFSETS = ((0, 0), (0, 1), (1, 1), (1, 0))
+#: These are the offsets of its neighbours, across the side that follows each corner.
+_NEIGHBOUR_OFFSETS = ((-1, 0), (0, 1), (1, 0), (0, -1))
 
 
 @dataclass(frozen=True)
@@ -51,14 +57,14 @@ class Geometry:
 
     def shape(self) -> float:
         """The height of the map over its width."""
-        return float(np.clip(self._true_shape() or 0.8, *_SHAPES))
+        return float(np.clip(self._true_shape() or 0.8, *_SHAPE_LIMITS))
 
     def subplot(self) -> dict[str, Any]:
         """The keywords for new Axes."""
         return self.view.subplot() if self.view else {}
 
     def around(self, cells: xr.DataArray) -> Geometry:
-        """Without the other cells, if a ``view`` would give much of the page to them."""
+        """Drop all but these cells under a ``view``, where the others would fill the page."""
         if self.view is None or not (kept := self.values(cells)).any():
             return self
         return replace(self, centres=np.where(kept[..., None], self.centres, np.nan))
@@ -76,10 +82,10 @@ class Geometry:
         shown = ~np.isnan(values)
         if self.corners is None:
             outline = {"edgecolors": "0.3", "linewidths": 0.3 if values.size < 2000 else 0}
-            style |= {"s": self._area(), "rasterized": values.size > 5000, **outline}
+            style |= {"s": self._marker_area(), "rasterized": values.size > 5000, **outline}
             x, y = self.centres[shown].T
             return ax.scatter(x, y, c=values[shown], **style)
-        if not self._is_torn:
+        if not self._is_curved_in_degrees:
             x, y = np.moveaxis(self.corners, -1, 0)
             return ax.pcolormesh(x, y, np.ma.masked_invalid(values), rasterized=True, **style)
         style["clim"] = style.pop("vmin", None), style.pop("vmax", None)
@@ -91,18 +97,23 @@ class Geometry:
         style |= {"zorder": 1.5, **self._transform(ax)}
         if self.corners is None:
             x, y = self.centres[chosen].T
-            ax.scatter(x, y, self._area(), linewidth=0, **style)
+            ax.scatter(x, y, self._marker_area(), linewidth=0, **style)
         else:
             self._polygons(ax, chosen, **style)
 
-    def stipple(self, ax: Axes, chosen: NDArray[np.bool_]) -> None:
-        """Put dots on the chosen cells."""
-        if self.corners is not None and max(chosen.shape) > _DOT_PER_CELL:
-            self.hatch(ax, chosen, "...", "black")
-            return
-        style = {"edgecolors": "white", "linewidths": 0.25, **self._transform(ax)}
+    def stipple(self, ax: Axes, chosen: NDArray[np.bool_], marker: str) -> None:
+        """Put a dot (".") or a cross ("x") on the chosen cells, or that pattern on a fine mesh."""
         x, y = self.centres[chosen].T
-        ax.scatter(x, y, min(self._area() / 6, 6), "black", **style)
+        is_fine = self.corners is not None and max(chosen.shape) > _MOST_CELLS_ACROSS
+        if is_fine and (marker == "." or len(x) > _MOST_CROSSES):
+            self.hatch(ax, chosen, 3 * marker, "black")
+            return
+        style = {"edgecolors": "white", "linewidths": 0.25, "zorder": 1.6, **self._transform(ax)}
+        if marker == ".":
+            ax.scatter(x, y, min(self._marker_area() / 6, 6), "black", **style)
+        else:  # "X" is a filled cross, whose white edge shows on dark colours.
+            area = float(np.clip(self._marker_area(), 12, 20))  # smaller ones look like dots
+            ax.scatter(x, y, area, "black", marker="X", **style)
 
     def outline(self, ax: Axes, chosen: NDArray[np.bool_], color: Any) -> None:
         """Draw the border of the chosen cells of a mesh."""
@@ -113,13 +124,15 @@ class Geometry:
             widths = [(int(axis == other),) * 2 for other in (0, 1)]
             padded = np.pad(padded, widths, "wrap") if wraps else np.pad(padded, widths)
         rows, columns = np.nonzero(chosen)
-        beyond = np.array([(rows + i, columns + j) for i, j in _BEYOND])  # side, axis, cell
-        bare = ~padded[beyond[:, 0] + 1, beyond[:, 1] + 1].T
-        if self.layout.points is not None and len(rows):  # across a fold, by their places
+        beyond = np.array(
+            [(rows + i, columns + j) for i, j in _NEIGHBOUR_OFFSETS]
+        )  # side, axis, cell
+        is_border = ~padded[beyond[:, 0] + 1, beyond[:, 1] + 1].T
+        if self.layout.points is not None and len(rows):  # A mesh may fold onto itself at its rim.
             rim = ((beyond < 0) | (beyond >= np.array(chosen.shape)[:, None])).any(axis=1).T
-            bare &= ~(rim & _faced(self._quads(chosen), self.centres[chosen]))
-        quads, style = self._placed(ax, chosen)
-        sides: Any = np.stack([quads, np.roll(quads, -1, axis=1)], axis=2)[bare]
+            is_border &= ~(rim & _has_neighbour(self._quads(chosen), self.centres[chosen]))
+        quads, style = self._projected_quads(ax, chosen)
+        sides: Any = np.stack([quads, np.roll(quads, -1, axis=1)], axis=2)[is_border]
         ax.add_collection(LineCollection(sides, colors=color, linewidths=1, **style), autolim=False)
 
     def label(self, ax: Axes, cell: Any, text: str) -> None:
@@ -140,7 +153,7 @@ class Geometry:
         if self.view:
             ax.set_aspect(1)
         elif true := self._true_shape():  # a band or a strip is widened until it can be read
-            ax.set_aspect(self._stretch() * self.shape() / true)
+            ax.set_aspect(self._y_per_x() * self.shape() / true)
 
     def frame(self, ax: Axes, first: bool) -> None:
         """Set the limits, ticks and labels. Only the ``first`` of a row names its y axis."""
@@ -164,38 +177,38 @@ class Geometry:
         return self.titles is None and self.view is None
 
     @property
-    def _is_torn(self) -> bool:
-        """Whether neighbours may lie at opposite edges of the page."""
+    def _is_curved_in_degrees(self) -> bool:
+        """Whether this is a curved mesh in degrees, where neighbours may be a page apart."""
         return self._in_degrees and self.layout is not None and self.layout.points is not None
 
     def _quads(self, chosen: NDArray[np.bool_]) -> Floats:
         """The four corners of each chosen cell."""
         assert self.corners is not None
         rows, columns = np.nonzero(chosen)
-        quads = np.stack([self.corners[rows + i, columns + j] for i, j in _AROUND], axis=1)
-        if self._is_torn:
-            quads[..., 0] = _beside(quads[..., 0], self.centres[chosen][:, :1])
+        quads = np.stack([self.corners[rows + i, columns + j] for i, j in _CORNER_OFFSETS], axis=1)
+        if self._is_curved_in_degrees:
+            quads[..., 0] = _nearest_longitude(quads[..., 0], self.centres[chosen][:, :1])
         return quads
 
-    def _placed(self, ax: Axes, chosen: NDArray[np.bool_]) -> tuple[Any, dict[str, Any]]:
-        """Those corners as these Axes take them, and the keywords that say how."""
+    def _projected_quads(self, ax: Axes, chosen: NDArray[np.bool_]) -> tuple[Any, dict[str, Any]]:
+        """Return the chosen cells' corners for these Axes, and any ``transform`` keyword."""
         quads, style = self._quads(chosen), self._transform(ax)
-        if style and self._is_torn:
+        if style and self._is_curved_in_degrees:
             return views.projected_cells(ax, quads, self.centres[chosen]), {}
         return quads, style
 
     def _polygons(self, ax: Axes, chosen: NDArray[np.bool_], **style: Any) -> Any:
-        quads, own = self._placed(ax, chosen)
+        quads, placement = self._projected_quads(ax, chosen)
         style.pop("transform", None)
         cells = ax.add_collection(
-            PolyCollection(quads, linewidth=0, rasterized=True, **style, **own)
+            PolyCollection(quads, linewidth=0, rasterized=True, **style, **placement)
         )
         ax.autoscale_view()
         return cells
 
     def _bounds(self) -> tuple[Floats, Floats]:
         known = ~np.isnan(self.centres[..., 0])
-        if self.corners is None or self._is_torn:
+        if self.corners is None or self._is_curved_in_degrees:
             places = self.centres[known]
         else:
             places = self._quads(known).reshape(-1, 2)
@@ -205,13 +218,13 @@ class Geometry:
         """The height of the domain over its width, if it is an area on the ground."""
         low, high = self._bounds()
         width, height = high - low
-        return self._stretch() * height / width if self.to_scale and width and height else None
+        return self._y_per_x() * height / width if self.to_scale and width and height else None
 
-    def _area(self) -> float:
+    def _marker_area(self) -> float:
         """The size of a cell's marker, in square points."""
         return float(np.clip(12_000 / self.centres[..., 0].size, 0.5, 40))
 
-    def _stretch(self) -> float:
+    def _y_per_x(self) -> float:
         """How much longer a unit of y is than one of x, mid-map."""
         middle = (np.nanmin(self.centres[..., 1]) + np.nanmax(self.centres[..., 1])) / 2
         return 1 / max(math.cos(math.radians(middle)), 0.3) if self._in_degrees else 1.0
@@ -224,7 +237,7 @@ _METRES = ("m", "metre", "metres", "meter", "meters")
 
 
 def find_geometry(cells: xr.DataArray, ax: Any = None) -> Geometry | None:
-    """By longitude and latitude if they are known, or else by the last two dimensions.
+    """Place the cells by longitude and latitude if known, or else by the last two dimensions.
 
     ``ax`` are the user's Axes. If they are cartopy's, the projection is theirs.
     """
@@ -242,7 +255,7 @@ def find_geometry(cells: xr.DataArray, ax: Any = None) -> Geometry | None:
     flat = _on_earth(cells, dims, lon, lat)
     if projected:
         return flat
-    view = FromAbove.suiting(flat.centres[..., 0], flat.centres[..., 1], flat._is_torn)
+    view = FromAbove.suiting(flat.centres[..., 0], flat.centres[..., 1], flat._is_curved_in_degrees)
     if view is None:
         return flat
     centres, corners = (
@@ -254,7 +267,7 @@ def find_geometry(cells: xr.DataArray, ax: Any = None) -> Geometry | None:
 
 
 def _in_units_of_a_projection(cells: xr.DataArray, dims: tuple[Hashable, ...]) -> bool:
-    """Metres, which suit Axes in the grid's own projection."""
+    """Whether the coordinates are in metres, as Axes in the grid's own projection need."""
     return all(str(cells[dim].attrs.get("units")).lower() in _METRES for dim in dims)
 
 
@@ -269,7 +282,7 @@ def _on_earth(
     if layout.roles == ("lon", "lat"):
         layout = lay_out(cells, dims[::-1], lon, lat)
     if layout.points is None:
-        centres, corners = _straight(layout)
+        centres, corners = _rectilinear(layout)
         corners[..., 1] = corners[..., 1].clip(-90, 90)
         return Geometry(layout.dims, centres, layout, corners)
     centres, corners = (
@@ -277,7 +290,7 @@ def _on_earth(
         for points in (layout.points, sphere.corners(layout.points))
     )
     given = unbroken(lon.values)
-    centres[..., 0] = _beside(centres[..., 0], (np.nanmin(given) + np.nanmax(given)) / 2)
+    centres[..., 0] = _nearest_longitude(centres[..., 0], (np.nanmin(given) + np.nanmax(given)) / 2)
     return Geometry(dims, centres, layout, corners)
 
 
@@ -292,25 +305,25 @@ def _on_a_plane(cells: xr.DataArray) -> Geometry | None:
     units = [cells[dim].attrs.get("units") for dim in dims]
     y, x = (f"{dim} ({unit})" if unit else str(dim) for dim, unit in zip(dims, units, strict=True))
     rows, columns = (None if cells[d].dtype.kind in "iuf" else cells.get_index(d) for d in dims)
-    centres, corners = _straight(layout)
+    centres, corners = _rectilinear(layout)
     to_scale = units[0] == units[1] and units[0] not in (None, "", "1")
     return Geometry(dims, centres, layout, corners, (x, y), (columns, rows), to_scale)
 
 
-def _straight(layout: Layout) -> tuple[Floats, Floats]:
-    """The centres and the corners."""
+def _rectilinear(layout: Layout) -> tuple[Floats, Floats]:
+    """Return the centres and the corners of a mesh whose rows and columns are straight."""
     rows, columns = layout.lines
     centres = np.stack(np.meshgrid(columns.centres, rows.centres), axis=-1)
     return centres, np.stack(np.meshgrid(columns.edges, rows.edges), axis=-1)
 
 
-def _faced(quads: Floats, centres: Floats) -> NDArray[np.bool_]:
-    """Which sides of these cells have one of the cells beyond them."""
+def _has_neighbour(quads: Floats, centres: Floats) -> NDArray[np.bool_]:
+    """Flag each side of these cells that has another of them on its far side."""
     steps = quads + np.roll(quads, -1, axis=1) - 2 * centres[:, None]
     distances = KDTree(centres).query(centres[:, None] + steps)[0]
     return distances < 0.8 * np.linalg.norm(steps, axis=-1)
 
 
-def _beside(lon: Floats, other: Any) -> Floats:
-    """Longitudes shifted by whole turns to within half a turn of the ``other``."""
+def _nearest_longitude(lon: Floats, other: Any) -> Floats:
+    """Shift longitudes by multiples of 360 degrees, to within 180 of the ``other``."""
     return (lon - other + 180) % 360 - 180 + other
