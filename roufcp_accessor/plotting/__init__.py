@@ -2,7 +2,8 @@
 
 ``from_pandas`` and ``from_xarray`` read the object. ``series``, ``timeline``, ``maps`` and
 ``regions`` draw it, and ``answers`` does both for ``trend``, ``effect`` and ``emergence``.
-``ground`` lays out a map's cells, and ``outliers`` keeps extreme values from flattening a plot.
+``transitions`` shades the changes of a series, ``ground`` lays out a map's cells, and ``outliers``
+keeps extreme values from flattening a plot.
 May import ``adapters``, ``options`` and ``core``.
 """
 

@@ -28,12 +28,14 @@ from .request import Request
 from .scale import series_scale
 
 #: The field that each question is about.
-_MAIN = {"trend": "rate", "effect": "magnitude", "emergence": "time"}
-_MOST_NAMES = 40
+_MAIN_FIELD = {"trend": "rate", "effect": "magnitude", "emergence": "time"}
+#: A row of intervals takes this many inches, until the plot is as tall as fits a page.
+_ROW_HEIGHT = 0.22
+_GREATEST_HEIGHT = 8.0
 
 
 def plot(data: Any, result: Any, options: Options, request: Request) -> NDArray[Any]:
-    """``data`` is None if only the result is at hand."""
+    """Draw the answer to a question. ``data`` is None if only the result is at hand."""
     if request.diagnostics or request.posterior:
         raise ValueError("diagnostics= and posterior= are for the result of detect().")
     verb = answer_rows.verb_of(result)
@@ -42,7 +44,7 @@ def plot(data: Any, result: Any, options: Options, request: Request) -> NDArray[
         if request.kind == "map" or (
             request.kind == "auto" and from_xarray.suits_a_map(result["status"])
         ):
-            main = "year" if "year" in result else _MAIN[verb]
+            main = "year" if "year" in result else _MAIN_FIELD[verb]
             return maps.draw(result, request, (main,))
     elif request.kind == "map":
         raise ValueError("Maps are for xarray objects. Use kind='series' or kind='timeline'.")
@@ -55,39 +57,40 @@ def plot(data: Any, result: Any, options: Options, request: Request) -> NDArray[
         raise ValueError("Series are drawn alone, without pooled noise. Call result.roufcp.plot().")
     on_a_grid = isinstance(result, xr.Dataset)
     traces = list(
-        _of_a_grid(verb, data, result, options) if on_a_grid else _of_a_table(verb, data, options)
+        _grid_traces(verb, data, result, options)
+        if on_a_grid
+        else _table_traces(verb, data, options)
     )
     if len(traces) != len(rows.table):
         raise ValueError(
             "The result is for other series than these data. Select the same from both."
         )
     axes = canvas.stacked(request, [2.5 if len(traces) == 1 else 1.6] * len(traces))
-    handles: dict[Any, Artist] = {}
+    keys: list[Artist] = []
     for ax, trace in zip(axes, traces, strict=True):
-        handles |= {key.get_label(): key for key in _in_full(ax, verb, trace)}
+        keys += _series_with_answer(ax, verb, trace)
     axes[-1].set_xlabel(canvas.plain(traces[-1].scale.title))
-    canvas.legend_above(axes[0], list(handles.values()), raised=bool(axes[0].get_title("left")))
+    canvas.legend_above(axes[0], keys, raised=bool(axes[0].get_title("left")))
     return axes
 
 
-def _of_a_table(verb: str, data: Any, options: Options) -> list[series.Trace]:
+def _table_traces(verb: str, data: Any, options: Options) -> list[series.Trace]:
     job = Job(data if isinstance(data, pd.Series | pd.DataFrame) else data.compute(), options)
     job.ask(verb)
     return from_pandas.traces_of(job, np.empty(0, CHANGE), {})
 
 
-def _of_a_grid(
+def _grid_traces(
     verb: str, data: Any, result: xr.Dataset, options: Options
 ) -> Iterator[series.Trace]:
-    grid, status = read_grid(data, options), result["status"]
-    scale, rows = (
-        series_scale(grid.axis.labels, from_xarray.axis_title(grid)),
-        answer_rows.read(result),
-    )
+    grid = read_grid(data, options)
+    status = result["status"]
+    scale = series_scale(grid.axis.labels, from_xarray.axis_title(grid))
+    rows = answer_rows.read(result)
     for number, index in enumerate(np.ndindex(status.shape)):
         where = dict(zip(status.dims, index, strict=True))
         name = status.isel(where)[VARIABLE].item() if grid.per_variable else next(iter(grid.arrays))
-        array = from_xarray.matching(grid, grid.arrays[name], result, where)
+        array = from_xarray.matching_cell(grid, grid.arrays[name], result, where)
         at = [where.get(dim, where.get(f"input_{dim}")) for dim in grid.cells(grid.arrays[name])]
         block, times = xarray_verbs.one_cell(grid, name, at, options)
         times = replace(times, span=xarray_answers.span_of(verb, grid, options))
@@ -97,14 +100,16 @@ def _of_a_grid(
         )
 
 
-def _in_full(ax: Axes, verb: str, trace: series.Trace) -> list[Artist]:
+def _series_with_answer(ax: Axes, verb: str, trace: series.Trace) -> list[Artist]:
     data = trace.block, trace.timeline, trace.settings
     values, summary, curves = engine.answer(verb, *data, for_plot=True)
-    x, y = trace.scale.places, engine.without_fills(*data)[0, 0]
+    x = trace.scale.places
+    y = engine.without_fills(*data)[0, 0]
     handles: list[Artist] = [series.line(ax, x, y, color=canvas.GREY, linewidth=0.7, label="data")]
     assert curves is not None
     if (known := np.isfinite(curves[0, 0])).any():
-        answer, span = values.view(ANSWER)[0, 0], trace.timeline.span
+        answer = values.view(ANSWER)[0, 0]
+        span = trace.timeline.span
         inside = known if span is None else known & np.isin(np.arange(len(x)), np.arange(*span[0]))
         handles += _DRAWERS[verb](ax, x, y, curves[0], known, inside, answer)
     if summary["scale"][0] == 1 and np.nanmin(y) > 0:
@@ -117,8 +122,8 @@ def _in_full(ax: Axes, verb: str, trace: series.Trace) -> list[Artist]:
 
 def _trend(ax: Axes, x: Any, y: Floats, curves: Floats, known: Any, *_: Any) -> list[Artist]:
     line = ax.plot(x[known], curves[0, known], color=canvas.BLUE, linewidth=1.8, label="trend")
-    look: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.25, "linewidth": 0}
-    return [*line, ax.fill_between(x[known], *curves[1:, known], label="95% band", **look)]
+    style: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.25, "linewidth": 0}
+    return [*line, ax.fill_between(x[known], *curves[1:, known], label="95% band", **style)]
 
 
 def _effect(
@@ -126,8 +131,8 @@ def _effect(
 ) -> list[Artist]:
     shown = known & (np.arange(len(x)) <= np.flatnonzero(inside)[-1])
     line = ax.plot(x[shown], curves[1, shown], color=canvas.BLUE, label="what would have been")
-    look: dict[str, Any] = {"color": canvas.ORANGE, "alpha": 0.5, "linewidth": 0}
-    shade = ax.fill_between(x[inside], curves[1, inside], y[inside], label="effect", **look)
+    style: dict[str, Any] = {"color": canvas.ORANGE, "alpha": 0.5, "linewidth": 0}
+    shade = ax.fill_between(x[inside], curves[1, inside], y[inside], label="effect", **style)
     return [*line, shade, ax.axvline(x[inside][0], color=canvas.RED, linewidth=0.9, label="event")]
 
 
@@ -152,10 +157,12 @@ _DRAWERS: dict[str, Any] = {"trend": _trend, "effect": _effect, "emergence": _em
 
 
 def _intervals(rows: answer_rows.Rows, request: Request) -> NDArray[Any]:
-    """A row for each series, with its estimate and its interval."""
-    table, main = rows.table, _MAIN[rows.verb]
-    (ax,) = axes = canvas.stacked(request, [min(0.6 + 0.22 * len(table), 7.0)])
-    places, known = np.arange(len(table)), table[main].notna().to_numpy()
+    """Draw a row for each series, with its estimate and its interval."""
+    table = rows.table
+    main = _MAIN_FIELD[rows.verb]
+    (ax,) = axes = canvas.stacked(request, [min(0.6 + _ROW_HEIGHT * len(table), _GREATEST_HEIGHT)])
+    places = np.arange(len(table))
+    known = table[main].notna().to_numpy()
     estimate, low, high = (_plottable(table[main + end][known]) for end in ("", "_low", "_high"))
     ax.hlines(places[known], low, high, color=canvas.BLUE, linewidth=1.2)
     ax.plot(estimate, places[known], "o", color=canvas.BLUE, markersize=4)
@@ -166,11 +173,36 @@ def _intervals(rows: answer_rows.Rows, request: Request) -> NDArray[Any]:
             rows.verb == "trend"
         )
         title = f"{rows.verb}{per}, with its 95% interval"
-    names = canvas.shortened([rows.name(number) for number in table.index])
-    canvas.name_ticks(ax.yaxis, names, min(len(table) + 1, _MOST_NAMES))
+    names, shared = _without_shared_parts([rows.name(number) for number in table.index])
+    names = canvas.shortened(names)
+    if len(names) <= canvas.MOST_NAMED_ROWS:
+        ax.set_yticks(places, [canvas.plain(name) for name in names])
+        ax.grid(axis="y", color="0.9", linewidth=0.6)
+    else:
+        canvas.name_ticks(ax.yaxis, names, 20)
+    ax.set_axisbelow(True)
+    ax.tick_params(axis="y", labelsize="small")
+    ax.set_title(canvas.plain(shared), loc="left", fontsize="medium", pad=4)
     ax.set(xlabel=title, ylim=(len(table) - 0.5, -0.5))
     ax.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def _without_shared_parts(names: list[str]) -> tuple[list[str], str]:
+    """Split names such as "city=Waco, sales" into what differs and a title, "sales by city"."""
+    if len(set(names)) < 2:
+        return names, ""
+    title = []
+    _, comma, column = names[0].rpartition(", ")
+    is_column = comma and "=" not in column
+    if is_column and all("=" in name and name.endswith(comma + column) for name in names):
+        names = [name.removesuffix(comma + column) for name in names]
+        title.append(column)
+    key, equals, _ = names[0].partition("=")
+    if equals and all(name.startswith(key + equals) and name.count("=") == 1 for name in names):
+        names = [name.removeprefix(key + equals) for name in names]
+        title.append(f"by {key}")
+    return names, " ".join(title)
 
 
 def _plottable(values: pd.Series) -> Any:

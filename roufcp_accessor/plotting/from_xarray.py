@@ -73,7 +73,7 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
         name = cell[VARIABLE].item() if grid.per_variable else next(iter(grid.arrays))
         if name not in grid.arrays:
             raise foreign_result(f"they have no variable {name!r}")
-        array = matching(grid, grid.arrays[name], result, where)
+        array = matching_cell(grid, grid.arrays[name], result, where)
         at = [where.get(dim, where.get(f"input_{dim}")) for dim in grid.cells(grid.arrays[name])]
         block, times = xarray_verbs.one_cell(grid, name, at, options)
         traces.append(
@@ -93,7 +93,7 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
     return traces
 
 
-def matching(
+def matching_cell(
     grid: Grid, array: xr.DataArray, result: xr.Dataset, where: dict[Hashable, int]
 ) -> xr.DataArray:
     """The cell of the data that is at ``where`` in the result."""

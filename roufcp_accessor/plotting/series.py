@@ -12,14 +12,13 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ..adapters.cautions import why_inconclusive
 from ..core import engine
 from ..core.contract import SUMMARY, Found, Settings, Timeline
 from ..core.measures.binding import describe
-from . import canvas, outliers
+from . import canvas, outliers, transitions
 from .request import Request
 from .scale import Scale
 
@@ -27,13 +26,23 @@ NOTES = {
     "not searched": "too short to search",
     "inconclusive": "inconclusive",
 }
-_FAINT, _STRONG = "0.85", "0.4"
-_MANY_POINTS = 20_000  # more are drawn as an image in vector formats
+#: The raw data are faint where they are drawn behind the data without cycles and covariates.
+_RAW_GREY = "0.8"
+_ADJUSTED_GREY = "0.4"
+#: A line of more points than this is drawn as an image in vector formats, to keep files small.
+_MANY_POINTS = 20_000
+#: These are the heights in inches of a lone series, of each of several, and of the lower panels.
+_SINGLE_HEIGHT = 2.5
+_STACKED_HEIGHT = 1.45
+_CHANCE_HEIGHT = 0.7
+_DIAGNOSTIC_HEIGHT = 1.15
+#: About this many characters of an axis label fit in an inch.
+_CHARACTERS_PER_INCH = 14
 
 
 @dataclass(frozen=True)
 class Trace:
-    """One search: a block of one series, and ``CHANGE`` records that index its times."""
+    """One series to draw: its block, and the ``CHANGE`` records that index its times."""
 
     block: NDArray[Any]
     timeline: Timeline
@@ -41,12 +50,12 @@ class Trace:
     scale: Scale
     changes: NDArray[np.void]
     titles: list[str]  # one for each channel
-    quantities: list[str]  # likewise
+    quantities: list[str]  # the label of each channel's y axis
     note: str = ""
 
 
 def draw(traces: list[Trace], request: Request) -> NDArray[Any]:
-    """A panel for each channel of each trace."""
+    """Draw a panel for each channel of each trace."""
     panels = sum(len(trace.titles) for trace in traces)
     if request.diagnostics and len(traces) > 1:
         raise ValueError(f"diagnostics=True shows one series, and there are {len(traces)}.")
@@ -54,44 +63,53 @@ def draw(traces: list[Trace], request: Request) -> NDArray[Any]:
         raise ValueError("posterior=True shows the level, which that measure does not watch.")
     if request.posterior and traces[0].settings.noise == "pooled":
         raise ValueError("posterior=True draws series alone, so it contradicts noise='pooled'.")
-    height = 2.5 if panels == 1 else 1.45
-    heights = [h for t in traces for h in [height] * len(t.titles) + [0.7] * request.posterior]
-    heights += [1.15] * (2 * request.diagnostics)
+    heights: list[float] = []
+    for trace in traces:
+        heights += [_SINGLE_HEIGHT if panels == 1 else _STACKED_HEIGHT] * len(trace.titles)
+        heights += [_CHANCE_HEIGHT] * request.posterior
+    heights += [_DIAGNOSTIC_HEIGHT] * (2 * request.diagnostics)
     axes = canvas.stacked(request, heights)
 
     traces = [
         replace(t, block=engine.without_fills(t.block, t.timeline, t.settings)) for t in traces
     ]
     free = iter(axes)
-    handles: dict[Any, Artist] = {}
+    line_keys: list[Artist] = []
+    change_keys: list[Artist] = []
     for trace in traces:
-        fit, note, data = _fit(trace), _note(trace), (trace.block, trace.timeline, trace.settings)
-        averaged = engine.posterior(*data)[0][0] if request.posterior else None
+        fit = _fit(trace)
+        note = _note(trace)
+        arguments = trace.block, trace.timeline, trace.settings
+        posterior = engine.posterior(*arguments)[0][0] if request.posterior else None
         for channel, title in enumerate(trace.titles):
             ax = next(free)
-            drawn = [*_data(ax, trace, channel, fit), *_transitions(ax, trace)]
-            if averaged is not None:
-                drawn.insert(
-                    -1 if len(trace.changes) else len(drawn), _band(ax, trace, averaged[channel])
-                )
-            handles |= {handle.get_label(): handle for handle in drawn}
-            quantity = textwrap.fill(trace.quantities[channel], round(14 * heights[0]))
+            line_keys += _data_and_fit(ax, trace, channel, fit)
+            change_keys += _transitions(ax, trace)
+            if posterior is not None:
+                line_keys.append(_band(ax, trace, posterior[channel]))
+            longest_line = round(_CHARACTERS_PER_INCH * heights[0])
+            quantity = textwrap.fill(trace.quantities[channel], longest_line)
             ax.set_ylabel(canvas.plain(quantity))
             heading = ": ".join(text for text in (title, note) if text)
             if heading:
                 ax.set_title(canvas.plain(heading), loc="left", fontsize="medium", pad=4)
             finish(ax, trace.scale)
-        if averaged is not None:
-            _chance(next(free), trace, averaged[0, -1])
+        if posterior is not None:
+            _chance(next(free), trace, posterior[0, -1])
     if request.diagnostics:
         _diagnostics(next(free), next(free), traces[0])
     axes[-1].set_xlabel(canvas.plain(traces[-1].scale.title))
-    canvas.legend_above(axes[0], list(handles.values()), raised=bool(axes[0].get_title("left")))
+    change_keys.sort(key=lambda key: isinstance(key, Line2D))  # The shades stay together.
+    canvas.legend_above(axes[0], [*line_keys, *change_keys], raised=bool(axes[0].get_title("left")))
     return axes
 
 
 def _note(trace: Trace) -> str:
-    """With the reason that ``explain`` gives. A result does not hold it, so that takes a search."""
+    """Return the remark for a panel's title.
+
+    An inconclusive series gets the reason that ``explain`` gives. A result does not store that, so
+    the series is searched again.
+    """
     if trace.note == NOTES["inconclusive"]:
         record = engine.detect(trace.block, trace.timeline, trace.settings).summary[0]
         return (
@@ -101,53 +119,63 @@ def _note(trace: Trace) -> str:
 
 
 def _fit(trace: Trace) -> NDArray[Any] | None:
-    """Each channel's components around the changes that are shown; nothing is searched again."""
+    """Decompose each channel given the changes that are shown, without searching again."""
     if trace.settings.measure == "precomputed":
         return None
     found = Found(np.zeros(1, SUMMARY), trace.changes)
     return engine.decompose(trace.block, trace.timeline, trace.settings, found)[0]
 
 
-def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> list[Artist]:
-    x, y = trace.scale.places, trace.block[0, channel].astype(np.float64)
+def _data_and_fit(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> list[Artist]:
+    """Draw one channel's values and its fitted level or spread, and return the legend's keys."""
+    x = trace.scale.places
+    y = trace.block[0, channel].astype(np.float64)
     y[np.isinf(y)] = np.nan
-    look = {"color": canvas.GREY, "linewidth": 0.8 if len(y) < 500 else 0.5}
+    appearance = {"color": canvas.GREY, "linewidth": 0.8 if len(y) < 500 else 0.5}
     level, season, _, *effect = np.full((3, len(y)), np.nan) if fit is None else fit[channel]
     removed = ["the cycle"] * bool(np.nan_to_num(season).any()) + ["the covariates"] * len(effect)
     season = season + sum(effect)
-    of_cycle = trace.settings.measure == "season"
+    shows_amplitude = trace.settings.measure == "season"
     logged = trace.settings.scale == "log" or bool((trace.changes["scale"] == 1).any())
-    of_size = trace.settings.measure in ("variance", "season")
+    shows_spread = trace.settings.measure in ("variance", "season")
     if logged and (y > 0).any():
         # A log axis has no 0, so with zeros it is linear below the least positive value.
         least = y[y > 0].min()
         ax.set_yscale(
             **({"value": "symlog", "linthresh": least} if (y == 0).any() else {"value": "log"})
         )
-    if removed and not of_cycle:  # a cycle would bury the change
-        handles = [line(ax, x, y, **look | {"color": _FAINT}, label="data", zorder=1)]
+    if removed and not shows_amplitude:  # a cycle would bury the change
+        handles = [line(ax, x, y, **appearance | {"color": _RAW_GREY}, label="data", zorder=1)]
         if logged:
-            y = y * (np.exp(-season) if of_size else level / np.maximum(level + season, 1e-300))
+            y = y * (
+                np.exp(-season) if shows_spread else level / np.maximum(level + season, 1e-300)
+            )
         else:
             y = y - season
         handles.append(
-            line(ax, x, y, **look | {"color": _STRONG}, label=f"without {' and '.join(removed)}")
+            line(
+                ax,
+                x,
+                y,
+                **appearance | {"color": _ADJUSTED_GREY},
+                label=f"without {' and '.join(removed)}",
+            )
         )
     else:
-        handles = [line(ax, x, y, **look, label="data")]
+        handles = [line(ax, x, y, **appearance, label="data")]
     if np.isnan(y).all():
         ax.set_yticks([])
     if not (known := np.isfinite(level)).any():
         return [*handles, *outliers.leave_out(ax, x, y)]
 
     style: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 1.8, "zorder": 3}
-    if trace.settings.measure != "variance" and not of_cycle:
+    if trace.settings.measure != "variance" and not shows_amplitude:
         label, curves = "fit", [level]
     else:
-        label = f"level ± fitted {'amplitude' if of_cycle else 'spread'}"
+        label = f"level ± fitted {'amplitude' if shows_amplitude else 'spread'}"
         middle = (
             _running_level(trace, y * np.exp(-season) if logged else y - season)
-            if of_cycle
+            if shows_amplitude
             else _fitted_level(trace)[channel]
         )
         curves = [middle * np.exp(x) if logged else middle + x for x in (level, -level)]
@@ -160,57 +188,76 @@ def _data(ax: Axes, trace: Trace, channel: int, fit: NDArray[Any] | None) -> lis
         handles.append(line(ax, x, level + effect[0], label="fit and covariates", **thin))
     for curve in curves[1:]:
         ax.plot(x[known], curve[known], **style)
-    if logged:  # The axis has room for any spike.
+    if logged:  # The axis has room for any outlier.
         return [*handles]
-    return [*handles, *outliers.leave_out(ax, x, y, [*curves, curves[0] + season * (not of_cycle)])]
+    return [
+        *handles,
+        *outliers.leave_out(ax, x, y, [*curves, curves[0] + season * (not shows_amplitude)]),
+    ]
 
 
 def _wandering_fit(ax: Axes, trace: Trace, level: NDArray[Any], style: Any) -> list[Line2D]:
-    """The fit as a thin line, and each change at the level that the record had then."""
-    x, known = trace.scale.places, np.isfinite(level)
+    """Draw the fit as a dashed line, and each change at the level that the record had then."""
+    x = trace.scale.places
+    known = np.isfinite(level)
     thin = style | {"linewidth": 0.9, "linestyle": "--"}
     handles = ax.plot(x[known], level[known], label="fit; the rest is wander", **thin)
     for change in trace.changes:
-        own = np.flatnonzero(known[change["onset"] : change["end"] + 1]) + change["onset"]
-        curve = level[own] + change["wander"]
+        during = np.flatnonzero(known[change["onset"] : change["end"] + 1]) + change["onset"]
+        curve = level[during] + change["wander"]
         if change["scale"] == 1 and change["before"] > change["wander"]:
-            curve = level[own] * change["before"] / (change["before"] - change["wander"])
-        bold = ax.plot(x[own], curve, label="change", **style)
+            curve = level[during] * change["before"] / (change["before"] - change["wander"])
+        bold = ax.plot(x[during], curve, label="change", **style)
     return [*handles, *bold]
 
 
 def _band(ax: Axes, trace: Trace, parts: NDArray[Any]) -> Artist:
     known = np.isfinite(parts[0])
-    look: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.25, "linewidth": 0, "zorder": 2.2}
-    return ax.fill_between(trace.scale.places[known], *parts[1:3, known], label="95% band", **look)
+    appearance: dict[str, Any] = {
+        "color": canvas.BLUE,
+        "alpha": 0.45,
+        "linewidth": 0,
+        "zorder": 2.2,
+    }
+    return ax.fill_between(
+        trace.scale.places[known], *parts[1:3, known], label="95% band", **appearance
+    )
 
 
 def _chance(ax: Axes, trace: Trace, changing: NDArray[Any]) -> None:
+    """Draw the posterior probability that the level is moving, in either direction."""
     known = np.isfinite(changing)
-    look: dict[str, Any] = {"color": canvas.RED, "alpha": 0.6, "linewidth": 0.6, "step": "pre"}
-    ax.fill_between(trace.scale.places[known], changing[known], **look)
+    appearance: dict[str, Any] = {
+        "color": canvas.GREY,
+        "alpha": 0.7,
+        "linewidth": 0.6,
+        "step": "pre",
+    }
+    ax.fill_between(trace.scale.places[known], changing[known], **appearance)
     finish(ax, trace.scale)
     ax.set(ylim=(0, 1), yticks=(0, 1), ylabel="chance of\nmoving")
 
 
 def _running_level(trace: Trace, values: NDArray[Any]) -> NDArray[Any]:
-    """The median over one turn of the longest cycle."""
-    turns = min(((np.diff(cycle.phase) < 0).sum() for cycle in trace.timeline.cycles), default=0)
-    turn = len(values) // max(turns, 1) | 1
-    return pd.Series(values).rolling(turn, center=True, min_periods=1).median().to_numpy()
+    """Return the running median over one period of the longest cycle."""
+    cycles = trace.timeline.cycles
+    n_periods = min(((np.diff(cycle.phase) < 0).sum() for cycle in cycles), default=0)
+    period = len(values) // max(n_periods, 1) | 1  # An odd window has a middle.
+    return pd.Series(values).rolling(period, center=True, min_periods=1).median().to_numpy()
 
 
 def _fitted_level(trace: Trace) -> NDArray[Any]:
-    """Of each channel: the level about which the spread is measured."""
-    own = trace.settings
-    settings = Settings(noise=own.noise, detrend=own.detrend, seed=own.seed)
-    settings = replace(settings, scale="log" if own.scale == "log" else "linear")
+    """Return each channel's level, about which its spread is measured."""
+    given = trace.settings
+    settings = Settings(noise=given.noise, detrend=given.detrend, seed=given.seed)
+    settings = replace(settings, scale="log" if given.scale == "log" else "linear")
     return engine.fitted(trace.block, trace.timeline, settings)[0]
 
 
 def line(ax: Axes, x: NDArray[Any], y: NDArray[Any], **style: Any) -> Line2D:
-    """A line that breaks at gaps, with a dot for each value that has a gap on both sides."""
-    valid, many = ~np.isnan(y), len(y) > _MANY_POINTS
+    """Draw a line that breaks at gaps, with a dot for each value that has a gap on both sides."""
+    valid = ~np.isnan(y)
+    many = len(y) > _MANY_POINTS
     (drawn,) = ax.plot(x, y, rasterized=many, **style)
     alone = valid & ~np.r_[False, valid[:-1]] & ~np.r_[valid[1:], False]
     if alone.any():
@@ -219,37 +266,16 @@ def line(ax: Axes, x: NDArray[Any], y: NDArray[Any], **style: Any) -> Line2D:
 
 
 def _transitions(ax: Axes, trace: Trace, intervals: bool = True) -> list[Artist]:
-    x, changes = trace.scale.places, trace.changes
-    shade: dict[str, Any] = {"facecolor": canvas.ORANGE, "alpha": 0.25, "linewidth": 0}
-    handles: list[Artist] = []
-    spans = changes[(changes["onset"] >= 0) & (changes["end"] >= 0)]
-    hatched = shade | {"hatch": "///", "edgecolor": canvas.RED}
-    for cut, label, look in [(False, "onset to end", shade), (True, canvas.TRUNCATED, hatched)]:
-        for change in spans[spans["truncated"] == cut]:
-            ax.axvspan(x[change["onset"]], x[change["end"]], zorder=0, **look)
-        if cut in spans["truncated"]:
-            handles.append(Patch(label=label, **look))
-    if not len(changes):
-        return handles
-
-    tall = ax.get_xaxis_transform()
-    ax.vlines(x[changes["center"]], 0, 1, canvas.RED, transform=tall, linewidth=0.9, zorder=2.5)
-    if not intervals:
-        return handles
-    bounded = changes[(changes["center_low"] >= 0) & (changes["center_high"] >= 0)]
-    style: dict[str, Any] = {"color": canvas.RED, "transform": tall, "zorder": 4}
-    for change in bounded:
-        ends = x[[change["center_low"], change["center_high"]]]
-        ax.plot(ends, [0.95, 0.95], marker="|", markersize=6, linewidth=1.3, **style)
-    ax.plot(x[changes["center"]], [0.95] * len(changes), "o", markersize=4, **style)
-    label = "centre, 95% interval" if len(bounded) else "centre"
-    dash: Any = "-" if len(bounded) else ""
-    key = Line2D([], [], color=canvas.RED, marker="o", markersize=4, linestyle=dash, label=label)
-    return [*handles, key]
+    """Draw the changes, and return the legend's keys."""
+    x = trace.scale.places
+    observed = np.isfinite(trace.block[0]).any(axis=0)
+    watched = describe(trace.settings.measure).watches
+    keys = transitions.shade(ax, x, trace.changes, observed, watched)
+    return keys + transitions.mark_centers(ax, x, trace.changes, intervals)
 
 
 def _diagnostics(upper: Axes, lower: Axes, trace: Trace) -> None:
-    """R and standardised H, at the window that found the strongest change."""
+    """Draw the regularity and the standardised entropy, at the strongest change's window."""
     windows = trace.settings.windows
     if len(trace.changes) and (strongest := np.sort(trace.changes, order="rank")[0])["window"] > 0:
         windows = (int(strongest["window"]),)
@@ -277,6 +303,7 @@ def _diagnostics(upper: Axes, lower: Axes, trace: Trace) -> None:
 
 
 def finish(ax: Axes, scale: Scale) -> None:
+    """Set a panel's frame, margins and time ticks."""
     ax.spines[["top", "right"]].set_visible(False)
-    ax.margins(x=0.01, y=0.13)
+    ax.margins(x=0.01, y=canvas.Y_MARGIN)
     scale.mark(ax.xaxis)

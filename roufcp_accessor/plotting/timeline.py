@@ -16,8 +16,12 @@ from . import canvas
 from .request import Request
 from .scale import Scale, time_scale
 
-_NAMED_ROWS = 50
-_DASHES: Any = (0, (0.6, 0.3))
+#: A row takes this many inches, until the plot reaches the greatest height that fits a page.
+_ROW_HEIGHT = 0.19
+_GREATEST_HEIGHT = 8.0
+#: Bars have this opacity, and those of truncated changes are paler.
+_OPACITY = 0.5
+_TRUNCATED_OPACITY = 0.2
 _NOTE_STYLES: dict[str, dict[str, Any]] = {
     "not searched": {"facecolor": "none", "edgecolor": "0.7", "hatch": "....", "linewidth": 0},
     "inconclusive": {"facecolor": "none", "edgecolor": "0.6", "hatch": "////", "linewidth": 0},
@@ -38,16 +42,22 @@ def draw(
     ``notes`` marks the rows that were "not searched" or "inconclusive". ``record`` holds the times
     of the data, if they are at hand.
     """
-    names, count = canvas.shortened(names), max(len(names), 1)
-    height = min(0.19 * count + 0.5, 8.0)
+    names = canvas.shortened(names)
+    count = max(len(names), 1)
+    height = min(_ROW_HEIGHT * count + 0.5, _GREATEST_HEIGHT)
     axes = canvas.stacked(request, [height])
     ax = axes[0]
-    pitch = 72 * height / count if len(names) > _NAMED_ROWS else 12.0  # points between rows
+    row_spacing = (
+        72 * height / count if len(names) > canvas.MOST_NAMED_ROWS else 12.0
+    )  # points between rows
 
     scale, (onset, center, end) = _places(changes, record, title)
     magnitude = changes["magnitude"].to_numpy(dtype=np.float64)
-    firm = changes["significant"].to_numpy(bool) if "significant" in changes else np.isfinite(rows)
-    cut = changes["truncated"].to_numpy(bool)
+    significant = (
+        changes["significant"].to_numpy(bool) if "significant" in changes else np.isfinite(rows)
+    )
+    truncated = changes["truncated"].to_numpy(bool)
+    thickness = max(0.55 * row_spacing, 0.9)
     handles: list[Artist] = []
     for label, chosen, color, marker in [
         ("rise", magnitude > 0, canvas.RED, "^"),
@@ -56,20 +66,28 @@ def draw(
     ]:
         if not chosen.any():
             continue
-        bar = {"colors": color, "alpha": 0.35, "linewidth": max(0.55 * pitch, 0.9)}
-        for marked, dashes in [(chosen & ~cut, "solid"), (chosen & cut, _DASHES)]:
-            ax.hlines(rows[marked], onset[marked], end[marked], linestyles=dashes, **bar)
-        size = float(np.clip(0.42 * pitch, 2.4, 5))
-        for marked, face in [(chosen & firm, color), (chosen & ~firm, "white")]:
+        for marked, opacity in [
+            (chosen & ~truncated, _OPACITY),
+            (chosen & truncated, _TRUNCATED_OPACITY),
+        ]:
+            bar: dict[str, Any] = {"colors": color, "alpha": opacity, "linewidth": thickness}
+            ax.hlines(rows[marked], onset[marked], end[marked], **bar)
+        size = float(np.clip(0.42 * row_spacing, 2.4, 5))
+        for marked, face in [(chosen & significant, color), (chosen & ~significant, "white")]:
             style = {"color": color, "markerfacecolor": face, "markeredgewidth": size / 6}
-            ax.plot(center[marked], rows[marked], marker, markersize=size, **style)
+            ax.plot(center[marked], rows[marked], marker, markersize=size, zorder=3, **style)
         handles.append(Line2D([], [], color=color, marker=marker, linestyle="", label=label))
-    if len(changes):
-        handles.append(Patch(facecolor="0.3", alpha=0.35, label="onset to end"))
-    if cut.any():
-        broken: dict[str, Any] = {"color": "0.3", "alpha": 0.35, "linewidth": 6}
-        handles.append(Line2D([], [], linestyle=_DASHES, label=canvas.TRUNCATED, **broken))
-    if not firm.all():
+    if len(changes) and len(names) <= canvas.MOST_NAMED_ROWS:
+        # A white line at each onset parts a bar from one that ends there. Thin bars have no room.
+        gap: dict[str, Any] = {"marker": "|", "linewidths": 1.5, "zorder": 2.1}
+        ax.scatter(onset, rows, (thickness + 1) ** 2, "white", **gap)
+    for label, marked, opacity in [
+        ("onset to end", ~truncated, _OPACITY),
+        (canvas.TRUNCATED, truncated, _TRUNCATED_OPACITY),
+    ]:
+        if marked.any():
+            handles.append(Patch(facecolor="0.3", alpha=opacity, label=label))
+    if not significant.all():
         hollow: dict[str, Any] = {"color": "0.2", "markerfacecolor": "white", "linestyle": ""}
         handles.append(Line2D([], [], marker="^", label="not significant under FDR", **hollow))
     for label, marked in notes.items():
@@ -81,7 +99,7 @@ def draw(
     if record is not None and len(scale.places) and scale.places.min() < scale.places.max():
         ax.set_xlim(scale.places.min(), scale.places.max())
     ax.set_ylim(count - 0.4, -0.6)
-    if len(names) <= _NAMED_ROWS:
+    if len(names) <= canvas.MOST_NAMED_ROWS:
         ax.set_yticks(range(len(names)), [canvas.plain(name) for name in names])
         ax.grid(axis="y", color="0.9", linewidth=0.6)
     else:
@@ -97,7 +115,7 @@ def draw(
 
 
 def _places(changes: pd.DataFrame, record: pd.Index | None, title: str) -> tuple[Scale, Any]:
-    """A scale that covers the record, and the onsets, centres and ends on it."""
+    """Return a scale that covers the record, and the onsets, centres and ends on it."""
     center = changes["center"]
     parts = [changes[name].where(changes[name].notna(), center) for name in ("onset", "end")]
     parts.insert(1, center)
@@ -107,8 +125,8 @@ def _places(changes: pd.DataFrame, record: pd.Index | None, title: str) -> tuple
     if isinstance(record, pd.MultiIndex) and len(labels):
         labels = pd.MultiIndex.from_tuples(labels, names=record.names)
     # A few numbers alone can look like dates by chance.
-    timed = "duration" in changes and changes["duration"].dtype.kind == "m"
-    scale = time_scale(labels, title, may_be_dates=record is not None or timed)
+    has_time_durations = "duration" in changes and changes["duration"].dtype.kind == "m"
+    scale = time_scale(labels, title, may_be_dates=record is not None or has_time_durations)
     if scale is None:  # labels that are not times have no width
         positions = changes["position"].to_numpy(dtype=np.float64)
         extent = [] if record is None else [0, len(record) - 1]

@@ -318,3 +318,50 @@ def test_year_and_month_are_drawn_as_dates(kind):
 def test_dollars_gain_no_backslash_where_they_start_no_formula():
     with plt.rc_context({"text.parse_math": False}):
         assert ramp().rename("$").roufcp.plot().get_ylabel() == "$"
+
+
+def extent(span):
+    corners = span.get_patch_transform().transform(span.get_path().vertices)[:, 0]
+    return corners.min(), corners.max()
+
+
+def polyline(times, levels):
+    noise = np.random.default_rng(0).normal(0, 0.1, 200)
+    return pd.Series(np.interp(range(200), times, levels) + noise)
+
+
+def test_rises_and_falls_differ_and_touching_ramps_are_parted():
+    series = polyline([30, 70, 90, 130, 160], [0, 4, 20, 20, 5])
+    found = series.roufcp.detect(**STRICT)
+    assert np.sign(found.magnitude).tolist() == [1, 1, -1]
+    found.loc[1, "onset"] = found.end[0]
+    ax = series.roufcp.plot(found)
+    slow, fast, fall = (span.get_facecolor() for span in sorted(ax.patches, key=extent))
+    assert slow == fast != fall
+    (gap,) = [drawn for drawn in ax.collections if (drawn.get_color() == 1).all()]
+    assert gap.get_segments()[0][0, 0] == found.end[0]
+    assert {"rise, onset to end", "fall, onset to end"} <= set(legend(ax))
+
+
+@pytest.mark.parametrize(
+    ("times", "hatched"),
+    [([-20, 100], [(10, 16)]), ([100, 220], [(193, 199)]), ([-20, 220], [(10, 16), (193, 199)])],
+)
+def test_a_ramp_is_hatched_only_at_the_edge_that_it_reaches(times, hatched):
+    ax = polyline(times, [0, 20]).mask(np.arange(200) < 10).roufcp.plot(**STRICT)
+    spans = [extent(span) for span in ax.patches if span.get_hatch()]
+    np.testing.assert_allclose(spans, hatched, atol=1)
+
+
+@pytest.mark.filterwarnings("ignore:A straight line")
+def test_every_interval_has_its_name_without_what_all_share():
+    sites = [f"s{n:02}" for n in range(45)]
+    table = pd.DataFrame({"site": np.repeat(sites, 12), "flow": np.resize(ramp()[:12], 45 * 12)})
+    ax = table.roufcp.trend(by="site").roufcp.plot()
+    assert [label.get_text() for label in ax.get_yticklabels()] == sites
+    assert ax.get_title("left") == "flow by site"
+
+
+def test_the_legend_says_what_rose_if_not_the_level():
+    slowing_fall = polyline([0, 100, 200], [30, 5, 0])
+    assert "rise in slope, onset to end" in legend(slowing_fall.roufcp.plot("slope", **STRICT))
