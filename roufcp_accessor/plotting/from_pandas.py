@@ -36,12 +36,12 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
 
     job = Job(obj, options)
     count = job.layout.count * job.width
-    in_full = request.wants_series(count * job.channels)
+    as_panels = request.wants_series(count * job.channels)
     if result is None:
         result = job.detect().result(options)
     changes = job.locate(result)
     notes = {"not searched": job.too_short, "inconclusive": _inconclusive(job, result)}
-    if in_full:
+    if as_panels:
         return series.draw(traces_of(job, changes, notes), request)
     names = [_title(job, *divmod(number, job.width)) for number in range(count)]
     labels = job.table.labels
@@ -59,23 +59,27 @@ def _result_alone(result: pd.DataFrame, request: Request) -> NDArray[Any]:
 def traces_of(
     job: Job, changes: NDArray[np.void], notes: Mapping[str, NDArray[np.bool_]]
 ) -> list[series.Trace]:
-    table, traces = job.table, {}
+    """Return a trace for each series of the table, in the table's order."""
+    table = job.table
+    traces = {}
     for batch in job.layout.batches:
         block, times = job.block(batch)
         for row in range(len(block)):
             column, member = divmod(row, len(batch.groups))
-            group, length = int(batch.groups[member]), batch.lengths[member]
-            number, rows = group * job.width + column, batch.rows[member, :length]
-            own = changes[changes["series"] == number]
+            group = int(batch.groups[member])
+            length = batch.lengths[member]
+            number = group * job.width + column
+            rows = batch.rows[member, :length]
+            series_changes = changes[changes["series"] == number]
             labels = table.labels.take(rows)
-            own["series"] = 0
+            series_changes["series"] = 0
             channels = range(job.channels) if job.joint else [column]
             traces[number] = series.Trace(
                 block[row : row + 1, :, :length],
-                _cut(times.take([row]), length),
+                _without_padding(times.take([row]), length),
                 batch.settings,
                 series_scale(labels, _axis_title(job)),
-                np.sort(own, order="center"),
+                np.sort(series_changes, order="center"),
                 [_join(key[group] for key in job.layout.keys)] * len(channels),
                 [_quantity(job, channel) for channel in channels],
                 "".join(series.NOTES[note] for note, marked in notes.items() if marked[number]),
@@ -83,8 +87,8 @@ def traces_of(
     return [traces[number] for number in sorted(traces)]
 
 
-def _cut(times: Timeline, length: int) -> Timeline:
-    """A timeline without the padding that fits it to longer groups."""
+def _without_padding(times: Timeline, length: int) -> Timeline:
+    """Return a timeline without the padding that fits it to longer groups."""
     cycles = [dataclasses.replace(cycle, phase=cycle.phase[:, :length]) for cycle in times.cycles]
     known = Known(*(x if x is None else x[..., :length] for x in times.known))
     known = known._replace(control=times.known.control)
@@ -92,7 +96,9 @@ def _cut(times: Timeline, length: int) -> Timeline:
 
 
 def _inconclusive(job: Job, result: pd.DataFrame) -> NDArray[np.bool_]:
-    named, count = set(result.attrs.get("inconclusive", ())), job.layout.count * job.width
+    """Flag the series that the result lists as inconclusive."""
+    named = set(result.attrs.get("inconclusive", ()))
+    count = job.layout.count * job.width
     return np.array([bool(named) and job.name(number) in named for number in range(count)], bool)
 
 

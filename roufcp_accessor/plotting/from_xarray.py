@@ -29,7 +29,8 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
     for item in (result, obj):
         if results.is_regions(item):
             return regions.draw(item, request)
-    grid, given = None, result is not None
+    grid = None
+    result_was_given = result is not None
     if result is None and results.is_result(obj):
         result = obj
     else:
@@ -46,7 +47,7 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
     if grid is None and request.kind == "series":
         raise ValueError("A result does not hold the data. Call data.roufcp.plot(result).")
     result = results.by_cell(result.compute())
-    if given:
+    if result_was_given:
         xarray_verbs.warn_if_cut(result)
     if grid is not None:
         channels = grid.channels(next(iter(grid.arrays.values())))
@@ -56,17 +57,21 @@ def plot(obj: Any, result: Any, options: Options, request: Request) -> NDArray[A
 
 
 def suits_a_map(cells: xr.DataArray) -> bool:
+    """Whether the cells fill two dimensions, or are more than a few places on the Earth."""
     wide = [dim for dim in cells.dims if cells.sizes[dim] > 1 and dim != VARIABLE]
     return len(wide) > 1 or (cells.size > FEW_PANELS and find_geometry(cells) is not None)
 
 
 def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Trace]:
-    axis, dims = grid.axis, result["status"].dims
+    """Return a trace for each cell."""
+    axis = grid.axis
+    dims = result["status"].dims
     confirm_measure(result, options)
     locator = Locator(results.times(grid, result["center"]))
     scale = series_scale(axis.labels, axis_title(grid))
     settings = axis.settings(options)
-    traces, title = [], cell_names(result["status"], without=[VARIABLE])
+    traces = []
+    title = cell_names(result["status"], without=[VARIABLE])
     for number, index in enumerate(np.ndindex(result["status"].shape)):
         where = dict(zip(dims, index, strict=True))
         cell = result.isel(where)
@@ -96,21 +101,23 @@ def _traces(grid: Grid, result: xr.Dataset, options: Options) -> list[series.Tra
 def matching_cell(
     grid: Grid, array: xr.DataArray, result: xr.Dataset, where: dict[Hashable, int]
 ) -> xr.DataArray:
-    """The cell of the data that is at ``where`` in the result."""
+    """Return the cell of the data that is at ``where`` in the result."""
     dims = {dim: dim if dim in where else f"input_{dim}" for dim in grid.cells(array)}
-    spare = set(where) - set(dims.values()) if not grid.per_variable else set()
-    if spare or any(result.sizes.get(theirs) != array.sizes[ours] for ours, theirs in dims.items()):
+    unmatched = set(where) - set(dims.values()) if not grid.per_variable else set()
+    if unmatched or any(
+        result.sizes.get(in_result) != array.sizes[in_data] for in_data, in_result in dims.items()
+    ):
         raise foreign_result("it has other cells; select the same ones from both")
-    cell = array.isel({ours: where[theirs] for ours, theirs in dims.items()})
-    theirs = result["status"].isel(where).coords
-    for name in set(cell.coords) & set(theirs):
-        if cell[name].ndim == 0 and not cell[name].variable.equals(theirs[name].variable):
+    cell = array.isel({in_data: where[in_result] for in_data, in_result in dims.items()})
+    result_coords = result["status"].isel(where).coords
+    for name in set(cell.coords) & set(result_coords):
+        if cell[name].ndim == 0 and not cell[name].variable.equals(result_coords[name].variable):
             raise foreign_result(f"it is for another {name}")
     return cell
 
 
 def headings(grid: Grid, array: xr.DataArray, title: str) -> tuple[list[str], list[str]]:
-    """The title and the quantity of each channel."""
+    """Return the title and the quantity of each channel."""
     if grid.joint is None:
         return [title], [_quantity(array.name, array.attrs.get("units"))]
     names = array[grid.joint].values.tolist()

@@ -21,28 +21,34 @@ from .ground.geometry import Geometry, find_geometry
 from .request import Request
 from .scale import series_scale
 
+#: This many regions get a panel, in columns of so many rows.
 _MOST_SERIES = 8
 _ROWS = 4
-# Okabe and Ito's palette, and two more.
+#: These are Okabe and Ito's colours, and two more, so that each panel has its own.
 _COLORS = (
     canvas.BLUE,
     canvas.RED,
-    "#009E73",
+    canvas.GREEN,
     canvas.ORANGE,
     "#CC79A7",
-    "#56B4E9",
+    canvas.SKY_BLUE,
     "#8C6D31",
     "#7B68AE",
 )
+#: A region is filled with this share of its colour, mixed with white, so that its outline shows.
 _TINT = 0.6
-_ELSEWHERE = "0.9"
+#: Cells that were searched and are in no region are this grey.
+_NO_REGION_GREY = "0.9"
+#: A region that lies under another shows through as one of these patterns.
 _STRIPES = ("////", "\\" * 4, "----", "||||")
-_THUMBNAIL = 0.3  # of the width of a series
-_APART = 0.06  # of the map, between two numbers
+#: The small map beside a series has this share of the series' width.
+_THUMBNAIL_WIDTH = 0.3
+#: The numbers of two regions are kept this share of the map apart, if they can be.
+_LABEL_SPACING = 0.06
 
 
 def draw(result: xr.Dataset, request: Request) -> NDArray[Any]:
-    """The map, then a panel for each of the first regions. ``kind`` may ask for either alone."""
+    """Draw the map, and a panel for each of the first regions. ``kind`` may ask for only one."""
     if request.kind == "timeline" or request.diagnostics or request.fields or request.colors:
         raise ValueError(
             "Regions are drawn as a map and their series. Of the plot's arguments they take ax, "
@@ -51,7 +57,8 @@ def draw(result: xr.Dataset, request: Request) -> NDArray[Any]:
     result = read_regions(result)
     if (geometry := find_geometry(result["searched"], request.ax)) is None:
         raise ValueError("The grid is too small to map. Plot the result's .series instead.")
-    geometry, count = geometry.around(result["searched"]), result.sizes["region"]
+    geometry = geometry.around(result["searched"])
+    count = result.sizes["region"]
     if request.kind == "series" and not count:
         raise ValueError("No region was found, so there is no series to draw.")
     mapped = request.kind != "series"
@@ -68,11 +75,12 @@ def draw(result: xr.Dataset, request: Request) -> NDArray[Any]:
 
 
 def _axes(request: Request, mapped: bool, count: int, geometry: Geometry) -> NDArray[Any]:
-    """The user's axes, which show as many series as they have room for; or a new figure's."""
+    """Return the user's Axes, which show as many series as they can hold, or a new figure's."""
     if request.ax is not None:
         given = np.size(np.array(request.ax, dtype=object))
         return canvas.given(request.ax, min(max(given, 1), mapped + count))
-    count, shape = min(count, _MOST_SERIES), geometry.shape()
+    count = min(count, _MOST_SERIES)
+    shape = geometry.shape()
     columns = math.ceil(count / _ROWS)
     rows = math.ceil(count / max(columns, 1))
     width = min(5.0, max(3.0, 1.35 * rows) / shape)  # of the map
@@ -90,9 +98,9 @@ def _color(label: int) -> Any:
 
 
 def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, count: int) -> None:
-    """Large regions lie under small ones, and show through them as stripes."""
+    """Map the regions. Large ones lie under small ones, and show through them as stripes."""
     masks = [geometry.values(mask) for mask in result["mask"]]
-    _fill(ax, geometry, geometry.values(result["searched"]), _ELSEWHERE)
+    _fill(ax, geometry, geometry.values(result["searched"]), _NO_REGION_GREY)
     numbers = result["region"].values
     top, under = np.full((2, *geometry.centres.shape[:-1]), -1)
     order = np.argsort([-mask.sum() for mask in masks], kind="stable")
@@ -101,38 +109,41 @@ def _map(ax: Axes, geometry: Geometry, result: xr.Dataset, count: int) -> None:
             ax, geometry, masks[place], 1 - _TINT * (1 - np.array(to_rgb(_color(numbers[place]))))
         )
         under[masks[place]], top[masks[place]] = top[masks[place]], place
-    taken: list[Any] = []
+    labelled_cells: list[Any] = []
     for place in order[::-1]:
-        color, seen = _color(numbers[place]), top == place
+        color = _color(numbers[place])
+        seen = top == place
         if (under == place).any():
             geometry.hatch(ax, under == place, _STRIPES[place % len(_STRIPES)], color)
         geometry.outline(ax, masks[place], color)
-        taken.append(_heart(geometry, masks[place], seen, taken))
-        geometry.label(ax, taken[-1], str(numbers[place]))
+        labelled_cells.append(_label_cell(geometry, masks[place], seen, labelled_cells))
+        geometry.label(ax, labelled_cells[-1], str(numbers[place]))
     geometry.frame(ax, first=True)
     title = {0: "No region changed", 1: "1 region"}.get(count, f"{count} regions")
     title = title if len(masks) == count else f"The first {len(masks)} of {title}"
     ax.set_title(title, loc="left", fontsize="medium", pad=4)
 
 
-def _heart(geometry: Geometry, mask: Any, seen: Any, taken: list[Any]) -> Any:
-    """A cell for a region's number: clear of other numbers, and deep in the part that is seen."""
+def _label_cell(geometry: Geometry, mask: Any, seen: Any, labelled_cells: list[Any]) -> Any:
+    """Pick a cell for a region's number, far from other numbers and deep in its ``seen`` part."""
     depth = distance_transform_edt(np.pad(seen if seen.any() else mask, 1))
     depth = depth[(slice(1, -1),) * mask.ndim]
     places = geometry.centres
     size = np.nanmax(np.nanmax(flat := places.reshape(-1, 2), axis=0) - np.nanmin(flat, axis=0))
-    room = np.ones(mask.shape)
-    for cell in taken:
-        room = np.fmin(room, np.linalg.norm(places - places[cell], axis=-1) / (_APART * size))
+    clearance = np.ones(mask.shape)
+    for cell in labelled_cells:
+        clearance = np.fmin(
+            clearance, np.linalg.norm(places - places[cell], axis=-1) / (_LABEL_SPACING * size)
+        )
     return np.unravel_index(
-        np.lexsort([key.ravel() for key in (depth, room, mask)])[-1], mask.shape
+        np.lexsort([key.ravel() for key in (depth, clearance, mask)])[-1], mask.shape
     )
 
 
-def _thumbnail(beside: Axes, geometry: Geometry, region: xr.Dataset) -> None:
-    """A small map of one region alone."""
-    ax = beside.inset_axes((1.02, 0, _THUMBNAIL, 1))
-    _fill(ax, geometry, geometry.values(region["searched"]), _ELSEWHERE)
+def _thumbnail(series_ax: Axes, geometry: Geometry, region: xr.Dataset) -> None:
+    """Draw a small map of one region alone."""
+    ax = series_ax.inset_axes((1.02, 0, _THUMBNAIL_WIDTH, 1))
+    _fill(ax, geometry, geometry.values(region["searched"]), _NO_REGION_GREY)
     _fill(ax, geometry, geometry.values(region["mask"]), _color(int(region["region"])))
     geometry.fit(ax)
     ax.set_axis_off()
@@ -143,9 +154,11 @@ def _fill(ax: Axes, geometry: Geometry, cells: Any, color: Any) -> None:
 
 
 def _series(ax: Axes, region: xr.Dataset) -> None:
-    series, label = region["series"], int(region["region"])
+    """Draw a region's mean and its fit, with its change shaded."""
+    series = region["series"]
     grid, (onset, end) = results.region_times(region)
-    scale, color = series_scale(grid.axis.labels, ""), _color(label)
+    scale = series_scale(grid.axis.labels, "")
+    color = _color(int(region["region"]))
     order = slice(None) if grid.axis.order is None else grid.axis.order
     x, y, fit = scale.places, series.values[order], region["fitted"].values[order]
     ax.axvspan(x[onset], x[end], facecolor=color, alpha=0.2, linewidth=0)
@@ -162,7 +175,8 @@ def _series(ax: Axes, region: xr.Dataset) -> None:
 
 
 def _title(region: xr.Dataset) -> str:
-    change, certainty = float(region["magnitude"]), p_value(float(region["p_value"]), 1)
+    change = float(region["magnitude"])
+    significance = p_value(float(region["p_value"]), 1)
     size = "+−"[change < 0] + quantity(abs(change), region["series"].attrs.get("units"), 2)
     share = number(100 * float(region["area_fraction"]), 2)
-    return f"{int(region['region'])}: {size} over {share}% of the area, {certainty}"
+    return f"{int(region['region'])}: {size} over {share}% of the area, {significance}"

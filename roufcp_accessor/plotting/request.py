@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 KINDS = ("auto", "series", "timeline", "map")
+#: Up to this many series get a panel each by default, and a figure has as many rows of maps.
 FEW_PANELS = 6
+#: With ``kind="series"``, up to this many get a panel. More would be too tall to read.
 MOST_PANELS = 24
 
 
@@ -50,10 +52,12 @@ class Request:
                 "the two."
             )
         if for_series or for_maps:
-            name, suits = (for_series, "series") if for_series else (next(iter(for_maps)), "map")
-            if kind not in ("auto", suits):
-                raise ValueError(f"{name}= is for kind={suits!r}, so it contradicts kind={kind!r}.")
-            kind = suits
+            name, implied = (for_series, "series") if for_series else (next(iter(for_maps)), "map")
+            if kind not in ("auto", implied):
+                raise ValueError(
+                    f"{name}= is for kind={implied!r}, so it contradicts kind={kind!r}."
+                )
+            kind = implied
         if figsize is not None and ax is not None:
             raise ValueError("figsize= is for a new figure, so it contradicts ax=. Leave out one.")
         if figsize is not None and np.shape(figsize) != (2,):

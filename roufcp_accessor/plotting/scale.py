@@ -21,7 +21,10 @@ from . import canvas
 
 @dataclass(frozen=True)
 class Scale:
-    """``places`` are dates or numbers; row numbers if ``names`` gives the text for each."""
+    """A plot's time axis.
+
+    ``places`` are dates or numbers. They are row numbers if ``names`` gives the text for each.
+    """
 
     places: NDArray[Any]
     title: str
@@ -40,7 +43,7 @@ class Scale:
 
 
 def time_scale(labels: pd.Index, title: str, may_be_dates: bool = True) -> Scale | None:
-    """The scale of labels that are times or numbers, in any order; None for other labels.
+    """Return the scale of labels that are times or numbers, in any order, or None for others.
 
     Numbers such as 199001 are drawn as the dates that they stand for, if they ``may_be_dates``.
     """
@@ -68,7 +71,7 @@ def time_scale(labels: pd.Index, title: str, may_be_dates: bool = True) -> Scale
 
 
 def series_scale(labels: pd.Index, title: str) -> Scale:
-    """The scale of one series' labels, which are in time order."""
+    """Return the scale of one series' labels, which are in time order."""
     scale = time_scale(labels, title)
     if scale is not None and (scale.places[1:] >= scale.places[:-1]).all():
         return scale
@@ -76,7 +79,7 @@ def series_scale(labels: pd.Index, title: str) -> Scale:
 
 
 def date_ticks(axis: Axis, zone: Any = None, most: int = 9) -> None:
-    """Short date labels that do not overlap."""
+    """Give an axis up to ``most`` short date labels, which do not overlap."""
     locator = matplotlib.dates.AutoDateLocator(tz=zone, minticks=3, maxticks=most)
     axis.set_major_locator(locator)
     axis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, tz=zone))

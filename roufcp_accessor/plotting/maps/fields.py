@@ -123,7 +123,7 @@ def _scale_group(row: xr.Dataset, name: str) -> Hashable:
         return None
     if "units" in row[name].attrs or "flag_meanings" in row[name].attrs:
         return None
-    return row["variable_units"].item() or (VARIABLE, row[VARIABLE].item())
+    return row["variable_units"].item() or (VARIABLE, np.asarray(row.coords.get(VARIABLE)).item())
 
 
 def _given_limit(field: xr.DataArray, given: Any, are_dates: bool) -> float | None:
@@ -143,47 +143,43 @@ def _given_limit(field: xr.DataArray, given: Any, are_dates: bool) -> float | No
 def _time(result: xr.Dataset, name: str) -> tuple[xr.DataArray, str, bool]:
     """Return a field of times as numbers, their label, and whether they are date numbers."""
     field = result[name]
-    what = "centre of the change" if name == "center" else _long_name(field)
+    label = "centre of the change" if name == "center" else _long_name(field)
     if field.dtype.kind == "m":
-        return *_in_readable_units(field / _DAY, what), False
+        return *_in_readable_units(field / _DAY, label), False
     if field.dtype.kind in "OU":
         if name != "center":
             raise ValueError(f"{name!r} cannot be mapped, as the labels of time are only text.")
-        return result["position"], f"{what} (position)", False
+        return result["position"], f"{label} (position)", False
     if field.dtype.kind != "M" and _stands_for_dates(result):
         field = _as_dates(field, str(result.attrs.get("dim", "")))
     if field.dtype.kind != "M":
-        return field, _with_units(what, field.attrs.get("units")), False
+        return field, _with_units(label, field.attrs.get("units")), False
 
     years = _fractional_years(field)
-    if (
-        years.count()
-        and years.max() - years.min() < _FEW_YEARS
-        and not _is_monthly_or_coarser(result)
-    ):
-        return field.copy(data=matplotlib.dates.date2num(field.values)), what, True
-    return years, f"{what} (year)", False
+    spans_few_years = years.count() and years.max() - years.min() < _FEW_YEARS
+    if spans_few_years and not _is_monthly_or_coarser(result):
+        return field.copy(data=matplotlib.dates.date2num(field.values)), label, True
+    return years, f"{label} (year)", False
 
 
 def _duration(result: xr.Dataset) -> tuple[xr.DataArray, str]:
     """Return the time from onset to end, and its label."""
-    what = "onset to end"
+    label = "onset to end"
     onset = result["onset"]
     if (durations := results.durations(result)) is not None and onset.dtype.kind not in "Mm":
         if _stands_for_dates(result):
             days = _DAYS_PER_YEAR * durations
-            return _in_readable_units(days, what, in_years=not (days < _SHORTEST_MONTH).any())
+            return _in_readable_units(days, label, in_years=not (days < _SHORTEST_MONTH).any())
         units = durations.attrs.get("units")
-        return durations, _with_units(what, "years" if units == "year" else units)
+        return durations, _with_units(label, "years" if units == "year" else units)
     # The rest serves dates, and results that were stored without a duration.
     if onset.dtype.kind in "OU":
-        return xr.full_like(result["position"], np.nan), what
+        return xr.full_like(result["position"], np.nan), label
     if onset.dtype.kind in "Mm":
-        return _in_readable_units(
-            (result["end"] - onset) / _DAY, what, in_years=_is_monthly_or_coarser(result)
-        )
+        days = (result["end"] - onset) / _DAY
+        return _in_readable_units(days, label, in_years=_is_monthly_or_coarser(result))
     units = onset.attrs.get("units")
-    return result["end"] - onset, _with_units(what, "years" if units == "year" else units)
+    return result["end"] - onset, _with_units(label, "years" if units == "year" else units)
 
 
 def _is_monthly_or_coarser(result: xr.Dataset) -> bool:
@@ -214,13 +210,13 @@ def _as_dates(field: xr.DataArray, name: str) -> xr.DataArray:
 
 
 def _in_readable_units(
-    days: xr.DataArray, what: str, in_years: bool = False
+    days: xr.DataArray, label: str, in_years: bool = False
 ) -> tuple[xr.DataArray, str]:
     """Convert days to a unit that suits their size, and add that to the label."""
     if in_years:  # Round to whole months, so that long months and leap years get no other colour.
-        return (12 * days / _DAYS_PER_YEAR).round() / 12, f"{what} (years)"
+        return (12 * days / _DAYS_PER_YEAR).round() / 12, f"{label} (years)"
     unit, size = unit_for(days.values)
-    return days / size, f"{what} ({unit}s)"
+    return days / size, f"{label} ({unit}s)"
 
 
 def _fractional_years(dates: xr.DataArray) -> xr.DataArray:
@@ -231,8 +227,8 @@ def _fractional_years(dates: xr.DataArray) -> xr.DataArray:
 
 def _long_name(field: xr.DataArray) -> str:
     text = str(field.attrs.get("long_name", field.name))
-    what, after, _ = text.partition(" after ")
-    return f"change in {what}" if field.name == "magnitude" and after else text
+    label, after, _ = text.partition(" after ")
+    return f"change in {label}" if field.name == "magnitude" and after else text
 
 
 def _variable_units(row: xr.Dataset, name: str) -> str | None:
