@@ -16,7 +16,7 @@ from scipy.ndimage import distance_transform_edt
 from ..adapters.wording import number, p_value, quantity
 from ..adapters.xarray import results
 from ..regional.stored import read_regions
-from . import canvas, outliers
+from . import canvas, outliers, transitions
 from .ground.geometry import Geometry, find_geometry
 from .request import Request
 from .scale import series_scale
@@ -161,7 +161,8 @@ def _series(ax: Axes, region: xr.Dataset) -> None:
     color = _color(int(region["region"]))
     order = slice(None) if grid.axis.order is None else grid.axis.order
     x, y, fit = scale.places, series.values[order], region["fitted"].values[order]
-    ax.axvspan(x[onset], x[end], facecolor=color, alpha=0.2, linewidth=0)
+    shade = transitions.shade_color(float(region["magnitude"]))
+    ax.axvspan(x[onset], x[end], facecolor=shade, linewidth=0)
     ax.plot(x, y, color=canvas.GREY, linewidth=0.8 if len(x) < 500 else 0.4)
     known = np.isfinite(fit)
     ax.plot(x[known], fit[known], color=color, linewidth=1.8)

@@ -29,6 +29,11 @@ _HATCH: dict[str, Any] = {"hatch": "///", "facecolor": "none", "edgecolor": "0.6
 _EDGE_DIVISOR = 20
 
 
+def shade_color(magnitude: float) -> tuple[float, float, float, float]:
+    """Return the translucent colour of a change of this size, which depends only on its sign."""
+    return to_rgba(_SHADES[int(np.sign(np.nan_to_num(magnitude)))][1], _SHADE_OPACITY)
+
+
 def shade(
     ax: Axes,
     x: NDArray[Any],
@@ -45,8 +50,8 @@ def shade(
     signs = np.sign(np.nan_to_num(ramps["magnitude"]))
     subject = "" if watched in ("level", None) else f" in {watched}"
     keys: list[Artist] = []
-    for sign, (label, color) in _SHADES.items():
-        style: dict[str, Any] = {"facecolor": to_rgba(color, _SHADE_OPACITY), "linewidth": 0}
+    for sign, (label, _) in _SHADES.items():
+        style: dict[str, Any] = {"facecolor": shade_color(sign), "linewidth": 0}
         for ramp in ramps[signs == sign]:
             ax.axvspan(x[ramp["onset"]], x[ramp["end"]], zorder=0, **style)
         if sign in signs:

@@ -32,6 +32,8 @@ def test_each_region_is_numbered_on_its_cells_and_has_its_series(found):
     for ax, series, fitted in zip(panels, found.series, found.fitted, strict=True):
         np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], [series, fitted])
     assert panels[1].get_title("left").startswith("2: −")
+    rise, fall = (ax.patches[0].get_facecolor() for ax in panels)
+    assert (rise[0] > rise[2], fall[0] > fall[2]) == (True, False)  # red against blue
 
 
 def test_a_part_of_the_result_or_of_the_figure(found):
