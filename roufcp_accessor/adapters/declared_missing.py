@@ -79,6 +79,10 @@ class DeclaredMissing:
             )
 
 
+#: These are the rules of values that have no attributes.
+NOTHING_DECLARED = DeclaredMissing("", (), -math.inf, math.inf)
+
+
 def _numbers(value: Any) -> NDArray[Any]:
     """The numbers in an attribute, in their own type. GDAL gives them as text, such as "0, 100"."""
     array = np.ravel([] if value is None else value)

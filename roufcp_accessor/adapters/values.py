@@ -14,9 +14,12 @@ from numpy.typing import NDArray
 
 from ..core.contract import Settings, Timeline
 from ..core.scales import NEGATIVE
-from ..errors import warn
+from ..errors import listing, warn
+from .declared_missing import NOTHING_DECLARED, DeclaredMissing
 
 _EXACT_INTEGERS = 2**53
+#: So many values at most are copied at a time while codes are sought, which bounds the memory.
+_VALUES_AT_ONCE = 2**20
 _AGAIN = "Read the file again with"
 #: Points between thousands. pandas takes them out of every column, and so out of 31.01.2020 too.
 POINTS = "thousands='.' and decimal=',' (and dtype={'date': str} for any dates with points)"
@@ -35,6 +38,60 @@ _CURES = {
     ),
     r"\([\d.,]+\)|[\d.,]+-": "Rewrite such negative numbers with a leading minus sign.",
 }
+
+
+def clean_floats(
+    array: Any, name: str, missing: DeclaredMissing = NOTHING_DECLARED, *, find_codes: bool = False
+) -> NDArray[Any]:
+    """Return the values of any input in memory as floats, with NaN wherever they are missing.
+
+    The searched data and every side input are read here. ``name`` identifies the input in messages,
+    and ``missing`` is what its attributes declare. With ``find_codes``, undeclared codes such as
+    -999 are also sought along the last axis, which must be time. The searched data need no such
+    step, since the engine looks for their codes and counts them in the summary.
+
+    ``array`` is never changed, and is copied only if necessary.
+    """
+    if not (isinstance(array, np.ndarray) and is_safe_as_floats(array.dtype)):
+        array = as_floats(array, name)
+    array = missing.mask(array)
+    return _without_codes(array, name) if find_codes and array.size else array
+
+
+def is_safe_as_floats(dtype: Any) -> bool:
+    """Return whether this is a NumPy dtype of real numbers that become floats without a check.
+
+    Integers of 64 bits are not, since a float may not hold them exactly.
+    """
+    if not isinstance(dtype, np.dtype):
+        return False
+    return dtype.kind in "bf" or (dtype.kind in "iu" and dtype.itemsize < 8)
+
+
+def _without_codes(values: NDArray[Any], name: str) -> NDArray[Any]:
+    """Return ``(..., time)`` floats with NaN for undeclared codes, and warn of any that are found.
+
+    Other outlying values are kept, because in a covariate they are often the very cause.
+    """
+    from ..core.background import fill_values
+
+    rows = out = values.reshape(-1, 1, values.shape[-1])
+    codes: set[float] = set()
+    step = max(_VALUES_AT_ONCE // values.shape[-1], 1)
+    for first in range(0, len(rows), step):
+        part = np.array(rows[first : first + step], np.float64, order="C")
+        commonest, counts = fill_values.blank(part, codes_only=True)
+        if counts.any():
+            out = out if codes else rows.copy()
+            out[first : first + step] = part
+            codes.update(commonest[counts > 0].tolist())
+    if not codes:
+        return values
+    warn(
+        f"In {name}, {listing([f'{code:.7g}' for code in sorted(codes)])} is taken as a code for "
+        "missing data. Replace it with NaN, or if it is real, change the units."
+    )
+    return out.reshape(values.shape)
 
 
 def as_floats(array: Any, name: str) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from roufcp_accessor import RoufcpWarning, detect
 from roufcp_accessor.adapters import pooling
-from roufcp_accessor.adapters.known import ensemble_mean
+from roufcp_accessor.adapters.side_inputs import ensemble_mean
 from roufcp_accessor.adapters.xarray.chunks import read_after
 
 pytestmark = pytest.mark.filterwarnings("ignore:No change was found:roufcp_accessor.RoufcpWarning")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...errors import listing, warn
 from ..declared_missing import DeclaredMissing
 from ..time.clock import holds_dates
-from ..values import as_floats, lost_thousands
+from ..values import as_floats, clean_floats, lost_thousands
 from .roles import Roles, native
 
 _NEARLY_A_NUMBER = re.compile(r"[\s$€£<>~(+−-]*[.,]?\d[\d.,'\s]*(?:[eE][+-]?\d+)?[\s%€)*-]*")
@@ -29,12 +29,13 @@ def read_values(
         name = "the Series" if obj.name is None else f"the Series {obj.name!r}"
         if len(obj) and obj.dtype.kind in "MOU" and holds_dates(native(obj)):
             raise TypeError(f"The values of {name} are dates, not numbers. {_as_events('s')}")
-        values, columns = as_floats(obj, name)[None], None
+        array: Any = obj
+        columns = None
     else:
-        name, (values, positions) = "the DataFrame", _read_columns(obj, roles)
+        name = "the DataFrame"
+        array, positions = _read_columns(obj, roles)
         columns = native(obj.columns).take(positions)
-    missing = DeclaredMissing.read(obj.attrs, name)
-    values = missing.mask(values) if missing else values
+    values = np.atleast_2d(clean_floats(array, name, DeclaredMissing.read(obj.attrs, name)))
     if doubts := lost_thousands(values):
         names = [name] if columns is None else [f"column {c!r}" for c in columns[list(doubts)]]
         warn(f"The values of {listing(names)} are {next(iter(doubts.values()))}")

@@ -41,8 +41,8 @@ from ..time.ruler import TimeScale
 from ..values import check_not_negative
 from . import output, results
 from .blocks import Batch, lay_out
-from .known import by_row, control_of, members_of, split_ensemble
 from .misread import naming_the_cause
+from .side_inputs import member_block, read_control, read_covariates_and_errors, split_ensemble
 from .table import read_table
 
 
@@ -86,9 +86,11 @@ class Job:
         if options.ensemble is not None:
             self.obj, members = split_ensemble(self.obj, options)
         self.table = read_table(self.obj, options, partial)
-        self._known, self.covariates = by_row(self.obj, self.table, options, partial)
+        self._known, self.covariates = read_covariates_and_errors(
+            self.obj, self.table, options, partial
+        )
         if members is not None:
-            self._known = self._known._replace(members=members_of(members, self.table))
+            self._known = self._known._replace(members=member_block(members, self.table))
         self.joint = bool(options.joint)
         columns = len(self.table.values)
         self.width, self.channels = (1, columns) if self.joint else (columns, 1)
@@ -101,7 +103,8 @@ class Job:
             )
         self.layout = lay_out(self.table, options)
         if options.control is not None:
-            self._known = self._known._replace(control=control_of(self.table, self.layout, options))
+            control = read_control(options.control.data, self.table, self.layout, options)
+            self._known = self._known._replace(control=control)
         self.blocks = self._usable_blocks(partial)
         cycles = any(timeline.cycles for _, _, timeline in self.blocks)
         if options.measure == "season" and not (cycles or partial):

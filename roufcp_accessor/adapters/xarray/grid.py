@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...core.contract import MAX_CHANNELS, Known
 from ...errors import warn
 from ..declared_missing import DeclaredMissing
 from ..time.axis import Axis
-from ..values import as_floats
+from ..values import clean_floats, is_safe_as_floats
 from .cf import references
 from .cf.time_dimension import find_axis
 
@@ -130,13 +131,13 @@ def numeric(array: xr.DataArray) -> xr.DataArray:
     what = "the array" if array.name is None else f"variable {array.name!r}"
     real = isinstance(dtype, np.dtype) and dtype.kind in "biuf"
     missing = DeclaredMissing.read(array.attrs, what, array.encoding)
+    clean = partial(clean_floats, name=what, missing=missing)
     if array.chunks is None:
-        wide = dtype.kind in "iu" and dtype.itemsize == 8  # floats may not hold these exactly
-        if wide or not real:
-            array = array.copy(deep=False, data=as_floats(array.data, what))
-        return array.copy(deep=False, data=missing.mask(array.to_numpy())) if missing else array
+        if is_safe_as_floats(dtype) and not missing:
+            return array  # The engine converts it piece by piece, which saves a copy.
+        return array.copy(deep=False, data=clean(array.to_numpy() if real else array.data))
     if not real:
-        as_floats(np.empty(0, dtype=dtype), what)  # refuses complex numbers and dates
+        clean(np.empty(0, dtype=dtype))  # This refuses complex numbers and dates.
         raise TypeError(
             f"The values of {what} are text or objects, which cannot be checked without computing "
             "them. Convert them with .astype(float)."
@@ -145,8 +146,8 @@ def numeric(array: xr.DataArray) -> xr.DataArray:
     import dask.array
 
     # Any chunk may turn out to be a masked array, and would lose its mask when chunks are joined.
-    meta = missing.mask(np.empty((0,) * array.ndim, dtype))
-    masked = dask.array.asarray(array.data).map_blocks(missing.mask, meta=meta)
+    meta = clean(np.empty((0,) * array.ndim, dtype))
+    masked = dask.array.asarray(array.data).map_blocks(clean, meta=meta)
     return array.copy(deep=False, data=masked)
 
 

@@ -2,6 +2,7 @@
 
 import os
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,6 +51,16 @@ def test_noise_from_elsewhere(client, grid, option):
     expected = grid.roufcp.detect(**{option: value})
     for lazy in (grid.chunk(time=40, y=3), grid.chunk(y=2).persist()):
         xr.testing.assert_identical(lazy.roufcp.detect(**{option: value}).compute(), expected)
+
+
+def test_pooled_noise_after_a_peer_to_peer_rechunk(client, grid):
+    """The tasks of such a rechunk cannot be copied, so the grid cannot be read a second time."""
+    with dask.config.set({"array.rechunk.method": "p2p"}):
+        lazy = grid.chunk(time=25).chunk(time=-1, y=3)
+    assert any("p2p" in str(layer) for layer in lazy.data.dask.layers)
+    xr.testing.assert_identical(
+        lazy.roufcp.detect(noise="pooled").compute(), grid.roufcp.detect(noise="pooled")
+    )
 
 
 def test_a_grid_in_memory_goes_to_the_workers(client, grid, expected, monkeypatch):

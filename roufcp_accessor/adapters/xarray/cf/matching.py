@@ -2,58 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ....core.contract import Ints
-from ...known import places_of
 from ..places.degrees import lon_lat
-from .time_dimension import decoded, time_coordinate
+from .time_dimension import decoded
 
 #: Two coordinates are the same if they differ by no more than single precision would make them, and
 #: also by less than this share of the distance between cells.
 _ROUNDING, _OF_A_CELL = 1e-6, 0.3
 
 
-def places_in_time(option: str, theirs: xr.DataArray, ours: xr.DataArray, dim: Hashable) -> Ints:
-    """Where each of ``ours``, a coordinate, is along ``dim`` of the array in ``option``; or -1.
+def comparable_times(option: str, *times: xr.DataArray | pd.Index) -> Iterator[pd.Index]:
+    """Yield the labels of each time coordinate or index, in a form in which they can be matched.
 
-    If either has no labels, the two are taken row for row.
+    Numbers in CF units such as "days since 2000-01-01" are decoded, unless all have the same units
+    or some are numbers without units.
     """
-    other = time_coordinate(theirs, ours.name if ours.name in theirs.coords else dim)
-    if other is not None and ours.name in ours.coords:
-        return places_of(option, *_comparable(option, other, ours))
-    if theirs.sizes[dim] != ours.size:
-        raise ValueError(
-            f"{option}= has {theirs.sizes[dim]} times, and the data have {ours.size}. Give both a "
-            f"coordinate {dim!r}, to align them."
-        )
-    return np.arange(ours.size)
-
-
-def _comparable(option: str, *coordinates: xr.DataArray) -> Iterator[pd.Index]:
-    """Their labels. Numbers that count from different dates, or in other units, become dates."""
-    units = [
-        (str(c.attrs["units"]), c.attrs.get("calendar", "standard"))
-        if c.dtype.kind in "iuf" and " since " in str(c.attrs.get("units"))
-        else None
-        for c in coordinates
-    ]
-    bare = any(c.dtype.kind in "iuf" and not own for c, own in zip(coordinates, units, strict=True))
-    for coordinate, own in zip(coordinates, units, strict=True):
-        if own is None or bare or len(set(units)) == 1:
+    units = [_time_units(x) for x in times]
+    bare = any(x.dtype.kind in "iuf" and not unit for x, unit in zip(times, units, strict=True))
+    for coordinate, unit in zip(times, units, strict=True):
+        if isinstance(coordinate, pd.Index):
+            yield coordinate
+        elif unit is None or bare or len(set(units)) == 1:
             yield coordinate.to_index()
         elif (dates := decoded(coordinate)) is not None:
-            yield pd.Index(list(map(str, dates)))  # The calendars may differ.
+            yield pd.Index(list(map(str, dates)))  # Text can be compared across calendars.
         else:
             raise ValueError(
-                f"{option}= does not count time as the data do, and {own[0]!r} cannot be read. "
+                f"{option}= does not count time as the data do, and {unit[0]!r} cannot be read. "
                 "Give it the data's times."
             )
+
+
+def _time_units(times: xr.DataArray | pd.Index) -> tuple[str, str] | None:
+    """Return the CF units and calendar of times that are not decoded yet, or else None."""
+    attrs = getattr(times, "attrs", {})
+    if times.dtype.kind in "iuf" and " since " in str(attrs.get("units")):
+        return str(attrs["units"]), attrs.get("calendar", "standard")
+    return None
 
 
 def check_cells(option: str, theirs: xr.DataArray, ours: xr.DataArray, cells: Any) -> None:

@@ -79,6 +79,42 @@ def test_a_code_in_one_member_is_missing(form):
         assert count(data, ensemble="run", **{"on": "time"} if form == "long" else {}) == 1
 
 
+@pytest.mark.parametrize("data", [pd.Series(CAUSE, YEARS), array(CAUSE)])
+@pytest.mark.parametrize(
+    "form", [array, lambda x: array(x).chunk(time=50), lambda x: array(x).to_series()]
+)
+def test_a_code_in_a_control_is_missing_and_named(data, form):
+    gap = (T >= 40) & (T < 55)
+    expected = rf.summary(data, control=form(np.where(gap, np.nan, noise(seed=3))))
+    with pytest.warns(rf.RoufcpWarning, match="In control=, -999 is taken as a code"):
+        p_any = np.asarray(
+            rf.summary(data, control=form(np.where(gap, -999, noise(seed=3))))["p_any"]
+        )
+    np.testing.assert_array_equal(p_any, expected["p_any"])
+
+
+@pytest.mark.parametrize("data", [pd.Series(RESPONSE, YEARS), array(RESPONSE)])
+def test_covariates_of_one_name_are_all_fitted(data):
+    twins = pd.DataFrame(np.c_[CAUSE, noise(seed=4)], YEARS, ["rain", "rain"])
+    assert count(data, covariates=twins) == 0
+
+
+@pytest.mark.parametrize("index", [T + 1, YEARS])
+def test_an_array_without_times_is_taken_row_for_row(index):
+    summary = rf.summary(pd.Series(RESPONSE, index), covariates=xr.DataArray(CAUSE))
+    assert summary["noise_sd"].item() == pytest.approx(0.3, abs=0.1)
+
+
+@pytest.mark.parametrize("data", [pd.Series(RESPONSE, YEARS), array(RESPONSE)])
+def test_what_cannot_be_matched_is_refused_by_name(data):
+    with pytest.raises(ValueError, match="errors= has 'a', 'b', and none is"):
+        rf.detect(data, errors=pd.DataFrame({"a": 1.0, "b": 2.0}, YEARS))
+    with pytest.raises(ValueError, match="errors= has no columns"):
+        rf.detect(data, errors=pd.DataFrame(index=YEARS))
+    with pytest.raises(ValueError, match="control= has the shape"):
+        rf.detect(data, control=noise(2, 2))
+
+
 def test_times_are_aligned_without_an_index_and_across_reference_dates():
     data = xr.DataArray(RESPONSE, {"time": ("row", YEARS)}, "row")
     assert count(data, covariates=pd.Series(CAUSE, YEARS)[::-1]) == 0
@@ -89,6 +125,7 @@ def test_times_are_aligned_without_an_index_and_across_reference_dates():
     data = undecoded(RESPONSE, T, "days since 2000-01-31")
     cause = undecoded(np.r_[noise()[:30], CAUSE], 24 * np.arange(180), "hours since 2000-01-01")
     assert count(data, covariates=cause) == 0
+    assert count(xr.decode_cf(data.to_dataset(name="y"))["y"].to_series(), covariates=cause) == 0
 
 
 @pytest.mark.parametrize("option", ["covariates", "errors", "control"])
