@@ -1,4 +1,4 @@
-"""The values that an object's attributes declare to be missing, as in section 2.5.1 of CF."""
+"""Mask the values that an object's attributes declare to be missing, as in section 2.5.1 of CF."""
 
 from __future__ import annotations
 
@@ -13,14 +13,15 @@ from numpy.typing import NDArray
 
 from ..errors import warn
 
-# Codes for "water" or "cloud" take a few values. So many, so often, are measurements.
+#: Codes such as "water" or "cloud" take at most so many distinct values outside the valid range.
 _MOST_CODES = 20
+#: Up to this share of the values may lie outside the valid range without a warning.
 _MOST_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True)
 class DeclaredMissing:
-    """Fill values, and the range outside which values are missing. False if there are none.
+    """An object's fill values and valid range. It is falsy if there are neither.
 
     Use it as ``DeclaredMissing.read(obj.attrs, name).mask(values)``.
     """
@@ -34,19 +35,21 @@ class DeclaredMissing:
     def read(
         cls, attrs: Mapping[Any, Any], name: str, encoding: Mapping[Any, Any] | None = None
     ) -> DeclaredMissing:
-        """From ``attrs``. xarray's ``encoding`` tells of any unpacking that was done."""
+        """Read the rules from ``attrs``. xarray's ``encoding`` shows any unpacking."""
         fills = [*_numbers(attrs.get("_FillValue")), *_numbers(attrs.get("missing_value"))]
         # A single-precision -99.99 stands both for itself and for the decimal that it prints as.
-        known = tuple({float(x) for fill in fills if np.isfinite(fill) for x in (fill, str(fill))})
-        return cls(name, known, *_valid_range(attrs, encoding or {}, name))
+        distinct = tuple(
+            {float(x) for fill in fills if np.isfinite(fill) for x in (fill, str(fill))}
+        )
+        return cls(name, distinct, *_valid_range(attrs, encoding or {}, name))
 
     def __bool__(self) -> bool:
         return bool(self.fills) or self._has_range
 
     def mask(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Real ``values`` as floats, with NaN where these rules or their own mask say so.
+        """Return real ``values`` as floats, with NaN where these rules or their own mask apply.
 
-        They are never changed, and are copied only if need be.
+        The values are never changed, and are copied only if necessary.
         """
         floats = np.asarray(np.ma.getdata(values), np.result_type(values.dtype, np.float32))
         missing = np.ma.getmask(values)
@@ -67,7 +70,11 @@ class DeclaredMissing:
         return self.low > -math.inf or self.high < math.inf
 
     def _check_range(self, floats: NDArray[Any], outside: Any, missing: Any) -> None:
-        """Arithmetic keeps attributes, so anomalies or other units may carry a range not theirs."""
+        """Warn if the valid range excludes so many values that it is probably out of date.
+
+        Arithmetic keeps attributes, so anomalies or converted values may carry the original's
+        range.
+        """
         present = np.count_nonzero(np.isfinite(floats) & ~missing)
         if np.count_nonzero(outside) <= _MOST_OUTSIDE * present:
             return
@@ -84,7 +91,7 @@ NOTHING_DECLARED = DeclaredMissing("", (), -math.inf, math.inf)
 
 
 def _numbers(value: Any) -> NDArray[Any]:
-    """The numbers in an attribute, in their own type. GDAL gives them as text, such as "0, 100"."""
+    """Return the numbers in an attribute in their own dtype, even from text such as "0, 100"."""
     array = np.ravel([] if value is None else value)
     if array.dtype.kind in "iuf":
         return array
@@ -100,7 +107,7 @@ def _numbers(value: Any) -> NDArray[Any]:
 def _valid_range(
     attrs: Mapping[Any, Any], encoding: Mapping[Any, Any], name: str
 ) -> tuple[float, float]:
-    """The lowest and the highest valid value, in the units that the values are in now."""
+    """Return the lowest and the highest valid value, in the values' present units."""
     pair = _numbers(attrs.get("valid_range"))
     given = [_numbers(attrs.get("valid_min")), _numbers(attrs.get("valid_max"))]
     if len(pair) == 2:
@@ -118,15 +125,15 @@ def _valid_range(
         return -math.inf, math.inf
 
     # CF gives the range of packed integers as integers. Some files give it unpacked, as floats.
-    whole = all(end.dtype.kind in "iu" for end in given if len(end))
+    is_integer_range = all(end.dtype.kind in "iu" for end in given if len(end))
     if packing := _packing(encoding):  # xarray unpacks the values, and leaves the range as it is
         scale, offset = packing
         integers = np.dtype(encoding.get("dtype", int)).kind in "iu"
-        if integers and not whole:
+        if integers and not is_integer_range:
             return low - abs(scale) / 2, high + abs(scale) / 2
         margin = 0.5 if integers else 0.0  # for the rounding in unpacking
         low, high = sorted([(low - margin) * scale + offset, (high + margin) * scale + offset])
-    elif (packing := _packing(attrs)) and not whole:
+    elif (packing := _packing(attrs)) and not is_integer_range:
         scale, offset = packing
         low, high = sorted([(low - offset) / scale, (high - offset) / scale])
         low, high = low - 0.5, high + 0.5
@@ -134,7 +141,7 @@ def _valid_range(
 
 
 def _packing(source: Mapping[Any, Any]) -> tuple[float, float] | None:
-    """The scale and the offset, unless they change nothing."""
+    """Return ``scale_factor`` and ``add_offset``, or None if they change nothing."""
     scale = float(next(iter(_numbers(source.get("scale_factor"))), 1.0)) or 1.0
     offset = float(next(iter(_numbers(source.get("add_offset"))), 0.0))
     return None if (scale, offset) == (1.0, 0.0) else (scale, offset)

@@ -1,4 +1,4 @@
-"""From the labels in a result back to places in the data, so that nothing is searched again."""
+"""Find the changes of a stored result in the data by their labels, without a new search."""
 
 from __future__ import annotations
 
@@ -16,12 +16,15 @@ from ..options.declared import Options
 from .shared_fields import CURVE_NAMES
 from .spelling import match
 
-_SAME_FIT = 1e-4  # of the residuals' standard deviation
-_ALIKE = 0.25  # of a change's size; the levels of two releases' fits differ by less
+#: Two fits are the same if their residual standard deviations differ by less than this share.
+_RESIDUAL_TOLERANCE = 1e-4
+#: Two changes are the same if their levels differ by less than this share of the magnitude. The
+#: fits of two releases agree more closely than that.
+_LEVEL_TOLERANCE = 0.25
 
 
 def foreign_result(reason: str) -> ValueError:
-    """The refusal of a result that was found in other data."""
+    """Return the error for a result that does not belong to these data."""
     return ValueError(
         f"The result does not belong to these data: {reason}. Pass what detect() returned for "
         "this object, or leave the result out."
@@ -29,9 +32,10 @@ def foreign_result(reason: str) -> ValueError:
 
 
 def confirm_measure(result: Any, options: Options, search: Callable[[], Any] | None = None) -> None:
-    """Warn where neither a result nor the caller says what was measured.
+    """Warn if neither a result's ``attrs`` nor the caller says which measure was used.
 
-    There is no need if a ``search`` with the options at hand finds the table's strongest change.
+    There is no warning if a ``search`` with the present options finds the result's strongest
+    change.
     """
     if "measure" in getattr(result, "attrs", ()) or not isinstance(options.measure, Unstated):
         return
@@ -46,31 +50,40 @@ def confirm_measure(result: Any, options: Options, search: Callable[[], Any] | N
 
 
 def _is_among(result: pd.DataFrame, found: pd.DataFrame) -> bool:
+    """Return whether the most significant change of ``result`` is also in ``found``."""
     best = result.iloc[np.argsort(result["p_value"].to_numpy(np.float64), kind="stable")[0]]
     if pd.isna(best["magnitude"]):
         return bool((found["position"] == best["position"]).any())
     if "residual_sd" in result and (scatter := float(best["residual_sd"])) > 0:
-        # This tells of the whole fit, and so of any option that changed it.
+        # The residuals depend on the whole fit, so they show any option that changed it.
         rounding = 10.0 ** -len(np.format_float_positional(scatter).partition(".")[2]) / 2
-        found = found[abs(found["residual_sd"] - scatter) <= max(rounding, _SAME_FIT * scatter)]
+        found = found[
+            abs(found["residual_sd"] - scatter) <= max(rounding, _RESIDUAL_TOLERANCE * scatter)
+        ]
     sides = ["before", "after"]
     errors = abs(found[sides].to_numpy() - best[sides].to_numpy(np.float64)).max(axis=1)
-    return bool((errors <= _ALIKE * abs(best["magnitude"])).any())
+    return bool((errors <= _LEVEL_TOLERANCE * abs(best["magnitude"])).any())
 
 
 class Locator:
-    """Finds labels, which lie at ``places``. Labels that are not an axis can repeat."""
+    """Finds the positions of labels. Labels that are not a time axis may repeat.
+
+    ``places`` gives the position of each label, and is 0, 1, 2, ... by default.
+    """
 
     def __init__(self, labels: pd.Index, places: Ints | None = None) -> None:
         codes, distinct = labels.to_flat_index().factorize()
         self._distinct = cast(pd.Index, distinct)
-        match(self._distinct, self._distinct[:1])  # builds the hash table before threads share it
+        match(self._distinct, self._distinct[:1])  # Build the hash table before threads share it.
         places = np.arange(len(labels)) if places is None else places
         self._stride = 2 * (int(places.max(initial=0)) + 1)
         self._keys = np.sort(codes * self._stride + places)
 
     def find(self, wanted: Any, near: Any = 0) -> Ints:
-        """The place of each label, of several the one nearest to ``near``; -1 for a missing one."""
+        """Return the position of each wanted label, or -1 for a missing value.
+
+        Of a label that repeats, the position nearest to ``near`` is chosen.
+        """
         labels = pd.Index(wanted).to_flat_index()
         given = ~(labels.isna() | (labels.isin([""]) if labels.dtype.kind in "OU" else False))
         codes = match(self._distinct, labels[given])
@@ -84,7 +97,7 @@ class Locator:
         return out
 
     def changes(self, rows: pd.DataFrame, near: Any = 0) -> NDArray[np.void]:
-        """The rows of a result as ``CHANGE`` records of series 0."""
+        """Return the rows of a result as ``CHANGE`` records of series 0."""
         changes = np.zeros(len(rows), CHANGE)
         for name in LABEL_FIELDS:
             changes[name] = self.find(rows[name], near)
@@ -105,6 +118,9 @@ class Locator:
 
 
 def curve_codes(curves: list[Any]) -> Ints:
-    """From a table's words or a Dataset's flags. Anything else is a column of the user's."""
+    """Return the codes of the curves that a table names, or that a Dataset flags.
+
+    Any other value comes from a user's own column of that name, and gives 0, a straight ramp.
+    """
     codes = {key: code for code, name in enumerate(CURVE_NAMES) for key in (code, name)}
     return np.array([codes.get(curve, 0) for curve in curves], np.int64)

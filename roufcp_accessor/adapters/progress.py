@@ -1,17 +1,20 @@
-"""A one-line progress bar for long eager work."""
+"""Draw a one-line progress bar during long work on data in memory."""
 
 from __future__ import annotations
 
 import sys
 import time
 
-PATIENCE = 2.0  # seconds of work before an automatic bar appears
-_REFRESH = 0.1
-_WIDTH = 30
+#: An automatic bar appears after so many seconds, so that short calls print nothing.
+PATIENCE = 2.0
+#: The bar is redrawn at most once in so many seconds, since drawing takes time.
+_REFRESH_SECONDS = 0.1
+#: The bar is so many characters wide, which keeps its line under 80.
+_BAR_WIDTH = 30
 
 
 def is_watched() -> bool:
-    """Whether standard error goes to a terminal or a notebook, rather than to a log."""
+    """Return whether standard error goes to a terminal or a notebook, rather than to a log."""
     if type(sys.stderr).__module__.startswith("ipykernel"):
         return True
     try:
@@ -21,7 +24,7 @@ def is_watched() -> bool:
 
 
 class Progress:
-    """Counts finished series. ``show`` is True, False or "auto"; use as a context manager."""
+    """A context manager that counts finished series. ``show`` is True, False or "auto"."""
 
     def __init__(self, total: int, show: bool | str) -> None:
         self.enabled = is_watched() if show == "auto" else bool(show)
@@ -47,8 +50,8 @@ class Progress:
     def _draw(self, end: str = "") -> None:
         now = time.monotonic()
         share = self._done / max(self._total, 1)
-        bar = "#" * int(share * _WIDTH)
-        line = f"roufcp [{bar:<{_WIDTH}}] {share:4.0%} of {self._total:,} series"
+        bar = "#" * int(share * _BAR_WIDTH)
+        line = f"roufcp [{bar:<{_BAR_WIDTH}}] {share:4.0%} of {self._total:,} series"
         print(f"\r{line}, {now - self._start:.0f} s", end=end, file=sys.stderr, flush=True)
         self._drawn = True
-        self._due = now + _REFRESH
+        self._due = now + _REFRESH_SECONDS

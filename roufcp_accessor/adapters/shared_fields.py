@@ -1,4 +1,4 @@
-"""What tables and Datasets agree on, of the fields that the engine does not give as they are."""
+"""List the fields that tables and Datasets share, and the words that their codes stand for."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Collection, Hashable
 from ..core.contract import SCALES, Curve
 from ..options.declared import Options
 
+#: ``summary`` returns these fields, in this order.
 SUMMARY_FIELDS = (
     "n_valid",
     "n_changepoints",
@@ -21,9 +22,9 @@ SUMMARY_FIELDS = (
     "residual_p",
     "net_change",
     "value_kind",
-    "scale",  # This one gives up its name to a user's key, as the ``SPAN_FIELDS`` do.
+    "scale",  # Like the ``SPAN_FIELDS``, this is renamed if a user's key has its name.
 )
-#: What ``explain`` reads besides.
+#: ``summary`` computes these fields too, but only ``explain`` reads them.
 UNLISTED_FIELDS = (
     "missable",
     "wanders",
@@ -42,7 +43,7 @@ UNLISTED_FIELDS = (
     "n_hidden",
     "n_without_percent",
 )
-#: The fields of ``detect`` that come last, and give up their names to a user's keys.
+#: These fields of ``detect`` come last. One is renamed if a user's key has its name.
 SPAN_FIELDS = (
     "duration",
     "rate",
@@ -65,33 +66,35 @@ SPAN_FIELDS = (
     "percent_high",
     "scale",
 )
+#: This is the name for each code of the field ``curve``.
 CURVE_NAMES = tuple(curve.name.lower().replace("_", "-") for curve in Curve)
-#: What each value of a field stands for; the last is for -1.
+#: This is the name for each code of the field ``scale``. The last is for -1.
 SCALE_NAMES = (*SCALES, "")
+#: These fields are lengths of time.
 DURATIONS = ("duration", "duration_low", "duration_high")
 
 
 def noise_names() -> list[str]:
-    """What each value of a summary's ``noise`` stands for; the last is for -1."""
+    """Return the name for each code of a summary's ``noise``. The last is for -1."""
     from ..core.noise.models import KINDS
 
     return [*KINDS, ""]
 
 
 def value_names() -> list[str]:
-    """Likewise for a summary's ``value_kind``."""
+    """Return the name for each code of a summary's ``value_kind``. The last is for -1."""
     from ..core.background.value_kinds import KINDS
 
     return [*KINDS, ""]
 
 
 def span_fields(options: Options) -> list[str]:
-    """Those of the ``SPAN_FIELDS`` that a result with these options has."""
+    """Return those of the ``SPAN_FIELDS`` that a result with these options has."""
     absent = ["agreement"] * (options.ensemble is None)
     absent += ["jump", "jump_low", "jump_high"] * (options.measure != "slope")
     return [name for name in SPAN_FIELDS if name not in absent]
 
 
 def span_name(field: str, taken: Collection[Hashable]) -> str:
-    """The name of one of the ``SPAN_FIELDS`` in a result. A user's key of that name keeps it."""
+    """Return a field's name in a result, prefixed with ``change_`` if a user's key has it."""
     return span_name(f"change_{field}", taken) if field in taken else field

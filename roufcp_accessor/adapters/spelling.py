@@ -1,4 +1,4 @@
-"""Labels that have been through a file, and have come back as text, lists or other numbers."""
+"""Match labels that a file has turned into text, lists or numbers of another type."""
 
 from __future__ import annotations
 
@@ -13,26 +13,33 @@ import pandas as pd
 
 from ..core.contract import Ints
 
+#: This matches an ISO date, and captures its year, month, day, time and offset from UTC.
 _DATE = re.compile(r"(-?\d+)-(\d\d)(?:-(\d\d)(?:[T ](\d\d:[\d:.]+)(Z|[+-][\d:]+)?)?)?")
+#: This matches the way in which NumPy prints a scalar inside a tuple, such as ``np.int64(3)``.
 _NUMPY = re.compile(r"np\.\w+\(([^()]*)\)")
 
 
 def match(distinct: pd.Index, wanted: pd.Index) -> Ints:
-    """The place of each wanted label among ``distinct`` ones, however it is spelt; or -1."""
+    """Return the position of each wanted label among ``distinct`` ones in any spelling, or -1."""
     if isinstance(distinct, pd.DatetimeIndex) and wanted.dtype.kind in "OU":
-        with contextlib.suppress(ValueError, TypeError):  # spares spelling out a long record
+        with contextlib.suppress(ValueError, TypeError):  # This is faster than ``spelling``.
             wanted = pd.to_datetime(wanted, format="ISO8601", utc=distinct.tz is not None)
     places = np.full(len(wanted), -1)
-    with contextlib.suppress(pd.errors.OutOfBoundsDatetime):  # in the finer of the two units
+    with contextlib.suppress(pd.errors.OutOfBoundsDatetime):  # Units of time may differ.
         places = distinct.get_indexer(wanted)
     if len(missed := np.flatnonzero(places < 0)):
-        known = {spelling(label): place for place, label in enumerate(distinct.to_numpy())}
-        places[missed] = [known.get(spelling(label), -1) for label in wanted[missed].to_numpy()]
+        by_spelling = {spelling(label): place for place, label in enumerate(distinct.to_numpy())}
+        places[missed] = [
+            by_spelling.get(spelling(label), -1) for label in wanted[missed].to_numpy()
+        ]
     return places
 
 
 def as_tuple(label: Any) -> Any:
-    """A label in parts, which CSV turns into text and Parquet into an array; others as they are."""
+    """Restore a tuple that CSV has turned into text, or Parquet into an array.
+
+    Any other label is returned as it is.
+    """
     if isinstance(label, list | np.ndarray):
         return tuple(np.asarray(label, dtype=object).tolist())
     if isinstance(label, str) and label.startswith("(") and "," in label:
@@ -42,7 +49,7 @@ def as_tuple(label: Any) -> Any:
 
 
 def spelling(label: Any) -> Hashable:
-    """What is the same of a label, whichever file it was read from."""
+    """Return a canonical form of a label, which is the same whichever file it was read from."""
     if isinstance(label := as_tuple(label), tuple):
         return tuple(map(spelling, label))
     if isinstance(label, np.timedelta64):

@@ -1,4 +1,4 @@
-"""Values of any dtype that holds numbers, as floats."""
+"""Convert the values of any input to floats, and explain what to do where that is impossible."""
 
 from __future__ import annotations
 
@@ -17,21 +17,27 @@ from ..core.scales import NEGATIVE
 from ..errors import listing, warn
 from .declared_missing import NOTHING_DECLARED, DeclaredMissing
 
+#: A float64 holds every integer up to this one exactly.
 _EXACT_INTEGERS = 2**53
 #: So many values at most are copied at a time while codes are sought, which bounds the memory.
 _VALUES_AT_ONCE = 2**20
-_AGAIN = "Read the file again with"
-#: Points between thousands. pandas takes them out of every column, and so out of 31.01.2020 too.
+#: Most advice on a file that was misread begins with these words.
+_READ_AGAIN = "Read the file again with"
+#: These arguments of ``read_csv`` read points between thousands. pandas then removes the points
+#: from every column, and so also from a date such as 31.01.2020.
 POINTS = "thousands='.' and decimal=',' (and dtype={'date': str} for any dates with points)"
-_CODES = (100, 999)  # whole numbers that stand among decimals for a cap or a missing value
-#: Ways to write a number, and how to read each. The first that fits holds.
-_CURES = {
-    r"[1-9]\d{0,2},\d{3}": f"{_AGAIN} thousands=',', or decimal=',' for a decimal comma.",
-    r"\d{1,3}(,\d{2,3})*,\d{3}(\.\d*|,\d{3})": f"{_AGAIN} thousands=','.",
+#: These whole numbers often stand among decimals, as a cap or for a missing value, so they are no
+#: sign of a misread file.
+_CAPS_AND_CODES = (100, 999)
+#: Each pattern is a way to write a number, with advice on how to read it. The first that matches is
+#: used.
+_ADVICE = {
+    r"[1-9]\d{0,2},\d{3}": f"{_READ_AGAIN} thousands=',', or decimal=',' for a decimal comma.",
+    r"\d{1,3}(,\d{2,3})*,\d{3}(\.\d*|,\d{3})": f"{_READ_AGAIN} thousands=','.",
     r"\d*,\d+([eE][+-]?\d+)?": (
-        f"{_AGAIN} decimal=','; or, if it also has points between thousands, with {POINTS}."
+        f"{_READ_AGAIN} decimal=','; or, if it also has points between thousands, with {POINTS}."
     ),
-    r"\d{1,3}(\.\d{3})+(,\d*)?": f"{_AGAIN} {POINTS}.",
+    r"\d{1,3}(\.\d{3})+(,\d*)?": f"{_READ_AGAIN} {POINTS}.",
     r"\d{1,3}([\s'’]\d{3})+([.,]\d*)?": (
         "Remove the marks between the thousands with .str.replace, or name an ASCII one in "
         "thousands= when you read the file. A decimal comma needs decimal=',' or replacing too."
@@ -95,9 +101,9 @@ def _without_codes(values: NDArray[Any], name: str) -> NDArray[Any]:
 
 
 def as_floats(array: Any, name: str) -> NDArray[Any]:
-    """``array`` as float32 or float64, with NaN where it is missing; a view where possible.
+    """Return ``array`` as float32 or float64, with NaN for missing values, as a view if possible.
 
-    ``name`` says whose values these are, for messages. Anything but real numbers is a TypeError.
+    ``name`` identifies the input in messages. Anything but real numbers raises a TypeError.
     """
     dtype = array.dtype
     if isinstance(dtype, pd.CategoricalDtype):
@@ -131,15 +137,18 @@ def as_floats(array: Any, name: str) -> NDArray[Any]:
 
 
 def lost_thousands(values: NDArray[Any]) -> dict[int, str]:
-    """The rows of a matrix in which a mark between thousands was read as a decimal one, and why.
+    """Find the rows of a matrix in which a thousands separator was read as a decimal point.
 
-    "950" and "1.050" then give a whole number above a fraction, which measurements hardly do.
+    Returns the end of a message for each such row. The sign is that "950" and "1.050" have become a
+    large whole number and a small one with three decimals, which measurements hardly ever give.
     """
     if values.size == 0:
         return {}
-    top = np.maximum(np.fmax.reduce(values, axis=1), -np.fmin.reduce(values, axis=1))
-    found = {}
-    for row in np.flatnonzero((top < 1000) & (top > 1) & (top == np.floor(top))).tolist():
+    largest = np.maximum(np.fmax.reduce(values, axis=1), -np.fmin.reduce(values, axis=1))
+    reasons = {}
+    for row in np.flatnonzero(
+        (largest < 1000) & (largest > 1) & (largest == np.floor(largest))
+    ).tolist():
         sizes = np.abs(values[row], dtype=np.float64)
         fractions = sizes[sizes > np.floor(sizes)]
         if len(fractions) == 0 or fractions.min() < 1:
@@ -147,23 +156,28 @@ def lost_thousands(values: NDArray[Any]) -> dict[int, str]:
         thousandths = 1000 * fractions
         if not np.allclose(thousandths, thousandths.round(), rtol=2e-7, atol=0):
             continue
-        above = np.setdiff1d(sizes[sizes > fractions.max()], _CODES)
-        fine = (thousandths.round() % 10).any()
-        if len(above) and (np.median(above) > 30 * fractions.max() or (fine and len(above) > 2)):
+        above = np.setdiff1d(sizes[sizes > fractions.max()], _CAPS_AND_CODES)
+        has_third_decimal = (thousandths.round() % 10).any()
+        # The whole numbers must lie far above the decimals, or several of them above them.
+        if len(above) and (
+            np.median(above) > 30 * fractions.max() or (has_third_decimal and len(above) > 2)
+        ):
             text = f"{fractions.min():.3f}"
-            found[row] = (
+            reasons[row] = (
                 f"whole numbers such as {above[-1]:.0f} among decimals such as {text}, which may "
                 f"stand for {text.replace('.', '')}. If the file has a mark between thousands, "
                 f"read it again with {POINTS}, or with thousands=',' if the mark is a comma."
             )
-    return found
+    return reasons
 
 
 def _check_precision(values: NDArray[Any], name: str) -> None:
+    """Warn if 64-bit integers are so large that floats would lose their differences."""
     if values.dtype.kind not in "iu" or values.itemsize < 8 or values.size == 0:
         return
     low, high = int(values.min()), int(values.max())
     size = max(-low, high)
+    # Floats lie size / 2**53 apart, and the range must span a thousand such steps.
     if size > _EXACT_INTEGERS and 0 < high - low < 1000 * size / _EXACT_INTEGERS:
         warn(
             f"The values of {name} are integers so large that floats cannot hold their "
@@ -172,13 +186,15 @@ def _check_precision(values: NDArray[Any], name: str) -> None:
 
 
 def _from_objects(values: NDArray[Any], name: str) -> NDArray[np.float64]:
+    """Convert an array of text or Python objects to floats, value by value."""
     floats = np.fromiter((_number(value, name) for value in values.flat), np.float64, values.size)
-    if (doubt := lost_thousands(floats[None])) and any(isinstance(v, str) for v in values.flat):
-        raise TypeError(f"The values of {name} are text, with {doubt[0]}")
+    if (misread := lost_thousands(floats[None])) and any(isinstance(v, str) for v in values.flat):
+        raise TypeError(f"The values of {name} are text, with {misread[0]}")
     return floats.reshape(values.shape)
 
 
 def _number(value: Any, name: str) -> float:
+    """Convert one piece of text or one Python object to a float."""
     if isinstance(value, str):
         try:
             if "_" not in value:  # Python would read an identifier such as 2020_01 as a number
@@ -187,7 +203,7 @@ def _number(value: Any, name: str) -> float:
             pass
         raise TypeError(
             f"The values of {name} include text that is not a number, such as {str(value)!r}. "
-            f"{_cure(value.strip())}"
+            f"{_advice(value.strip())}"
         )
     if value is None or value is pd.NA or value is pd.NaT:
         return np.nan
@@ -199,20 +215,24 @@ def _number(value: Any, name: str) -> float:
     )
 
 
-def _cure(text: str) -> str:
-    """How to make a number of ``text``. Coercing is never advised: it would drop real values."""
-    for pattern, cure in _CURES.items():
+def _advice(text: str) -> str:
+    """Return advice on how to make a number of ``text``.
+
+    It never advises ``errors="coerce"``, which would drop real values.
+    """
+    for pattern, advice in _ADVICE.items():
         if re.fullmatch(pattern, text.lstrip("+-−")):
-            return cure
+            return advice
     if re.search(r"\d", text) and not text.startswith("#"):  # as in a spreadsheet's #DIV/0!
         return "Correct such cells, or remove their symbols and units with .str.replace."
     return f"If it marks a missing value, read the file again with na_values={[str(text)]}."
 
 
 def check_not_negative(block: NDArray[Any], settings: Settings, name: Callable[[int], str]) -> None:
-    """Refuse a series that has no log scale, by the ``name`` of its row in the block.
+    """Refuse a block with a negative value, which has no logarithm.
 
-    A code for missing data, such as -999, is no value.
+    ``name`` gives the name of a row of the block. A code for missing data, such as -999, does not
+    count.
     """
     from ..core import engine
 

@@ -19,18 +19,23 @@ from ..core.contract import QUESTIONS, Found, Settings, Timeline
 from .overall import described
 from .progress import Progress
 
-# Work is counted in points under the default measure, of which a core does some 1e6 a second.
-WORTH_SPREADING = 400_000
-_SMALLEST_PIECE = 100_000
-_PIECE = 500_000  # each has its own rounds of the search, which cost as much as 50,000 points
+# Work is counted in values under the default measure. A core does about a million a second.
 
-#: The verbs that give the changes, and those that give other arrays from a fit.
+#: A block is spread over workers from so much work on. Less is done before they have started.
+WORTH_SPREADING = 400_000
+#: Each worker gets at least so much work, so that starting it pays.
+_SMALLEST_PIECE = 100_000
+#: A task has at most about so much work. Each task costs as much again as 50,000 values do.
+_PIECE = 500_000
+
+#: These verbs return the changes.
 SEARCHES = ("detect", "summary")
+#: These verbs return other arrays, which are computed from a fit.
 FITS = ("fitted", "decompose", "segments", "membership", "posterior", "coefficients", *QUESTIONS)
 
 
 class Fit(NamedTuple):
-    """What one of the ``FITS`` gave, and the ``SUMMARY`` records of the search behind it."""
+    """The array that one of the ``FITS`` returned, and the ``SUMMARY`` records of its search."""
 
     values: NDArray[Any]
     summary: NDArray[np.void]
@@ -45,11 +50,12 @@ def run(
     progress: bool | str = "auto",
     **kwargs: Any,
 ) -> Any:
-    """Return ``engine.<verb>(block, timeline, settings, **kwargs)``, however it is computed.
+    """Return ``engine.<verb>(block, timeline, settings, **kwargs)``, in parallel if that pays.
 
-    The ``FITS`` give a ``Fit``.
+    The verbs in ``FITS`` return a ``Fit``.
     """
-    count, work = len(block), block.size * _cost(settings)
+    count = len(block)
+    work = block.size * _cost(settings)
     with Progress(count, progress) as bar:
         if count < 2 or work < WORTH_SPREADING or "found" in kwargs or _on_a_worker():
             result = call(verb, block, timeline, settings, **kwargs)
@@ -77,7 +83,7 @@ def run(
 def call(
     verb: str, block: NDArray[Any], timeline: Timeline, settings: Settings, **kwargs: Any
 ) -> Any:
-    """Run the engine in this thread. A plain function, so that dask can send it to a worker."""
+    """Run the engine in this thread. This is a plain function, so dask can send it to a worker."""
     from ..core import engine
 
     if verb == "summary":
@@ -93,14 +99,14 @@ def call(
 
 
 def _cost(settings: Settings) -> int:
-    """Roughly what a point costs, in points under the default measure."""
+    """Return roughly how many times as much a value costs as under the default measure."""
     if callable(settings.measure):
         return 200
     return 1 if settings.measure in ("ttest", "meandiff", "precomputed") else 5
 
 
 def _workers(scheduler: Callable[..., Any]) -> int:
-    """How many tasks it runs at once."""
+    """Return how many tasks the scheduler runs at once."""
     import dask.local
     import dask.system
 
@@ -112,7 +118,7 @@ def _workers(scheduler: Callable[..., Any]) -> int:
 
 
 def _scheduler() -> Callable[..., Any]:
-    """The ``get`` function of the active client or the configured scheduler, or of threads."""
+    """Return the ``get`` function of the active client or configured scheduler, or of threads."""
     import dask.base
     import dask.local
     import dask.threaded
@@ -129,18 +135,22 @@ def _scheduler() -> Callable[..., Any]:
 
 
 def _client_of(scheduler: Callable[..., Any]) -> Any:
+    """Return the ``distributed`` client that a ``get`` function belongs to, or None."""
     client = getattr(scheduler, "__self__", None)
     return client if hasattr(client, "submit") else None
 
 
 def _may_be_in_a_pool() -> bool:
-    """If so, the user's pool may be full of tasks that wait for it, or lost in a fork."""
+    """Return whether this code may itself be running in the user's pool of threads or processes.
+
+    Such a pool must not be used: it may be full of tasks that wait for this one, or lost in a fork.
+    """
     in_main_thread = threading.current_thread() is threading.main_thread()
     return not in_main_thread or multiprocessing.parent_process() is not None
 
 
 def _on_new_threads(graph: dict[Any, Any], keys: list[Any], **hooks: Any) -> Any:
-    """dask's threaded scheduler, but not on its lasting pool, which hangs a forked process."""
+    """Run dask's threaded scheduler on a new pool, since its own hangs in a forked process."""
     import dask.threaded
 
     from ..core.kernels import stop_on
@@ -158,7 +168,7 @@ def _on_new_threads(graph: dict[Any, Any], keys: list[Any], **hooks: Any) -> Any
 
 
 def _on_a_worker() -> bool:
-    """Whether this is already a task on a cluster, where waiting for others could deadlock."""
+    """Return whether this is a task on a cluster, where waiting for others could deadlock."""
     distributed = sys.modules.get("distributed")
     if distributed is None:
         return False
@@ -172,6 +182,7 @@ def _on_a_worker() -> bool:
 def _on_cluster(
     client: Any, tasks: list[partial[Any]], sizes: list[int], bar: Progress
 ) -> list[Any]:
+    """Return the results of the tasks, run on a ``distributed`` client."""
     # The data travel inside the tasks: scattered data would be lost with a worker that dies.
     futures = [client.submit(task, key=f"roufcp-{uuid.uuid4().hex}") for task in tasks]
     try:
@@ -188,6 +199,7 @@ def _on_cluster(
 def _on_this_machine(
     scheduler: Callable[..., Any], tasks: list[partial[Any]], sizes: list[int], bar: Progress
 ) -> list[Any]:
+    """Return the results of the tasks, run on one of dask's local schedulers."""
     name = f"roufcp-{uuid.uuid4().hex}"
     graph = {(name, number): (task,) for number, task in enumerate(tasks)}
 

@@ -63,12 +63,12 @@ def test_power_is_gained_and_false_discoveries_stay_few(option):
     n, changed = 60, np.arange(400) < 120
     rise = np.outer(np.interp(np.arange(n), [30, 42], [0, 2.4]), changed)
     field = xr.DataArray(red(2, n, 400) + rise, dims=("time", "cell"))
-    told = {"noise": "pooled", "control": xr.DataArray(red(3, 300, 400), dims=field.dims)}
+    given = {"noise": "pooled", "control": xr.DataArray(red(3, 300, 400), dims=field.dims)}
     data = field
     if option == "ensemble":  # whose mean is the same field
         apart = xr.DataArray(2 * red(4, n, 400, 4), dims=(*field.dims, "run"))
         data = field + apart - apart.mean("run")
-    marked = detect(data, fdr=0.05, **{option: told.get(option, "run")}).significant.values
+    marked = detect(data, fdr=0.05, **{option: given.get(option, "run")}).significant.values
     assert marked[changed].mean() > detect(field, fdr=0.05).significant[changed].mean() + 0.3
     assert marked[~changed].sum() <= 0.1 * marked.sum()
 
@@ -93,7 +93,7 @@ def test_lazy_data_stay_lazy_and_give_the_same(calls, results, option, chunks, s
     xr.testing.assert_identical(lazy.compute(scheduler=scheduler), results[option])
 
 
-def test_an_array_that_is_read_anew_waits_for_what_comes_first():
+def test_an_array_that_is_read_again_waits_for_the_given_task():
     def read(block_id=None):
         events.append("read")
         return np.full((2, 3), float(block_id[0]))
@@ -176,5 +176,5 @@ def test_too_few_series_or_members_are_refused(members):
 
 
 @pytest.mark.parametrize(("count", "wanted"), [(30, 30), (1000, 500), (10**6, 2000)])
-def test_the_teachers_are_distinct_and_bounded(count, wanted):
-    assert len(np.unique(pooling.teachers(count, 100))) == wanted
+def test_the_sampled_series_are_distinct_and_bounded(count, wanted):
+    assert len(np.unique(pooling.sample(count, 100))) == wanted

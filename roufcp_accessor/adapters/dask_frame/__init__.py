@@ -1,5 +1,7 @@
-"""dask Series and DataFrames: ``verbs`` is the entrance.
+"""The adapter for dask Series and DataFrames. Start reading at ``verbs``.
 
-``expressions`` build the graph, whose ``tasks`` run the pandas adapter.
-May import ``adapters.pandas`` and all that it may.
+``expressions`` builds the graph, and its ``tasks`` run the pandas adapter on the workers.
+``import_hook`` registers the accessor once dask.dataframe is imported.
+
+This package may import ``adapters.pandas``, and whatever that may import.
 """

@@ -1,4 +1,4 @@
-"""The verbs as dask expressions, so that dask plans them together with the rest of a query.
+"""Define the verbs as dask expressions, so that dask plans them with the rest of a query.
 
 Partitions cut series apart, so the rows are first regrouped into *pieces* that hold whole series:
 by a shuffle on the ``by`` keys, or else by joining all partitions for a few columns at a time.
@@ -37,7 +37,7 @@ Graph = dict[Any, Any]
 
 
 class Tagged(Blockwise):
-    """The input, with a tag on every row."""
+    """The input with one more column, which holds each row's partition and its place there."""
 
     _parameters = ["frame", "call"]  # noqa: RUF012
 
@@ -47,7 +47,7 @@ class Tagged(Blockwise):
 
     @property
     def _projection_columns(self) -> Any:
-        """All are needed. Else dask might read the files twice, and merge each read its own way."""
+        """All the columns, or dask may read the files twice and partition each read anew."""
         return self.frame.columns
 
     def _task(self, name: Any, index: int) -> Task:
@@ -65,7 +65,7 @@ class _OnPieces(Expr):
         return self.operand("meta")
 
     def _simplify_up(self, parent: Any, dependents: Any) -> None:
-        """No selection of the result's rows or columns may be made on the input instead."""
+        """Forbid dask to move a selection of the result's rows or columns to the input."""
 
     def _lower(self) -> Any:
         if not self.call.roles.keys or self.shuffled is not None:
@@ -78,7 +78,7 @@ class _OnPieces(Expr):
         return f"call-{self._name}"
 
     def _on_each_piece(self, method: Callable[..., Any]) -> tuple[Graph, list[Any]]:
-        """The tasks that run a method of ``Call`` on each piece, and the keys of their results."""
+        """Return the tasks that run a method of ``Call`` on each piece, and their results' keys."""
         graph: Graph = {self._call_key: self.call}
         pieces: list[tuple[list[Any], Ints | None]] = []
         parts = self.frame.__dask_keys__()
@@ -115,10 +115,10 @@ class Changes(_OnPieces):
 
 
 class Curves(_OnPieces, CumulativeAggregations):
-    """A value for each row, in the input's partitions.
+    """A result with a value for each row, in the input's partitions.
 
-    It is to dask what ``cumsum`` is: each partition depends on the others, and yet lines up with
-    the input's. So it is assigned back row for row, whatever labels the index repeats.
+    dask treats it like ``cumsum``: each partition depends on the others, and yet lines up with the
+    input's. So it can be assigned back row for row, even if the index repeats labels.
     """
 
     def _divisions(self) -> Any:
@@ -137,7 +137,11 @@ class Curves(_OnPieces, CumulativeAggregations):
 
 
 def _share_columns(call: Call, partitions: int) -> list[Ints]:
-    """Each piece gets the time, about a partition's worth of values, and a numeric column."""
+    """Divide the columns of a wide table among pieces, and return each piece's positions.
+
+    Each piece gets at least one numeric column and about a partition's worth of values, and also
+    the time, the covariates and the errors.
+    """
     numeric = call.numeric()
     shares = np.array_split(numeric, max(1, min(partitions, len(numeric))))
     shared = (*call.roles.time, *call.roles.covariates, *call.roles.errors)

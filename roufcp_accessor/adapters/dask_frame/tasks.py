@@ -1,7 +1,7 @@
-"""What runs on dask's workers for a dask Series or DataFrame.
+"""The tasks that run on dask's workers for a dask Series or DataFrame.
 
-Every row carries a *tag*, which holds its partition and its row there. The tags restore the
-user's row order and positions after the rows have been regrouped.
+Every row carries a *tag*, an integer that holds its partition and its row there. The tags restore
+the user's row order and positions after the rows have been regrouped.
 """
 
 from __future__ import annotations
@@ -26,11 +26,14 @@ from ..pandas.verbs import Job
 from ..shared_fields import DURATIONS, span_name
 from ..time.ruler import DAYS
 
+#: This column holds the tags. No user's column has such a name.
 TAG = "__roufcp_tag__"
+#: This column holds the hash of a row's keys, on which a long table is shuffled.
 KEY = "__roufcp_key__"
+#: So many low bits of a tag hold the row, and the higher ones hold the partition.
 _ROW_BITS = 40
 
-#: The verbs whose result is one table for the whole object.
+#: These verbs return one table for the whole object.
 TABLES = ("detect", "summary", "explain", *QUESTIONS)
 
 
@@ -45,16 +48,16 @@ class Call:
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __dask_tokenize__(self) -> str:
-        """Each call is distinct, since a user's function cannot be told by its looks."""
+        """Make each call distinct, since a user's function cannot be hashed reliably."""
         return self.token
 
     def numeric(self) -> Ints:
-        """Which of the data columns have a numeric dtype."""
+        """Return the positions, among the data columns, of those that have a numeric dtype."""
         dtypes = self.empty.dtypes.to_numpy()
         return np.flatnonzero([dtypes[i].kind in "biuf" for i in self.roles.data])
 
     def run(self, obj: Any) -> Any:
-        """The verb on a pandas object that holds whole series."""
+        """Run the verb on a pandas object that holds whole series."""
         if self.verb not in TABLES and isinstance(obj, pd.DataFrame):
             obj = self._without_text(obj)
         job = Job(obj, self.options, partial=True)
@@ -70,7 +73,7 @@ class Call:
         return job.curve(self.verb)
 
     def present(self, found: Detection) -> pd.DataFrame:
-        """The verb's table. For ``explain``, one cell carries all that was found."""
+        """Return the verb's table. For ``explain`` it has one cell, which holds the Detection."""
         if self.verb == "explain":
             return pd.DataFrame({"found": [found]})
         if self.verb in QUESTIONS:
@@ -80,14 +83,17 @@ class Call:
     def search(
         self, parts: list[pd.DataFrame], columns: Ints | None, partitions: int
     ) -> tuple[Detection, Ints]:
-        """A piece's changes, with tags for positions, and its row count from each partition."""
+        """Return a piece's changes, with tags for positions, and its rows from each partition.
+
+        The second value is a count of rows for each partition.
+        """
         obj, tags = self._assemble(parts, columns)
         found = self.run(obj)
         found.table["position"] = tags[found.table["position"].to_numpy()]
         return found, np.bincount(tags >> _ROW_BITS, minlength=partitions)
 
     def merge_changes(self, pieces: list[tuple[Detection, Ints]]) -> pd.DataFrame:
-        """The table that pandas would give for the whole object."""
+        """Join the pieces' changes into the table that pandas would give for the whole object."""
         found, counts = [piece[0] for piece in pieces], [piece[1] for piece in pieces]
         p_any = np.concatenate([piece.p_any for piece in found])
         steps = np.concatenate([piece.steps for piece in found])
@@ -120,7 +126,7 @@ class Call:
     def curves(
         self, parts: list[pd.DataFrame], columns: Ints | None, partitions: int
     ) -> list[tuple[Any, Ints]]:
-        """A piece's values and their tags, cut by the partition that the rows came from."""
+        """Return a piece's values and their tags, split by the rows' original partitions."""
         obj, tags = self._assemble(parts, columns)
         values = self.run(obj)
         borders = np.searchsorted(tags >> _ROW_BITS, np.arange(partitions + 1))
@@ -130,18 +136,19 @@ class Call:
         ]
 
     def merge_curves(self, cuts: list[tuple[Any, Ints]]) -> Any:
-        """One partition of the result."""
+        """Join the pieces' values for one partition of the result."""
         values = [cut[0] for cut in cuts]
         if self.roles.keys:
             return _stack(values).take(np.argsort(np.concatenate([cut[1] for cut in cuts])))
         return pd.concat(values, axis=1) if len(values) > 1 else values[0]
 
     def _by_key(self, table: pd.DataFrame) -> Ints:
+        """Return the order that sorts a result's rows by their keys."""
         keys = [pd.Index(table.iloc[:, i]) for i in range(len(self.roles.keys))]
         return np.argsort(number_groups(keys)[0], kind="stable")
 
     def _with_known_dtypes(self, found: Detection) -> Detection:
-        """With durations in the type that the time's dtype foretells, whatever its values are."""
+        """Give the durations the dtype that was promised to dask from the time's dtype alone."""
         labels, table = self.roles.labels(self.empty), found.table
         dated = labels.dtype.kind in "mM" or isinstance(labels, pd.PeriodIndex)
         dated |= self.options.on is not None and labels.dtype.kind not in "biuf"
@@ -153,7 +160,7 @@ class Call:
         return found
 
     def _assemble(self, parts: list[pd.DataFrame], columns: Ints | None) -> tuple[Any, Ints]:
-        """Tagged rows as the user's object, or as some of its ``columns``, and their tags."""
+        """Rebuild the user's object, or some of its ``columns``, and return it with its tags."""
         frame = _stack(parts)
         if not frame[TAG].is_monotonic_increasing:
             frame = frame.take(np.argsort(frame[TAG].to_numpy()))
@@ -162,7 +169,7 @@ class Call:
         else:
             labels = self.empty.columns if columns is None else self.empty.columns[columns]
             obj = frame.iloc[:, : len(labels)].set_axis(labels, axis=1)
-        obj.attrs = self.empty.attrs  # which a shuffle loses
+        obj.attrs = self.empty.attrs  # A shuffle loses them.
         time = [source.name for source in find_roles(obj, self.options).time]
         if time != [source.name for source in self.roles.time]:
             raise ValueError(
@@ -184,7 +191,7 @@ class Call:
 
 
 def tag(part: Any, keys: tuple[Source, ...], number: int) -> pd.DataFrame:
-    """A partition under plain column names, then any hash of its keys, then its tags."""
+    """Return a partition with numbered column names, a hash of any keys, and a column of tags."""
     frame = part.to_frame() if isinstance(part, pd.Series) else part
     frame = frame.set_axis([str(i) for i in range(frame.shape[1])], axis=1)
     if keys:
@@ -195,16 +202,17 @@ def tag(part: Any, keys: tuple[Source, ...], number: int) -> pd.DataFrame:
 
 
 def select(part: pd.DataFrame, columns: Ints) -> pd.DataFrame:
-    """Some columns of a tagged partition, in memory of their own."""
+    """Return a copy of some columns of a tagged partition, so that the others can be freed."""
     return part.iloc[:, [*columns, -1]].copy()
 
 
 def _hashable(key: pd.Index) -> Any:
-    """Keys in a form that hashes alike in partitions where numbers have different dtypes."""
+    """Return keys in a form that hashes the same, even if partitions differ in numeric dtype."""
     if key.dtype.kind in "biuf":
         return key.to_numpy(dtype=np.float64, na_value=np.nan) + 0.0
     return key.array
 
 
 def _stack(parts: list[Any]) -> Any:
+    """Concatenate the parts that have rows, since an empty one may have other dtypes."""
     return concat([part for part in parts if len(part)] or parts[:1])

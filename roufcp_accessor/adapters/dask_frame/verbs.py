@@ -1,7 +1,7 @@
-"""The verbs on a dask Series or DataFrame, lazily.
+"""Run the verbs lazily on a dask Series or DataFrame.
 
-Nothing here asks for the partitions or the divisions, which dask may have to compute, and may
-still change. ``expressions`` lays out the tasks once they are settled.
+Nothing here asks for the partitions or the divisions, which dask may have to compute, and may still
+change. ``expressions`` lays out the tasks once they are settled.
 """
 
 from __future__ import annotations
@@ -32,11 +32,13 @@ def apply(verb: str, obj: Any, options: Options, result: Any = None) -> Any:
             f"{verb}() on a dask Series or DataFrame cannot use a result, since its rows are "
             "regrouped on the workers. Pass the options instead."
         )
-    whole = [name for name, value in vars(options).items() if isinstance(value, Given)]
-    whole += ["ensemble"] * (options.ensemble is not None) + ["noise"] * (options.noise == "pooled")
-    if whole:
+    refused = [name for name, value in vars(options).items() if isinstance(value, Given)]
+    refused += ["ensemble"] * (options.ensemble is not None) + ["noise"] * (
+        options.noise == "pooled"
+    )
+    if refused:
         raise TypeError(
-            f"{whole[0]}= as given needs the whole table at once, and a dask one is searched in "
+            f"{refused[0]}= as given needs the whole table at once, and a dask one is searched in "
             "parts. Name covariates and errors as columns; for the rest, use .compute() or xarray."
         )
     empty = obj._meta
@@ -59,7 +61,7 @@ def _check_and_describe(call: Call) -> Any:
             "max_changepoints=k to get k + 1 regimes."
         )
     result = call.run(call.empty)
-    # Only the values tell whether numbers are dates, so a duration is tried on them later.
+    # Only the values show whether numbers are dates, so durations are checked on the workers.
     settings = options.settings_at(Spacing(np.nan))
     engine.check(settings, max(len(call.numeric()), 1) if options.joint else 1)
     return call.present(result).iloc[:0] if call.verb in TABLES else result

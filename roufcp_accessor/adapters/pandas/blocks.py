@@ -1,4 +1,4 @@
-"""Step 4 of the way in: a table's series as a few blocks, with no work by column or by group."""
+"""Lay out a table's series as a few blocks, without looping over its columns or groups."""
 
 from __future__ import annotations
 
@@ -21,12 +21,16 @@ from ..time.sampling import find_sampling
 from .groups import number_groups, number_times, order_by_group, order_by_group_and_time
 from .table import Table
 
-_MOST_PADDING = 1.5  # groups share a block if their lengths are within this factor
+#: Groups share a block if their lengths are within this factor, which bounds the padding.
+_MOST_PADDING = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Groups of like length and sampling. A table without ``by`` is one group."""
+    """Groups that have similar lengths and the same cycles and settings, and so share a block.
+
+    A table without ``by`` is one group.
+    """
 
     groups: Ints
     rows: Ints  # (group, time): the user's rows; a short group repeats its last one
@@ -37,11 +41,15 @@ class Batch:
     whole: bool = False  # ``rows`` are all the table's rows, in their order
 
     def present(self) -> NDArray[np.bool_]:
-        """Which of ``rows`` are not padding."""
+        """Flag the entries of ``rows`` that are not padding."""
         return np.arange(self.rows.shape[1]) < self.lengths[:, None]
 
     def block(self, values: NDArray[Any], joint: bool) -> tuple[NDArray[Any], Timeline]:
-        """The engine's input. Unless joint, it has each column's groups after the last one's."""
+        """Return the engine's block and timeline, from the table's ``(column, row)`` values.
+
+        Unless ``joint``, the block has all the groups of the first column, then those of the
+        second, and so on.
+        """
         count, length = self.rows.shape
         if self.whole:
             cube = values.reshape(len(values), count, length)
@@ -57,7 +65,10 @@ class Batch:
         return block, self.timeline.take(np.tile(np.arange(count), len(values)))
 
     def gathered(self, values: NDArray[Any] | None, width: int) -> NDArray[Any] | None:
-        """``(1 or column, any, row)`` values, as a ``Known`` has them for so many columns."""
+        """Rearrange a side input of shape ``(1 or column, any, row)`` to match the block.
+
+        ``width`` is the number of columns that are searched separately.
+        """
         if values is None:
             return None
         cube = np.where(self.present(), values[..., self.rows], np.nan).swapaxes(1, 2)
@@ -76,11 +87,11 @@ class Layout:
     ruler: Ruler
 
     def describe(self, group: int) -> str:
-        """A group as a message names it."""
+        """Return the words with which a message names a group."""
         return _describe(self.keys, group)
 
     def steps(self) -> Floats:
-        """Each group's sampling step, in the ruler's unit."""
+        """Return each group's sampling step, in the ruler's unit."""
         steps = np.full(self.count, np.nan)
         for batch in self.batches:
             member, last = np.arange(len(batch.groups)), batch.lengths - 1
@@ -92,7 +103,7 @@ class Layout:
 
 
 def lay_out(table: Table, options: Options) -> Layout:
-    """Order the rows, and refuse duplicate and missing times."""
+    """Sort the rows by group and time into batches, and refuse duplicate and missing times."""
     filled = _filled_rows(table)
     if filled is None:
         layout = _lay_out(table.keys, table.times, len(table.labels), options)
@@ -111,7 +122,10 @@ def lay_out(table: Table, options: Options) -> Layout:
 
 
 def _counts_up(labels: pd.Index) -> bool:
-    """Whether these are rising numbers, which tell how long a change is even if no axis."""
+    """Return whether the labels are rising numbers.
+
+    Those give the duration of a change, even where they are not taken as the time axis.
+    """
     if labels.dtype.kind not in "iuf" or labels.hasnans or len(labels) == 0:
         return False
     ends = np.isfinite([labels[0], labels[-1]]).all()
@@ -119,7 +133,10 @@ def _counts_up(labels: pd.Index) -> bool:
 
 
 def _filled_rows(table: Table) -> Ints | None:
-    """The rows other than those with neither a time nor data, which spreadsheets leave behind."""
+    """Return the rows that have a time or data, or None if every row has a time.
+
+    Spreadsheets often leave rows with neither.
+    """
     if table.times is None or not table.times.hasnans:
         return None
     return np.flatnonzero(table.times.notna() | np.isfinite(table.values).any(axis=0))
@@ -133,14 +150,18 @@ def _lay_out(
     if keys:
         return _lay_out_groups(keys, times, options)
     axis = make_axis(pd.RangeIndex(length) if times is None else times, is_axis=times is not None)
-    settings, timeline = axis.settings(options), axis.timeline(options.season)
-    only, places = np.zeros(1, dtype=np.int64), np.arange(length, dtype=np.int64)[None]
-    rows, whole = places[0] if axis.order is None else axis.order, axis.order is None
-    batch = Batch(only, rows[None], only + length, places, timeline, settings, whole)
+    settings = axis.settings(options)
+    timeline = axis.timeline(options.season)
+    groups = np.zeros(1, dtype=np.int64)
+    places = np.arange(length, dtype=np.int64)[None]
+    rows = places[0] if axis.order is None else axis.order
+    whole = axis.order is None
+    batch = Batch(groups, rows[None], groups + length, places, timeline, settings, whole)
     return Layout((), 1, [batch], axis.ruler)
 
 
 def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options: Options) -> Layout:
+    """Lay out a long table, whose ``keys`` identify its series."""
     what = axis_title(None if times is None else times.name)
     group, count = number_groups(keys)
     place, clock = (None if times is None else number_times(times, what)) or (None, None)
@@ -148,9 +169,11 @@ def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options:
     if times is None or place is None or clock is None:
         order = order_by_group(group, count)
     else:
-        order, twice = order_by_group_and_time(group, count, place, len(clock.ticks))
-        if twice is not None:
-            raise duplicate_error(what, f"{times[twice]} for {_describe(keys, twice)}")
+        order, repeated_row = order_by_group_and_time(group, count, place, len(clock.ticks))
+        if repeated_row is not None:
+            raise duplicate_error(
+                what, f"{times[repeated_row]} for {_describe(keys, repeated_row)}"
+            )
         clock = dated(clock, times.name)
     lengths = np.bincount(group, minlength=count)
     starts = np.cumsum(lengths) - lengths
@@ -179,7 +202,7 @@ def _lay_out_groups(keys: tuple[pd.Index, ...], times: pd.Index | None, options:
 def _split(
     groups: Ints, rows: Ints, lengths: Ints, places: Ints, clock: Clock | None, options: Options
 ) -> Iterator[Batch]:
-    """Batch the groups that share cycles and settings."""
+    """Split groups of similar length into batches that share their cycles and settings."""
     if (places[-1] == places[0]).all() and (places == places[0]).all():
         places = places[:1]
     sampling = find_sampling(clock, places)
@@ -199,7 +222,7 @@ def _split(
 
 
 def _classes(features: NDArray[Any]) -> list[Ints]:
-    """The numbers of the rows of ``features``, a list entry for each distinct row."""
+    """Return the row numbers of ``features``, as one array for each distinct row."""
     if (features == features[0]).all():
         return [np.arange(len(features))]
     codes = np.unique(features, axis=0, return_inverse=True)[1].ravel()
@@ -207,4 +230,5 @@ def _classes(features: NDArray[Any]) -> list[Ints]:
 
 
 def _describe(keys: tuple[pd.Index, ...], row: int) -> str:
+    """Return the keys of one row as text, such as "station='north'"."""
     return " ".join(f"{key.name}={key[row : row + 1].tolist()[0]!r}" for key in keys)

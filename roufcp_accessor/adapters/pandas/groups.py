@@ -12,12 +12,17 @@ import pandas as pd
 from ...core.contract import Ints
 from ..time.clock import Clock, read_clock
 
-_PROBE = 256  # rows that show whether keys come in runs
-_RUN = 2**15  # codes that stay in the processor's cache
+#: So many first rows are looked at to judge whether the keys come in runs.
+_PROBE_ROWS = 256
+#: So many codes are worked on at once, so that they stay in the processor's cache.
+_CODES_AT_ONCE = 2**15
 
 
 def number_groups(keys: Sequence[pd.Index]) -> tuple[Ints, int]:
-    """Each row's group, in the order of ``groupby``, and the count. A missing key sorts last."""
+    """Return each row's group number and the number of groups.
+
+    Groups are numbered in the order of ``groupby``, and a missing key sorts last.
+    """
     keys = [_decoded(key) for key in keys]
     starts = _run_starts(keys)
     if starts is None:
@@ -27,7 +32,10 @@ def number_groups(keys: Sequence[pd.Index]) -> tuple[Ints, int]:
 
 
 def number_times(times: pd.Index, what: str) -> tuple[Ints, Clock] | None:
-    """Each row's place on a clock of the distinct times, or None if they are not times."""
+    """Return each row's position among the distinct times, and the clock of those times.
+
+    Labels that are not times give None.
+    """
     if isinstance(times, pd.MultiIndex):
         return None
     codes, distinct = _decoded(times).factorize(use_na_sentinel=False)
@@ -40,7 +48,7 @@ def number_times(times: pd.Index, what: str) -> tuple[Ints, Clock] | None:
 
 
 def order_by_group(group: Ints, count: int) -> Ints | None:
-    """The rows by group, each in the order it has; None if they are so already."""
+    """Return the rows stably sorted by group, or None if they are sorted already."""
     if (group[1:] >= group[:-1]).all():
         return None
     return np.argsort(group.astype(np.min_scalar_type(count)), kind="stable")
@@ -49,7 +57,10 @@ def order_by_group(group: Ints, count: int) -> Ints | None:
 def order_by_group_and_time(
     group: Ints, count: int, place: Ints, places: int
 ) -> tuple[Ints | None, int | None]:
-    """The rows in that order, or None if they are so already; and any row that repeats a time."""
+    """Return the rows sorted by group and time, and a row that repeats a time.
+
+    The first is None if they are sorted already, and the second if no time repeats within a group.
+    """
     if ((group[1:] > group[:-1]) | ((group[1:] == group[:-1]) & (place[1:] > place[:-1]))).all():
         return None, None
     slots = count * places
@@ -68,7 +79,7 @@ def order_by_group_and_time(
 
 
 def _decoded(labels: pd.Index) -> pd.Index:
-    """An Arrow dictionary as its values: Arrow cannot sort one, and its codes vary by chunk."""
+    """Decode an Arrow dictionary, since Arrow cannot sort one and its codes vary by chunk."""
     arrow_type: Any = getattr(labels.dtype, "pyarrow_dtype", None)
     if not hasattr(arrow_type, "index_type"):
         return labels
@@ -76,16 +87,19 @@ def _decoded(labels: pd.Index) -> pd.Index:
 
 
 def _renumber(codes: Ints, numbers: Ints) -> Ints:
-    """``numbers[codes]``, in place: on a long table, fresh memory costs more than the look-up."""
+    """Return ``numbers[codes]`` in place. On a long table, allocating costs more than indexing."""
     codes = np.require(codes, np.int64, "W")
-    for first in range(0, len(codes), _RUN):
-        codes[first : first + _RUN] = numbers[codes[first : first + _RUN]]
+    for first in range(0, len(codes), _CODES_AT_ONCE):
+        codes[first : first + _CODES_AT_ONCE] = numbers[codes[first : first + _CODES_AT_ONCE]]
     return codes
 
 
 def _codes(key: Any) -> tuple[Ints, int]:
-    plain = isinstance(key.dtype, np.dtype) and key.dtype.kind in "iu"
-    codes, distinct = pd.factorize(np.asarray(key) if plain else key, size_hint=_RUN)
+    """Return each row's number among the sorted distinct values of one key, and their count."""
+    is_numpy_integer = isinstance(key.dtype, np.dtype) and key.dtype.kind in "iu"
+    codes, distinct = pd.factorize(
+        np.asarray(key) if is_numpy_integer else key, size_hint=_CODES_AT_ONCE
+    )
     count = len(distinct)
     try:
         place = np.argsort(pd.Index(distinct).argsort())
@@ -98,20 +112,24 @@ def _codes(key: Any) -> tuple[Ints, int]:
 
 
 def _run_starts(keys: Sequence[pd.Index]) -> Ints | None:
-    """Where the keys change, if they come in runs: comparing is faster than hashing."""
-    if len(keys[0]) < _PROBE or any(key.dtype == object or key.hasnans for key in keys):
+    """Return the rows at which the keys change, or None unless the keys come in long runs.
+
+    Comparing neighbours is faster than hashing every row.
+    """
+    if len(keys[0]) < _PROBE_ROWS or any(key.dtype == object or key.hasnans for key in keys):
         return None
 
     def changes(parts: Sequence[pd.Index]) -> Ints:
         differ = [np.asarray(part.array[1:] != part.array[:-1], dtype=bool) for part in parts]
         return np.flatnonzero(functools.reduce(np.logical_or, differ)) + 1
 
-    if len(changes([key[:_PROBE] for key in keys])) > _PROBE // 10:
+    if len(changes([key[:_PROBE_ROWS] for key in keys])) > _PROBE_ROWS // 10:
         return None
     return np.append(0, changes(keys))
 
 
 def _number(keys: Sequence[pd.Index]) -> tuple[Ints, int]:
+    """Return each row's number among the sorted combinations of the keys, and their count."""
     group, count = _codes(keys[0])
     for key in keys[1:]:
         codes, size = _codes(key)

@@ -1,4 +1,7 @@
-"""The marks that a file leaves on a table when it is read with the wrong arguments."""
+"""Recognise a table that was read from a file with the wrong arguments, and say which to use.
+
+Each check returns its message, or None if the table shows no sign of that mistake.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,17 @@ from ...errors import warn
 from ..time.names import meaning
 from ..values import POINTS
 
-_ROWS, _COLUMNS = 60, 20  # the corner of a table that is looked at
+#: Only so many rows are looked at, so that the checks cost little on a long table.
+_ROWS = 60
+#: Only so many columns are looked at, for the same reason.
+_COLUMNS = 20
+#: These separators hardly occur inside a cell, unlike commas and spaces.
 _SEPARATORS = (";", "\t", "|")
+#: This matches a cell that looks like a number or a date.
 _HAS_VALUE = re.compile(r"[\s$€£(+−-]*[.,]?\d[\d.,:/\s+TZeE%)-]*")
+#: This matches a single number, whose commas or spaces are not separators.
 _ONE_NUMBER = re.compile(r"[\s$€£+-]*\d+([., ]\d{3})*([.,]\d+)?\s*")
+#: This matches the label of a row of totals or means.
 _SUMMARY = re.compile(
     r"((grand|sub) ?)?(totals?|sum|summe|gesamt|insgesamt|average|mean)[\s\d:*()/–-]*",
     re.IGNORECASE,
@@ -26,7 +36,7 @@ _SUMMARY = re.compile(
 
 @contextlib.contextmanager
 def naming_the_cause(obj: pd.Series | pd.DataFrame) -> Iterator[None]:
-    """Around the reading of ``obj``: refuse or warn of a misread file, by the cause."""
+    """Wrap the reading of ``obj``, so that a misread file gets an error or warning that says so."""
     if cause := _wrong_separator(obj):
         raise ValueError(cause)
     try:
@@ -40,7 +50,7 @@ def naming_the_cause(obj: pd.Series | pd.DataFrame) -> Iterator[None]:
 
 
 def _text_columns(obj: pd.Series | pd.DataFrame, rows: slice) -> Iterator[tuple[Any, list[Any]]]:
-    """The name and some cells of the first index levels and columns that can hold text."""
+    """Yield the name and some cells of the index levels and first columns that can hold text."""
     index = obj.index
     if index.dtype.kind in "OU":
         for level, name in enumerate(index.names):
@@ -52,7 +62,7 @@ def _text_columns(obj: pd.Series | pd.DataFrame, rows: slice) -> Iterator[tuple[
 
 
 def _wrong_separator(obj: pd.Series | pd.DataFrame) -> str | None:
-    """Whole lines stand in one cell, or are cut at their decimal commas."""
+    """Check for whole lines that stand in one cell, or were split at their decimal commas."""
     names = [obj.name] if isinstance(obj, pd.Series) else obj.columns[:_COLUMNS].tolist()
     header = ",".join(map(str, [*obj.index.names, *names]))
     _, cells = next(_text_columns(obj, slice(_ROWS)), (None, []))
@@ -79,7 +89,7 @@ def _wrong_separator(obj: pd.Series | pd.DataFrame) -> str | None:
 
 
 def _rows_above(obj: pd.Series | pd.DataFrame) -> str | None:
-    """The first rows hold words where the rest hold numbers: a header, or units."""
+    """Check for a header or units in the first rows, above columns of numbers."""
     if isinstance(obj, pd.Series):
         return None
     corner = obj.iloc[:_ROWS, :_COLUMNS]
@@ -112,7 +122,7 @@ def _rows_above(obj: pd.Series | pd.DataFrame) -> str | None:
 
 
 def _summary_row(obj: pd.Series | pd.DataFrame) -> str | None:
-    """One of the last rows, or the first, is labelled as a total and its neighbours are not."""
+    """Check whether the first row, or one of the last three, is labelled as a total."""
     for rows, near_the_end in ((slice(-_ROWS, None), slice(-3, None)), (slice(_ROWS), slice(1))):
         for name, cells in _text_columns(obj, rows):
             for cell in cells[near_the_end]:
@@ -128,12 +138,15 @@ def _summary_row(obj: pd.Series | pd.DataFrame) -> str | None:
 
 
 def _names_a_series(obj: pd.Series | pd.DataFrame, name: Any, cell: str) -> bool:
-    """Whether ``cell`` recurs in its column, as the key of a long table does."""
+    """Return whether ``cell`` recurs in its column, as the key of a long table does."""
     return any(cells.count(cell) > 1 for n, cells in _text_columns(obj, slice(None)) if n == name)
 
 
 def _shifted_columns(obj: pd.Series | pd.DataFrame) -> str | None:
-    """Lines that end in a separator, under a header that does not, move the names along by one."""
+    """Check for column names that have moved along by one.
+
+    That happens if the lines of a file end in a separator and its header does not.
+    """
     if isinstance(obj, pd.Series) or obj.shape[1] < 2 or isinstance(obj.index, pd.RangeIndex):
         return None
     if obj.index.names != [None] or meaning(obj.columns[0]) not in ("date", "time", "year"):

@@ -1,4 +1,4 @@
-"""The way out: give the engine's answers their labels back."""
+"""Turn the engine's results into pandas objects with the user's labels."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ from ..time.ruler import TimeScale
 from .blocks import Layout
 from .table import Table
 
+#: Every table of changes has these fields after its keys, in this order.
 FIELDS = (
     "center",
     "onset",
@@ -48,37 +49,38 @@ FIELDS = (
     "window",
     "truncated",
 )
+#: These fields are the bounds of a time's interval.
 _INTERVALS = tuple(name for name in LABEL_FIELDS if name.endswith(("_low", "_high")))
 
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """The changes, the series that each belongs to, and every series' p-value for any change."""
+    """A table of changes, the series that each belongs to, and every series' ``p_any``."""
 
     table: pd.DataFrame
     series: Ints
     p_any: Floats
-    inconclusive: list[str]  # the names of those series
-    scale: TimeScale  # but for its step
-    steps: Floats  # of each series
+    inconclusive: list[str]  # the names of the series whose search was inconclusive
+    scale: TimeScale  # without a step, since each series has its own
+    steps: Floats  # the sampling step of each series
     overview: pd.DataFrame | None = None  # a row for each series, where a summary was asked for
 
     def result(self, options: Options) -> pd.DataFrame:
-        """What ``detect`` gives."""
+        """Return the table of ``detect``, with its attributes."""
         table = self.table
         if options.fdr is not None:
             table, significant = table.copy(), benjamini_hochberg(self.p_any, options.fdr)
             place = list(table.columns).index(FIELDS[-1]) + 1
             table.insert(place, "significant", significant[self.series])
         steps = self.steps[self.series] if len(self.series) else self.steps
-        alike = len(steps) and np.allclose(steps, steps[0], rtol=0.005, atol=0)
-        scale = replace(self.scale, step=steps[0]) if alike else self.scale
+        same_step = len(steps) and np.allclose(steps, steps[0], rtol=0.005, atol=0)
+        scale = replace(self.scale, step=steps[0]) if same_step else self.scale
         table.attrs.update(options.attrs(), inconclusive=self.inconclusive)
         table.attrs.update(scale.attrs(slopes=options.measure == "slope"))
         return table
 
     def answers(self, verb: str, options: Options) -> pd.DataFrame:
-        """What one of the ``QUESTIONS`` gives. Its table is the ``overview``."""
+        """Return the table of one of the ``QUESTIONS``, which is held in ``overview``."""
         assert self.overview is not None
         table, status = self.overview.copy(), self.overview["status"]
         if (status == ONE_SIDED).any() and not status.isin([Status.OK, Status.CONSTANT]).any():
@@ -90,7 +92,7 @@ class Detection:
         return table
 
     def summary(self, options: Options, unlisted: bool = False) -> pd.DataFrame:
-        """What ``summary`` gives, and the ``unlisted`` fields if they are wanted."""
+        """Return the table of ``summary``, with the ``UNLISTED_FIELDS`` if ``unlisted``."""
         assert self.overview is not None
         table = self.overview if unlisted else self.overview.iloc[:, : -len(UNLISTED_FIELDS)].copy()
         if options.fdr is not None:
@@ -103,9 +105,11 @@ class Detection:
 def changes_table(
     changes: NDArray[np.void], spans: Ints, table: Table, layout: Layout, options: Options
 ) -> pd.DataFrame:
-    """A row per change. ``changes`` has the user's rows for labels, and series by group.
+    """Return a table with a row for each change.
 
-    ``spans`` has the place on the layout's ruler of each onset, end and ``BOUND_FIELDS``.
+    In ``changes``, times are the user's row numbers, and series are numbered by group and then by
+    column. ``spans`` has the positions on the layout's ruler of each onset, end and
+    ``BOUND_FIELDS``.
     """
     result = _keys(changes["series"], table, layout, options, FIELDS)
     no_intervals = not options.refine or options.measure == "precomputed"
@@ -114,28 +118,32 @@ def changes_table(
             result[name] = _take(table.labels, changes[name], no_intervals and name in _INTERVALS)
         else:
             result[name] = np.array(changes["center" if name == "position" else name])
-    last: dict[str, Any] = {}
+    derived: dict[str, Any] = {}
     for name, (onset, end) in zip(DURATIONS, spans.T.reshape(3, 2, -1), strict=True):
-        last[name] = layout.ruler.durations(onset, end, resolution(table.labels))
+        derived[name] = layout.ruler.durations(onset, end, resolution(table.labels))
         if no_intervals and name != "duration":
-            last[name] = pd.Series(last[name]).where(onset >= 0, np.nan)
-            last[name] = last[name] if last[name].dtype.kind == "m" else last[name].astype(float)
+            derived[name] = pd.Series(derived[name]).where(onset >= 0, np.nan)
+            derived[name] = (
+                derived[name] if derived[name].dtype.kind == "m" else derived[name].astype(float)
+            )
     with np.errstate(over="ignore"):
         lengths = layout.ruler.lengths(spans[:, 0], spans[:, 1])
-        last["rate"] = changes["magnitude"] / lengths
-        last |= {name: changes[name] / lengths for name in ("rate_low", "rate_high")}
-    last["scale"] = pd.Series(np.array(SCALE_NAMES, object)[changes["scale"]], dtype=str)
-    last["curve"] = pd.Series(np.array(CURVE_NAMES, object)[changes["curve"]], dtype=str)
+        derived["rate"] = changes["magnitude"] / lengths
+        derived |= {name: changes[name] / lengths for name in ("rate_low", "rate_high")}
+    derived["scale"] = pd.Series(np.array(SCALE_NAMES, object)[changes["scale"]], dtype=str)
+    derived["curve"] = pd.Series(np.array(CURVE_NAMES, object)[changes["curve"]], dtype=str)
     keys = set(result)
     for name in span_fields(options):
-        result[span_name(name, keys)] = last[name] if name in last else np.array(changes[name])
+        result[span_name(name, keys)] = (
+            derived[name] if name in derived else np.array(changes[name])
+        )
     return pd.DataFrame(result, copy=False)
 
 
 def overview_table(
     summary: NDArray[np.void], cycles: NDArray[Any], table: Table, layout: Layout, options: Options
 ) -> pd.DataFrame:
-    """A row per ``SUMMARY`` record. ``cycles`` has the names of those removed from each series."""
+    """Return a table with a row for each series. ``cycles`` names those removed from each."""
     fields = SUMMARY_FIELDS + UNLISTED_FIELDS
     result = _keys(np.arange(len(summary)), table, layout, options, set(fields) - {"scale"})
     scale = span_name("scale", result)
@@ -151,8 +159,10 @@ def overview_table(
 def answers_table(
     verb: str, answers: Floats, summary: Any, table: Table, layout: Layout, options: Options
 ) -> pd.DataFrame:
-    """A row per series. The ``answers`` have the user's rows for a time of emergence, and places on
-    the layout's ruler for the ends of the record.
+    """Return the table of a question, with a row for each series.
+
+    In ``answers``, a time of emergence is the user's row number, and the ends of the record are
+    positions on the layout's ruler.
     """
     names = (*questions.FIELDS[verb], *questions.SHARED_FIELDS)
     result = _keys(np.arange(len(summary)), table, layout, options, names)
@@ -167,14 +177,14 @@ def answers_table(
 
 
 def resolution(labels: pd.Index) -> str:
-    """The unit of the timedeltas between these labels."""
+    """Return the unit of the timedeltas between these labels."""
     return labels.unit if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex) else "us"
 
 
 def _keys(
     series: Ints, table: Table, layout: Layout, options: Options, fields: Collection[str]
 ) -> dict[Hashable, Any]:
-    """The columns that say which series each row is about."""
+    """Return the columns that identify the series of each row."""
     columns = None if options.joint else table.columns
     group, column = np.divmod(series, 1 if columns is None else len(columns))
     names = _key_names(layout.keys, fields)
@@ -183,7 +193,7 @@ def _keys(
 
 
 def _key_names(keys: tuple[pd.Index, ...], fields: Collection[str]) -> list[Hashable]:
-    """The names of the ``by`` keys in a result: ``by_rank`` where ``rank`` is taken."""
+    """Return the names of the ``by`` keys in a result, such as ``by_rank`` for a key ``rank``."""
     taken: set[Hashable] = {*fields, "column", "significant"}
     names = []
     for key in keys:
@@ -196,7 +206,7 @@ def _key_names(keys: tuple[pd.Index, ...], fields: Collection[str]) -> list[Hash
 
 
 def like_input(verb: str, values: NDArray[Any], obj: Any, table: Table, joint: bool) -> Any:
-    """``(column, row)`` values, labelled as ``obj`` is."""
+    """Return ``(column, row)`` values as a Series or DataFrame that is labelled like ``obj``."""
     if table.columns is None:
         return pd.Series(values[0], obj.index, name=obj.name, copy=False)
     if joint and verb != "fitted":
@@ -205,21 +215,21 @@ def like_input(verb: str, values: NDArray[Any], obj: Any, table: Table, joint: b
 
 
 def membership_table(values: NDArray[Any], counts: Ints, obj: Any, columns: pd.Index | None) -> Any:
-    """``(column, row, regime)`` values as a frame, with ``counts`` regimes for each column."""
+    """Return ``(column, row, regime)`` values as a frame, with ``counts`` regimes per column."""
     column, regime = np.nonzero(np.arange(values.shape[2]) < counts[:, None])
     labels = _under(columns, column, pd.Index(regime, name="regime"))
     return pd.DataFrame(values[column, :, regime].T, obj.index, labels, copy=False)
 
 
 def parts_table(values: NDArray[Any], parts: pd.Index, obj: Any, columns: pd.Index | None) -> Any:
-    """``(column, row, part)`` values as a frame."""
+    """Return ``(column, row, part)`` values as a frame, with the parts under each column."""
     column, part = np.divmod(np.arange(len(values) * len(parts)), len(parts))
     labels = _under(columns, column, parts.take(part))
     return pd.DataFrame(values[column, :, part].T, obj.index, labels, copy=False)
 
 
 def _under(columns: pd.Index | None, column: Ints, labels: pd.Index) -> pd.Index:
-    """``labels`` as a last level, each below its ``column`` of a DataFrame."""
+    """Return column labels that have ``labels`` as a last level under a DataFrame's columns."""
     if columns is None:
         return labels
     outer = [columns.get_level_values(i).take(column) for i in range(columns.nlevels)]
@@ -229,7 +239,10 @@ def _under(columns: pd.Index | None, column: Ints, labels: pd.Index) -> pd.Index
 
 
 def _take(labels: pd.Index, rows: Ints, nullable: bool = False) -> pd.Series:
-    """The labels at ``rows``, missing at -1, in a dtype that does not depend on the rows."""
+    """Return the labels at ``rows``, with a missing value at -1.
+
+    If ``nullable``, the dtype can hold missing values even where there are none.
+    """
     missing = rows < 0
     taken = labels.take(np.where(missing, 0, rows)).to_flat_index()
     series = pd.Series(taken, dtype=taken.dtype)

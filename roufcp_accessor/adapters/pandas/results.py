@@ -1,4 +1,4 @@
-"""A table of changes that is handed back, so that nothing is searched again."""
+"""Read a table of changes that a user hands back, and find its changes in the data."""
 
 from __future__ import annotations
 
@@ -19,13 +19,15 @@ from .blocks import Layout
 from .output import FIELDS
 from .table import Table
 
-#: What row numbers and slots are called. They are keys only if the series need them as such.
+#: pandas and xarray give these names to row numbers and slots. Such a column counts as a key only
+#: if the series cannot be distinguished without it.
 _COUNTER = re.compile(r"level_\d+|index|changepoint")
+#: These columns are never keys.
 _NO_KEYS = {*FIELDS, "significant"}
 
 
 def is_result(item: Any) -> bool:
-    """Whether this is a table of changes, in memory or lazy."""
+    """Return whether this is a table of changes, in memory or lazy."""
     if not hasattr(type(item), "columns"):
         return False
     levels = item.index.names if isinstance(item, pd.DataFrame) else ()
@@ -33,7 +35,7 @@ def is_result(item: Any) -> bool:
 
 
 def read_result(result: Any) -> pd.DataFrame:
-    """The table in memory, as ``detect`` gave it but for the types of its times and keys.
+    """Return the table in memory as ``detect`` gave it, but for the dtypes of times and keys.
 
     It may come from a file, and have rows that ``where`` has emptied, or fields in its index.
     """
@@ -55,7 +57,7 @@ def read_result(result: Any) -> pd.DataFrame:
 
 
 def _durations(text: pd.Series) -> pd.Series:
-    """By way of microseconds where nanoseconds, which pandas may read them as, are too few."""
+    """Parse durations from text. Those too long for nanoseconds are read as whole days."""
     try:
         return pd.to_timedelta(text)
     except (ValueError, OverflowError):
@@ -64,14 +66,14 @@ def _durations(text: pd.Series) -> pd.Series:
 
 
 def key_columns(result: pd.DataFrame) -> list[Any]:
-    """The columns of a result that say which series a change is in."""
+    """Return the columns of a result that identify the series of each change."""
     keys = [name for name in _possible_keys(result) if not str(name).startswith("Unnamed: ")]
     named = [k for k in keys if not (_COUNTER.fullmatch(str(k)) and result[k].dtype.kind in "iu")]
     return keys if result.duplicated([*named, "rank"]).any() else named
 
 
 def _possible_keys(result: Any) -> list[Any]:
-    """Keys come before the fields, unless the columns have been reordered."""
+    """Return the columns that may be keys: those before the fields, or named in ``attrs``."""
     by, names = f", {result.attrs.get('by')}, ", list(result.columns)
     first = min(map(names.index, FIELDS))
     return [
@@ -82,7 +84,7 @@ def _possible_keys(result: Any) -> list[Any]:
 
 
 def implied_options(obj: Any, result: pd.DataFrame, options: Options) -> Options:
-    """With what the columns of a result tell, since a file may have lost its ``attrs``."""
+    """Set ``joint`` and ``by`` from a result's columns, since a file may have lost its attrs."""
     if obj.ndim == 2 and options.ensemble is None:
         options = replace(options, joint="column" not in result.columns)
     if options.by is not None or ("measure" in result.attrs and "by" not in result.attrs):
@@ -98,7 +100,10 @@ def implied_options(obj: Any, result: pd.DataFrame, options: Options) -> Options
 
 
 def _keys_by_source(result: pd.DataFrame, sources: Any) -> dict[Any, Any]:
-    """The result's key for each of the spelt ``sources`` that has one."""
+    """Return the result's key column for each of the ``sources`` that has one.
+
+    ``sources`` are names of the data's columns and levels, in the form that ``spelling`` gives.
+    """
     keys: dict[Any, Any] = {}
     for key in _possible_keys(result):
         if key == "column" or str(key).startswith("Unnamed: "):
@@ -112,9 +117,9 @@ def _keys_by_source(result: pd.DataFrame, sources: Any) -> dict[Any, Any]:
 
 
 def locate(result: pd.DataFrame, table: Table, layout: Layout, name: Any) -> NDArray[np.void]:
-    """A result's rows as ``CHANGE`` records, whose labels are places in their series.
+    """Return a result's rows as ``CHANGE`` records, with times as positions in their series.
 
-    ``name`` is that of a Series.
+    ``name`` is the data's name, if they are a Series.
     """
     positions = result["position"].to_numpy(dtype=np.int64)
     group, place, size = np.zeros((3, len(table.labels)), dtype=np.int64)
@@ -134,10 +139,10 @@ def locate(result: pd.DataFrame, table: Table, layout: Layout, name: Any) -> NDA
     if (changes["center"] != line[positions]).any():
         raise foreign_result("its changes are not at their positions")
     for field in LABEL_FIELDS:
-        given, own = changes[field] >= 0, changes[field] - starts[group[positions]]
-        if (given & ((own < 0) | (own >= size[positions]))).any():
+        given, in_series = changes[field] >= 0, changes[field] - starts[group[positions]]
+        if (given & ((in_series < 0) | (in_series >= size[positions]))).any():
             raise foreign_result("its changes reach beyond their series")
-        changes[field] = np.where(given, own, -1)
+        changes[field] = np.where(given, in_series, -1)
     _check_keys(result, layout, group[positions])
     column, width = _columns(result, table, name)
     changes["series"] = group[positions] * width + column
@@ -145,6 +150,7 @@ def locate(result: pd.DataFrame, table: Table, layout: Layout, name: Any) -> NDA
 
 
 def _check_keys(result: pd.DataFrame, layout: Layout, groups: Ints) -> None:
+    """Refuse a result whose keys are not those of the groups in which its changes lie."""
     sources = {spelling(key.name): key for key in layout.keys}
     for source, name in _keys_by_source(result, sources).items():
         pairs = pd.DataFrame({"group": groups, "key": result[name].array}).dropna()
@@ -155,7 +161,7 @@ def _check_keys(result: pd.DataFrame, layout: Layout, groups: Ints) -> None:
 
 
 def _columns(result: pd.DataFrame, table: Table, name: Any) -> tuple[Ints | int, int]:
-    """The column that each change is in, and how many are searched on their own."""
+    """Return the column of each change, and the number of columns that are searched separately."""
     if "column" not in result:
         return 0, 1
     if table.columns is None:

@@ -1,4 +1,4 @@
-"""Step 1 of the way in: which parts are the time, the grouping keys and the data."""
+"""Decide which columns and index levels are the time, the keys, the side inputs and the data."""
 
 from __future__ import annotations
 
@@ -20,14 +20,14 @@ _NO_COLUMNS = pd.Index([])
 
 @dataclass(frozen=True)
 class Source:
-    """A column, or a level of the index, by position."""
+    """A column or a level of the index, identified by its position."""
 
     name: Hashable
     position: int
     in_index: bool
 
     def read(self, obj: Any) -> pd.Index:
-        """Its value in every row."""
+        """Return its value in every row of ``obj``."""
         if self.in_index:
             return native(obj.index.get_level_values(self.position))
         return native(obj.iloc[:, self.position]).rename(self.name)
@@ -35,7 +35,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Roles:
-    """``time`` is one source, or several that together label the rows."""
+    """The role of each column and index level. Several ``time`` sources label rows together."""
 
     time: tuple[Source, ...]
     keys: tuple[Source, ...]
@@ -44,7 +44,7 @@ class Roles:
     errors: tuple[Source, ...] = ()
 
     def labels(self, obj: Any) -> pd.Index:
-        """The label of every row."""
+        """Return the time label of every row, or the row numbers if there is no time."""
         if len(self.time) == 1:
             return self.time[0].read(obj)
         if not self.time:
@@ -72,6 +72,7 @@ def find_roles(obj: pd.Series | pd.DataFrame, options: Options) -> Roles:
 
 
 def _named(obj: Any, columns: pd.Index, option: str, given: Any) -> tuple[Source, ...]:
+    """Return the columns or levels that ``covariates=`` or ``errors=`` names, if it names any."""
     if not isinstance(given, tuple):
         return ()
     names = names_in(given, {*columns, *obj.index.names})
@@ -82,7 +83,7 @@ def _named(obj: Any, columns: pd.Index, option: str, given: Any) -> tuple[Source
 
 
 def native(values: pd.Series | pd.Index) -> pd.Index:
-    """``values`` as an index in this machine's byte order, which pandas needs to take rows."""
+    """Return ``values`` as an index in native byte order, which pandas needs to take rows."""
     dtype = values.dtype
     if isinstance(dtype, np.dtype) and not dtype.isnative:
         return pd.Index(values.to_numpy().astype(dtype.newbyteorder("=")), name=values.name)
@@ -90,12 +91,13 @@ def native(values: pd.Series | pd.Index) -> pd.Index:
 
 
 def _other_columns(count: int, sources: tuple[Source, ...]) -> Ints:
+    """Return the positions of the columns that are not among ``sources``."""
     taken = [source.position for source in sources if not source.in_index]
     return np.delete(np.arange(count), taken) if taken else np.arange(count)
 
 
 def _time_names(on: Hashable, columns: pd.Index, index: pd.Index) -> tuple[Hashable, ...]:
-    """The names in ``on``. Several come as a tuple, or joined as a result's ``attrs`` hold them."""
+    """Return the names in ``on``. Several come as a tuple, or as one text from ``attrs``."""
     if isinstance(on, str) and on not in columns and on not in index.names and ", " in on:
         on = tuple(int(name) if name.isdigit() else name for name in on.split(", "))
     if not isinstance(on, tuple) or on in index.names or on in columns.to_flat_index():
@@ -104,6 +106,7 @@ def _time_names(on: Hashable, columns: pd.Index, index: pd.Index) -> tuple[Hasha
 
 
 def _find(name: Any, columns: pd.Index, index: pd.Index, option: str) -> Source:
+    """Return the column or index level that an option names, or refuse the name."""
     if name in columns:
         positions = np.atleast_1d(np.arange(len(columns))[columns.get_loc(name)])
         if len(positions) > 1:
@@ -126,6 +129,11 @@ def _find(name: Any, columns: pd.Index, index: pd.Index, option: str) -> Source:
 
 
 def _find_time(obj: pd.Series | pd.DataFrame, keys: tuple[Source, ...]) -> tuple[Source, ...]:
+    """Return the sources of the time where ``on=`` is not given.
+
+    They are the index's one level of dates, or else its levels that are not keys. If those are only
+    unnamed row numbers, a single column of dates is preferred.
+    """
     taken = {key.position for key in keys if key.in_index}
     levels = tuple(Source(n, i, True) for i, n in enumerate(obj.index.names) if i not in taken)
     if isinstance(obj.index, pd.MultiIndex):
@@ -144,6 +152,7 @@ def _find_time(obj: pd.Series | pd.DataFrame, keys: tuple[Source, ...]) -> tuple
 
 
 def _date_column(frame: pd.DataFrame, keys: tuple[Source, ...]) -> tuple[Source, ...]:
+    """Return the only column of dates, or nothing if there are none or several."""
     others = _other_columns(frame.shape[1], keys)
     dtypes = frame.dtypes.to_numpy()
     sources = [Source(frame.columns[i], int(i), False) for i in others if dtypes[i].kind in "MOU"]

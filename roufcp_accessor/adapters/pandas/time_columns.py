@@ -1,4 +1,4 @@
-"""Columns that hold times or count the rows, although ``on=`` does not name them."""
+"""Find columns that hold times or row numbers, although ``on=`` does not name them."""
 
 from __future__ import annotations
 
@@ -18,13 +18,15 @@ from ..time.date_parts import LIKELY_YEARS, fits, join_parts, month_number, part
 from ..time.names import PARTS, meaning
 from .roles import Roles, Source
 
-_MOST = 0.7  # of the steps of a time go one way: three in four, for quarters
-_MOST_COLUMNS = 50  # times and counters come first or last, so a wide table's middle is skipped
+#: At least this share of a time column's steps go one way. For quarters it is three in four.
+_ORDERLY_SHARE = 0.7
+#: So many columns at each end of a table are looked at, since times come first or last.
+_MOST_COLUMNS = 50
 
 
 @dataclass(frozen=True, eq=False)
 class TimeColumns:
-    """``sources`` are not data. Those among them in ``on`` give the rows their ``times``."""
+    """The columns that are not data, in ``sources``. Those in ``on`` give the rows ``times``."""
 
     sources: tuple[Source, ...] = ()
     on: tuple[Source, ...] = ()
@@ -32,11 +34,15 @@ class TimeColumns:
     text: bool = False  # the times are periods as text, which nobody would take for data
 
     def without_text(self) -> TimeColumns:
-        """The other columns, once the periods as text have become the labels."""
+        """Return the other columns, for when periods as text have become the labels."""
         return TimeColumns(tuple(source for source in self.sources if source not in self.on))
 
     def report(self, outcome: str, searched: bool, named: bool) -> None:
-        """Warn of any such columns. ``outcome`` says what ordered the rows, if not ``named``."""
+        """Warn of any such columns.
+
+        ``outcome`` says how the rows were ordered. ``searched`` means that the columns are searched
+        all the same, and ``named`` that the user gave ``on=``.
+        """
         if not self.sources:
             return
         names = [source.name for source in self.on]
@@ -50,30 +56,34 @@ class TimeColumns:
 def find_time_columns(
     obj: pd.Series | pd.DataFrame, roles: Roles, has_time: bool, partial: bool
 ) -> TimeColumns:
-    """The data columns that are plainly not data, by their names and values together."""
+    """Return the columns whose names and values together show that they are not data."""
     if isinstance(obj, pd.Series) or len(obj) < MIN_LENGTH:
         return TimeColumns()
     ends = np.union1d(roles.data[:_MOST_COLUMNS], roles.data[-_MOST_COLUMNS:]).tolist()
     dtypes, names = obj.dtypes.to_numpy(), obj.columns[ends].tolist()
-    found: dict[Source, str] = {}
+    role_of: dict[Source, str] = {}
     for position, name in zip(ends, names, strict=True):
-        source, said, kind = Source(name, position, False), meaning(name), dtypes[position].kind
+        source = Source(name, position, False)
+        name_means = meaning(name)
+        kind = dtypes[position].kind
         if kind in "OU" and not has_time and holds_codes(source.read(obj)):
-            found[source] = "text"
+            role_of[source] = "text"
             continue
-        suspect = kind in "iufOU" if said else position == 0 and kind in "iu"
-        if suspect and (role := _role(source.read(obj), said)):
-            found[source] = role
-    if not found or (len(found) == len(roles.data) and not partial):  # nothing else to search
+        suspect = kind in "iufOU" if name_means else position == 0 and kind in "iu"
+        if suspect and (role := _role(source.read(obj), name_means)):
+            role_of[source] = role
+    if not role_of or (len(role_of) == len(roles.data) and not partial):  # nothing else to search
         return TimeColumns()
-    return TimeColumns(tuple(found)) if has_time else _with_times(obj, found)
+    return TimeColumns(tuple(role_of)) if has_time else _with_times(obj, role_of)
 
 
-def warn_of_months_across(obj: pd.Series | pd.DataFrame, roles: Roles, spare: TimeColumns) -> None:
+def warn_of_months_across(
+    obj: pd.Series | pd.DataFrame, roles: Roles, time_columns: TimeColumns
+) -> None:
     """Show how to stack a table that has a row for each year and a column for each month."""
     if isinstance(obj, pd.Series) or roles.keys or not 4 <= len(roles.data) <= _MOST_COLUMNS:
         return
-    years = [source for source in (*spare.on, *roles.time) if _are_years(source.read(obj))]
+    years = [source for source in (*time_columns.on, *roles.time) if _are_years(source.read(obj))]
     if not years or isinstance(obj.columns, pd.MultiIndex):
         return
     names = obj.columns[roles.data].tolist()
@@ -93,61 +103,67 @@ def warn_of_months_across(obj: pd.Series | pd.DataFrame, roles: Roles, spare: Ti
     )
 
 
-def _role(column: pd.Index, said: str | None) -> str | None:
-    """``"time"``, ``"counter"`` or a part of a date; None for data. ``said`` is the name's."""
-    if said is None and not (abs(np.diff(part_numbers(column[:MIN_LENGTH]))) == 1).all():
+def _role(column: pd.Index, name_means: str | None) -> str | None:
+    """Return "time", "counter" or a part of a date for such a column, and None for data.
+
+    ``name_means`` is what ``meaning`` reads from the column's name.
+    """
+    if name_means is None and not (abs(np.diff(part_numbers(column[:MIN_LENGTH]))) == 1).all():
         return None
     numbers = part_numbers(column)
     numbers = numbers[np.isfinite(numbers)]
     if 2 * len(numbers) <= len(column):
         return None
-    gaps, whole = np.diff(numbers), (numbers == np.floor(numbers)).all()
-    steady = (gaps > 0).all() or (gaps < 0).all()
+    gaps = np.diff(numbers)
+    whole = (numbers == np.floor(numbers)).all()
+    monotonic = (gaps > 0).all() or (gaps < 0).all()
     years = LIKELY_YEARS[0] <= numbers.min() and numbers.max() <= LIKELY_YEARS[1]
     # A long table's times start again with each series, or stand still while the series pass.
     moves = gaps[gaps != 0]
-    orderly = len(moves) > 0 and max(np.mean(moves > 0), np.mean(moves < 0)) >= _MOST
+    orderly = len(moves) > 0 and max(np.mean(moves > 0), np.mean(moves < 0)) >= _ORDERLY_SHARE
     stride = np.median(moves) if len(moves) else 0
-    even = orderly and np.mean(abs(moves - stride) <= 0.15 * abs(stride)) >= _MOST
-    counts = even and whole and abs(stride) == 1
+    even = orderly and np.mean(abs(moves - stride) <= 0.15 * abs(stride)) >= _ORDERLY_SHARE
+    counts_by_one = even and whole and abs(stride) == 1
 
-    if said is None or said == "counter":
+    if name_means is None or name_means == "counter":
         saved_index = column.name == "Unnamed: 0"
-        if steady and ((years and counts) or (saved_index and are_dates(numbers, None))):
+        if monotonic and ((years and counts_by_one) or (saved_index and are_dates(numbers, None))):
             return "time"
-        plain = counts and (steady or said is not None)
-        return "counter" if plain or (saved_index and whole and column.is_unique) else None
-    if said == "age":  # its direction is unknown, so it cannot order the rows
-        return "counter" if steady else None
-    if said == "year" and whole and (years or counts or steady):
+        is_counter = counts_by_one and (monotonic or name_means is not None)
+        return "counter" if is_counter or (saved_index and whole and column.is_unique) else None
+    if name_means == "age":  # its direction is unknown, so it cannot order the rows
+        return "counter" if monotonic else None
+    if name_means == "year" and whole and (years or counts_by_one or monotonic):
         return "year"
     # Short names have other meanings: T and ts are temperatures, mm is rain, hr a heart rate.
     spelt_out = len(str(column.name).strip()) > 3
-    if said in PARTS[1:] and not steady and fits(said, numbers).all():
-        sure = spelt_out and said in ("month", "quarter")
-        return said if even or sure or (spelt_out and len(moves) == 0) else None
-    if are_dates(numbers, column.name) and (even or said == "date" or (said == "year" and years)):
+    if name_means in PARTS[1:] and not monotonic and fits(name_means, numbers).all():
+        unambiguous = spelt_out and name_means in ("month", "quarter")
+        return name_means if even or unambiguous or (spelt_out and len(moves) == 0) else None
+    if are_dates(numbers, column.name) and (
+        even or name_means == "date" or (name_means == "year" and years)
+    ):
         return "time"
-    return "time" if counts or (steady and (even or spelt_out)) else None
+    return "time" if counts_by_one or (monotonic and (even or spelt_out)) else None
 
 
-def _with_times(frame: pd.DataFrame, found: dict[Source, str]) -> TimeColumns:
-    """The columns, with the finest times that they give."""
+def _with_times(frame: pd.DataFrame, role_of: dict[Source, str]) -> TimeColumns:
+    """Return the columns, with the times of whichever gives the most distinct ones."""
     choices: list[tuple[tuple[Source, ...], pd.Index, bool]] = []
-    for source, role in found.items():
+    for source, role in role_of.items():
         if role == "text":
             with contextlib.suppress(ValueError):  # the warning names on=, which names the cell
                 choices.append(((source,), parse_codes(source.read(frame), ""), True))
         elif role in ("time", "year"):
             choices.append(((source,), _numbers(source.read(frame)), False))
-    parts = tuple(source for source, role in found.items() if role in PARTS)
+    parts = tuple(source for source, role in role_of.items() if role in PARTS)
     if len(parts) > 1:
         with contextlib.suppress(ValueError):  # they are left out all the same
             levels = pd.MultiIndex.from_arrays([source.read(frame) for source in parts])
             choices.insert(0, (parts, join_parts(levels, ""), False))
     if not choices:
-        return TimeColumns(tuple(found))
-    return TimeColumns(tuple(found), *max(choices, key=lambda choice: choice[1].nunique()))
+        return TimeColumns(tuple(role_of))
+    return TimeColumns(tuple(role_of), *max(choices, key=lambda choice: choice[1].nunique()))
 
 
 def _numbers(column: pd.Index) -> pd.Index:

@@ -1,4 +1,4 @@
-"""Step 2 of the way in: what puts the rows in order."""
+"""Find the times that put a table's rows in order."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from ..time.clock import holds_dates
 from ..time.date_numbers import are_dates
 from ..values import as_floats
 
-_ELAPSED = r"\d+:\d\d:\d\d(?:\.\d+)?"  # hours, minutes and seconds, as in 25:10:00
+#: This matches an elapsed time in hours, minutes and seconds, such as 25:10:00.
+_ELAPSED = r"\d+:\d\d:\d\d(?:\.\d+)?"
 
 
 def read_times(labels: pd.Index, chosen: bool) -> pd.Index | None:
-    """The times that the labels are, if they are. ``chosen`` says that ``on=`` named them."""
+    """Return the labels as times, or None if they are not. ``chosen`` means ``on=`` named them."""
     if chosen:
         return _chosen_times(labels)
     if holds_dates(labels) or labels.dtype.kind == "m":
@@ -29,7 +30,10 @@ def read_times(labels: pd.Index, chosen: bool) -> pd.Index | None:
 
 
 def guess_times(labels: pd.Index) -> pd.Index | None:
-    """The times that other labels stand for: dates in parts, in codes or as unnamed numbers."""
+    """Return the dates that other labels seem to stand for, or None.
+
+    They may be dates in parts, periods as text, or unnamed numbers such as 199001.
+    """
     if labels.dtype.kind not in "iuf":
         return implied_times(labels, strict=False)
     if isinstance(labels, pd.RangeIndex) and abs(labels.step) == 1:
@@ -38,7 +42,7 @@ def guess_times(labels: pd.Index) -> pd.Index | None:
 
 
 def can_order(times: pd.Index, keys: tuple[pd.Index, ...], values: NDArray[Any]) -> bool:
-    """Whether every row that has data has a time, and one of its own within its group."""
+    """Return whether every row with data has a time, and no time repeats within a group."""
     known = np.asarray(times.notna())
     if np.isfinite(values[:, ~known]).any():
         return False
@@ -47,7 +51,7 @@ def can_order(times: pd.Index, keys: tuple[pd.Index, ...], values: NDArray[Any])
 
 
 def _chosen_times(labels: pd.Index) -> pd.Index:
-    """The values of an ``on=`` column, in a form that can be put in order."""
+    """Return the values of an ``on=`` column in a form that can be sorted, or refuse them."""
     what = axis_title(labels.name)
     if len(labels) == 0:
         return labels.to_flat_index()
@@ -64,22 +68,22 @@ def _chosen_times(labels: pd.Index) -> pd.Index:
         values = pd.Categorical(labels)
         if values.ordered:
             return pd.Index(np.where(values.codes < 0, np.nan, values.codes), name=labels.name)
-    plain = pd.Index(labels.to_numpy(), dtype=object, name=labels.name).infer_objects()
-    if plain.dtype.kind in "iufm":
-        return plain
+    inferred = pd.Index(labels.to_numpy(), dtype=object, name=labels.name).infer_objects()
+    if inferred.dtype.kind in "iufm":
+        return inferred
     try:
-        return pd.Index(as_floats(plain, "on"), name=labels.name)
+        return pd.Index(as_floats(inferred, "on"), name=labels.name)
     except TypeError:
-        known = plain.dropna()
-        if known.astype(str).str.fullmatch(_ELAPSED).all():
-            return pd.to_timedelta(plain).rename(labels.name)
-        odd = known[pd.isna(pd.to_numeric(known.astype(str), errors="coerce"))]
-        if 0 < 2 * len(odd) < len(known):
+        present = inferred.dropna()
+        if present.astype(str).str.fullmatch(_ELAPSED).all():
+            return pd.to_timedelta(inferred).rename(labels.name)
+        stray = present[pd.isna(pd.to_numeric(present.astype(str), errors="coerce"))]
+        if 0 < 2 * len(stray) < len(present):
             raise TypeError(
-                f"{what} holds numbers, but {odd[0]!r} is not one. Drop or correct that row."
+                f"{what} holds numbers, but {stray[0]!r} is not one. Drop or correct that row."
             ) from None
         raise TypeError(
-            f"{what} holds values such as {known[0]!r}, which are neither dates nor numbers. "
+            f"{what} holds values such as {present[0]!r}, which are neither dates nor numbers. "
             f"Convert them with pd.to_datetime(..., format=...) or pd.to_timedelta(...), or leave "
             f"out on= to take the rows in their order."
         ) from None

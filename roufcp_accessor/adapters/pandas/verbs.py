@@ -1,4 +1,4 @@
-"""The verbs on a Series or DataFrame: table, blocks, engine, labels."""
+"""Run the verbs on a Series or DataFrame: read it, build blocks, search them, label the result."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ from .table import read_table
 
 
 def apply(verb: str, obj: pd.Series | pd.DataFrame, options: Options, result: Any = None) -> Any:
-    """Run ``verb`` on ``obj``, whose changes may be known from a ``result``."""
+    """Run ``verb`` on ``obj``. A ``result`` of ``detect`` supplies the changes without a search."""
     if result is not None:
         result = results.read_result(result)
         options = results.implied_options(obj, result, options)
@@ -68,9 +68,11 @@ def apply(verb: str, obj: pd.Series | pd.DataFrame, options: Options, result: An
 
 
 class Job:
-    """An object, read and checked. Its series are numbered by group, then by column.
+    """A pandas object that has been read and checked, with a method for each kind of verb.
 
-    A ``partial`` object is a piece of a larger one, so it may well have nothing to search.
+    Its series are numbered by group, and then by column. ``width`` counts the columns that are
+    searched separately, and ``channels`` those that are searched jointly. A ``partial`` object is a
+    piece of a dask one, so it is no error if it has nothing to search.
     """
 
     def __init__(self, obj: pd.Series | pd.DataFrame, options: Options, partial: bool = False):
@@ -111,8 +113,9 @@ class Job:
             raise cautions.no_cycle_error()
 
     def detect(self, verb: str = "detect", warns: bool = True) -> output.Detection:
-        """Search every series. The ``verb`` "summary" describes each as well."""
-        parts, spans = [np.empty(0, CHANGE)], [np.empty((0, 6), np.int64)]
+        """Search every series. With the ``verb`` "summary", also build a row for each series."""
+        parts = [np.empty(0, CHANGE)]
+        spans = [np.empty((0, 6), np.int64)]  # the onset, the end and the four ``BOUND_FIELDS``
         cycles = np.full(len(self.summary), "", dtype=object)
         for batch, found in self._run(verb, warns=warns):
             series, changes = self._series(batch), found.changes.copy()
@@ -143,30 +146,29 @@ class Job:
         """Mark the span of time that one of the ``QUESTIONS`` is about, in every block."""
         if verb != "trend" and len(self.obj):
             labels, times = self.table.labels, self.table.times
-            axes = (
-                [labels]
-                if times is None
-                else [labels, times]
-                if labels.dtype.kind in "iuf"
-                else [times, labels]
-            )
+            if times is None:
+                axes = [labels]
+            else:
+                axes = [labels, times] if labels.dtype.kind in "iuf" else [times, labels]
             self._span = questions.rows_in_span(verb, axes, self.options, not self._partial)
             self.blocks = [(batch, *self.block(batch)) for batch, _, _ in self.blocks]
 
     def answer(self, verb: str) -> output.Detection:
-        """One of the ``QUESTIONS``, as findings whose overview is its table."""
+        """Answer one of the ``QUESTIONS``. The table is the ``overview`` of the Detection."""
         self.ask(verb)
         answers = np.full((len(self.summary), ANSWER_WIDTH), np.nan)
         for batch, (values, _) in self._run(verb):
-            own, group = values.view(ANSWER)[:, 0], np.arange(len(values)) % len(batch.groups)
+            records = values.view(ANSWER)[:, 0]
+            group = np.arange(len(values)) % len(batch.groups)
+            # Positions in a series become places on the ruler, or the user's rows for a time.
             places = dict.fromkeys(["first", "last"], batch.places)
             places |= dict.fromkeys(
                 ["size", "size_low", "size_high"] * (verb == "emergence"), batch.rows
             )
             for name, source in places.items():
-                known = np.isfinite(own[name])
-                own[name][known] = source[
-                    group[known] % len(source), own[name][known].astype(np.int64)
+                known = np.isfinite(records[name])
+                records[name][known] = source[
+                    group[known] % len(source), records[name][known].astype(np.int64)
                 ]
             answers[self._series(batch)] = values
         labelled = self.table, self.layout, self.options
@@ -185,14 +187,14 @@ class Job:
         )
 
     def locate(self, result: pd.DataFrame) -> NDArray[np.void]:
-        """The rows of a result as ``CHANGE`` records, whose labels are places in their series."""
+        """Return a result's rows as ``CHANGE`` records, with times as positions in their series."""
         name = self.obj.name if isinstance(self.obj, pd.Series) else None
         changes = results.locate(result, self.table, self.layout, name)
         confirm_measure(result, self.options, lambda: self.detect(warns=False).table)
         return changes
 
     def parts(self, verb: str, known: NDArray[np.void] | None = None) -> pd.DataFrame:
-        """``posterior``; or ``decompose``, around any changes that are ``known``."""
+        """Run ``posterior`` or ``decompose``. The latter uses any ``known`` changes as they are."""
         names = WITH_COVARIATES if self.covariates else COMPONENTS
         parts = pd.Index(names, name="component") if verb == "decompose" else pd.Index(POSTERIOR)
         out = np.full((len(self.table.values), len(self.obj), len(parts)), np.nan)
@@ -213,7 +215,7 @@ class Job:
         return output.like_input(verb, out, self.obj, self.table, self.joint)
 
     def membership(self, regimes: int | None = None) -> pd.DataFrame:
-        """A column for each regime that occurs, or for exactly so many ``regimes``."""
+        """Return the memberships, with a column for each regime and at least ``regimes``."""
         slots = (self.options.max_changepoints or 0) + 1
         engine.check_memberships(self.width * len(self.obj), slots)
         answers = [(batch, fit.values) for batch, fit in self._run("membership")]
@@ -230,26 +232,31 @@ class Job:
         return output.membership_table(out, counts, self.obj, columns)
 
     def coefficients(self) -> NDArray[Any]:
-        """``(series, channel, covariate)``."""
+        """Return the covariates' coefficients, shaped ``(series, channel, covariate)``."""
         out = np.full((len(self.summary), self.channels, len(self.covariates)), np.nan)
         for batch, fit in self._run("coefficients", warns=False):
             out[self._series(batch)] = fit.values
         return out
 
     def block(self, batch: Batch) -> tuple[NDArray[Any], Timeline]:
-        """The engine's input for a batch."""
-        (block, timeline), control = batch.block(self.table.values, self.joint), self._known.control
-        rows = Known(*(batch.gathered(x, self.width) for x in self._known._replace(control=None)))
-        rows = rows._replace(control=None if control is None else control[self._series(batch)])
+        """Return the engine's block for a batch, and its timeline with the side inputs."""
+        block, timeline = batch.block(self.table.values, self.joint)
+        control = self._known.control
+        side_inputs = Known(
+            *(batch.gathered(x, self.width) for x in self._known._replace(control=None))
+        )
+        side_inputs = side_inputs._replace(
+            control=None if control is None else control[self._series(batch)]
+        )
         span = None
         if self._span is not None:
             edges = [(earlier[batch.rows] & batch.present()).sum(axis=1) for earlier in self._span]
             span = np.tile(np.column_stack(edges), (self.width, 1))
-        return block, replace(timeline, known=rows, span=span)
+        return block, replace(timeline, known=side_inputs, span=span)
 
     @cached_property
     def pool(self) -> Pool | None:
-        """What ``noise="pooled"`` learns."""
+        """The noise that ``noise="pooled"`` estimates from all the series, or None."""
         if self.options.noise != "pooled":
             return None
         pooling.check_count(len(self.summary))
@@ -258,7 +265,7 @@ class Job:
         )
 
     def name(self, series: int) -> str:
-        """A series as messages name it."""
+        """Return the words with which a message names a series."""
         group, column = divmod(series, self.width)
         name = self.layout.describe(group)
         if not self.joint and self.table.columns is not None:
@@ -268,7 +275,7 @@ class Job:
     def _run(
         self, verb: str, known: NDArray[np.void] | None = None, warns: bool = True
     ) -> Iterator[tuple[Batch, Any]]:
-        """The engine's answer for each block. A search leaves its records in ``summary``."""
+        """Yield each batch with the engine's result. A search also updates ``self.summary``."""
         extra: dict[str, Any] = {"progress": self.options.progress}
         if verb == "entropy":
             extra["standardize"] = self.options.standardize
@@ -289,16 +296,16 @@ class Job:
             cautions.warn_of_doubts(self.summary, self.options, self._names, self._scale)
 
     def _scale(self, chosen: NDArray[np.bool_]) -> TimeScale:
-        """That of the chosen series, with their usual step."""
+        """Return the unit of time, with the median sampling step of the chosen series."""
         steps = self.layout.steps().repeat(self.width)[chosen]
         return replace(TimeScale.of(self.layout.ruler, self.table.labels), step=np.median(steps))
 
     def _series(self, batch: Batch) -> Ints:
-        """The number of each series in a batch's block."""
+        """Return the number of each series in a batch's block."""
         return (batch.groups * self.width + np.arange(self.width)[:, None]).ravel()
 
     def _usable_blocks(self, partial: bool) -> list[tuple[Batch, NDArray[Any], Timeline]]:
-        """The blocks with something to search. Whatever is too short is named."""
+        """Return the blocks that have something to search, and warn of too short series."""
         valid = np.zeros(self.layout.count * self.width, dtype=np.int64)
         needed = np.ones_like(valid)
         empty = np.zeros(self.channels, dtype=bool)
@@ -324,6 +331,7 @@ class Job:
         return blocks
 
     def _too_short(self, valid: Ints, needed: Ints) -> ValueError:
+        """Return the error for an object in which no series has enough valid values."""
         if len(self.layout.batches) == 0:
             return ValueError(
                 f"The data are empty: length 0, and the minimum is {MIN_LENGTH} observations."
@@ -341,13 +349,14 @@ class Job:
         if len(valid) > 1:
             subject = "Every series is too short: the longest has"
         rows = " in all columns at once" if self.joint else ""
-        cure = "Use a longer record" + (" or a smaller window." if self.options.window else ".")
+        advice = "Use a longer record" + (" or a smaller window." if self.options.window else ".")
         return ValueError(
             f"{subject} {valid[best]} valid observations{rows}, and the minimum with these "
-            f"options is {needed[best]}. {cure}"
+            f"options is {needed[best]}. {advice}"
         )
 
     def _warn_left_out(self, short: NDArray[np.bool_], needed: int, empty: NDArray[Any]) -> None:
+        """Warn of series that are too short, and of joint columns that have no data."""
         sentences = []
         if short.any():
             sentences.append(
@@ -361,12 +370,13 @@ class Job:
             warn(" ".join(sentences))
 
     def _names(self, chosen: NDArray[np.bool_]) -> str:
+        """Return the names of the chosen series, as a list for a message."""
         names = [self.name(series) for series in np.flatnonzero(chosen)[:MOST_NAMES].tolist()]
         return listing(names, int(chosen.sum()))
 
 
 def _unsearched(valid: Ints) -> NDArray[np.void]:
-    """The ``SUMMARY`` records of series with so many valid values, until they are searched."""
+    """Return the summary records of series that have so many valid values, before any search."""
     summary = np.zeros(len(valid), SUMMARY)
     for name in SUMMARY.names or ():
         if SUMMARY[name].kind == "f":

@@ -1,5 +1,7 @@
-"""What tables and Datasets share of ``trend``, ``effect`` and ``emergence``: the ``span`` of time
-that a question is about, and the ``fields`` of its answer.
+"""The parts of ``trend``, ``effect`` and ``emergence`` that tables and Datasets share.
+
+``span`` finds the times that such a question is about, and ``fields`` computes the fields of its
+answer.
 """
 
 from .fields import FIELDS, SHARED_FIELDS, attrs_of, field, question_of, warn_of_poor_lines

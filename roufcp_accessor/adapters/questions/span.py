@@ -1,4 +1,4 @@
-"""From the times that a user gives, ``at``, ``until`` or ``baseline``, to places on the axis."""
+"""Convert the times that a user gives in ``at``, ``until`` or ``baseline`` to rows of the data."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ from ...options.declared import Options
 def rows_in_span(
     verb: str, axes: Sequence[pd.Index], options: Options, checked: bool = True
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Flag the rows that lie before the question's span, and those that lie before its end.
+    """Flag the rows that lie before the start of a question's span, and those before its end.
 
-    ``axes`` are the rows' labels in one form or several, of which the first that can read the
-    user's times is used. The span is ``checked`` against them, unless they are part of a record.
+    ``axes`` holds the rows' labels in one or more forms. The first form in which the user's times
+    can be read is used. If ``checked``, a span that does not fit the record is refused; that is
+    left out for a piece of a dask table.
     """
-    name, asked = (
-        ("at", (options.at, options.until)) if verb == "effect" else ("baseline", options.baseline)
-    )
+    name = "at" if verb == "effect" else "baseline"
+    asked = (options.at, options.until) if verb == "effect" else options.baseline
     assert asked is not None
     for labels in axes:
         try:
@@ -47,7 +47,10 @@ def rows_in_span(
 
 
 def _in_order(labels: pd.Index) -> tuple[Ints, pd.Index]:
-    """The number of each row's label among the distinct ones, and those; in time order if any."""
+    """Return each row's number among the distinct labels, and those labels.
+
+    They are sorted, unless they are text.
+    """
     is_text = labels.dtype.kind in "OU" and len(labels) and isinstance(labels[0], str)
     times = labels.dropna().unique()
     times = times if is_text else times.sort_values()
@@ -55,7 +58,7 @@ def _in_order(labels: pd.Index) -> tuple[Ints, pd.Index]:
 
 
 def _place(times: pd.Index, time: Any, side: Any) -> int:
-    """As ``.loc`` would cut there, so that "1983" as an end means the end of that year."""
+    """Return the position at which ``.loc`` would cut, so that "1983" as an end includes 1983."""
     if time is None:
         return 0 if side == "left" else len(times)
     if times.dtype.kind in "iuf":
@@ -76,10 +79,12 @@ def _place(times: pd.Index, time: Any, side: Any) -> int:
 
 
 def _is_calendar(times: pd.Index) -> bool:
+    """Return whether the times are periods or cftime dates."""
     return isinstance(times, pd.PeriodIndex) or type(times).__name__ == "CFTimeIndex"
 
 
 def _check_event(times: pd.Index, start: int, stop: int, options: Options) -> None:
+    """Refuse an event that is too near the start, lies outside the record, or has no span."""
     record = f"the record, which runs from {times[0]} to {times[-1]}"
     if start < FEWEST_BEFORE or start == len(times):
         raise ValueError(
@@ -94,6 +99,7 @@ def _check_event(times: pd.Index, start: int, stop: int, options: Options) -> No
 
 
 def _check_baseline(times: pd.Index, start: int, stop: int, options: Options) -> None:
+    """Refuse a baseline that is too short, or that runs to the end of the record."""
     assert options.baseline is not None
     what = "baseline=slice({!r}, {!r})".format(*options.baseline)
     if stop - start < SHORTEST_BASELINE:
@@ -109,7 +115,7 @@ def _check_baseline(times: pd.Index, start: int, stop: int, options: Options) ->
 
 
 def one_sided_error(verb: str, options: Options) -> ValueError:
-    """The refusal of data in which no series has the values that the question needs."""
+    """Return the error for data in which no series has values on both sides of the cut."""
     if verb == "effect":
         return ValueError(
             f"No series has {FEWEST_BEFORE} values before at={options.at!r} and one in the span "

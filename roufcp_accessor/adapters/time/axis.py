@@ -1,4 +1,4 @@
-"""The time axis of a series: its order, its labels and its timeline."""
+"""Build the time axis of a series: its order, its labels and the engine's timeline."""
 
 from __future__ import annotations
 
@@ -26,11 +26,12 @@ from .sampling import Sampling, find_sampling
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Labels in time order.
+    """A series' labels in time order.
 
-    ``order`` holds the user's rows in time order, or is None if they are in that order already.
-    ``clock`` reads the labels as what they are. ``timing`` reads them as what they stand for, and
-    differs where they are dates in another guise, such as 199001.
+    ``order`` lists the user's rows in time order, or is None if they are in that order already.
+    ``clock`` reads the labels literally, and ``timing`` reads them as the times that they stand
+    for. The two differ for dates in another form: 199001 is a number to ``clock``, and January 1990
+    to ``timing``.
     """
 
     labels: pd.Index
@@ -40,38 +41,39 @@ class Axis:
 
     @property
     def kind(self) -> Kind:
-        """What the labels are; ``"label"`` if they say nothing about time."""
+        """The type of the labels, which is ``"label"`` if they say nothing about time."""
         return self.clock.kind if self.clock else "label"
 
     @property
     def spacing(self) -> Spacing | None:
-        """What turns a duration into observations; None on an axis without units."""
+        """The sampling step that converts durations to observations, or None without units."""
         return spacing_of(self.timing, self._sampling.step[0])
 
     @property
     def ruler(self) -> Ruler:
-        """What measures the time between two labels, given their places."""
+        """The ruler that measures the time between two positions on this axis."""
         return Ruler.of(self.clock, self.timing)
 
     @property
     def scale(self) -> TimeScale:
-        """What it takes to read the times and durations of a result on this axis."""
-        ends, count = self._times()[0, [0, -1]], self._sampling.steps[:, -1]
+        """The unit and sampling step with which a result's times and durations are read."""
+        ends = self._times()[0, [0, -1]]
+        count = self._sampling.steps[:, -1]
         step = self.ruler.steps(ends[:1], ends[1:], count).item()
         return replace(TimeScale.of(self.ruler, self.labels), step=step)
 
     def years(self) -> Floats | None:
-        """The labels as fractional years of their own calendar, or None if they are not dates."""
+        """Return the labels as fractional years of their calendar, or None unless dates."""
         if self.clock is None or self.clock.calendar is None:
             return None
         return self.clock.calendar.month // 12 + self.clock.calendar.time_of_year()
 
     def settings(self, options: Options) -> Settings:
-        """The engine's settings for series on this axis."""
+        """Return the engine's settings for series on this axis."""
         return options.settings_at(self.spacing if options.has_durations else None)
 
     def timeline(self, season: Season) -> Timeline:
-        """The times in sampling steps, with the cycles that ``season`` asks for."""
+        """Return the times counted in sampling steps, with the cycles that ``season`` asks for."""
         sampling, times = self._sampling, self._times()
         periods = cycle_periods(self.timing, times, sampling, season)[0]
         return make_timeline(self.timing, times, sampling, season, periods)
@@ -87,9 +89,10 @@ class Axis:
 def make_axis(
     labels: pd.Index, *, is_axis: bool = True, name: Hashable = None, times: pd.Index | None = None
 ) -> Axis:
-    """Put ``labels`` in time order; in that of ``times``, if the caller knows what they stand for.
+    """Sort ``labels`` by time, and refuse duplicates.
 
-    Labels that are not times, and any with ``is_axis=False``, stay in row order.
+    ``times`` gives the times that the labels stand for, if the caller knows them. Labels that are
+    not times, and any with ``is_axis=False``, stay in row order.
     """
     name = labels.name if name is None else name
     what = axis_title(name)
@@ -109,9 +112,10 @@ def make_axis(
 
 
 def implied_times(labels: pd.Index, strict: bool) -> pd.Index | None:
-    """The times that labels stand for if they are parts of dates, periods or numbers as text.
+    """Return the times for labels that are parts of dates, or periods or numbers as text.
 
-    Parts that make no dates and a stray label among periods are refused only if ``strict``.
+    Other labels give None. So do invalid parts or a stray label among periods, unless ``strict``
+    makes those an error.
     """
     if isinstance(labels, pd.MultiIndex):
         try:
@@ -137,7 +141,7 @@ def implied_times(labels: pd.Index, strict: bool) -> pd.Index | None:
 
 
 def warn_of_ages(labels: pd.Index, units: Hashable = None) -> None:
-    """Warn of an axis that may run against time. Negated ages run with it."""
+    """Warn of an axis of ages, which may run backwards in time. Negated ages get no warning."""
     if labels.dtype.kind not in "iuf" or not (is_age(labels.name) or is_age(units)):
         return
     ages = labels.dropna()
@@ -151,19 +155,19 @@ def warn_of_ages(labels: pd.Index, units: Hashable = None) -> None:
 
 
 def axis_title(name: Hashable) -> str:
-    """An axis as a message names it."""
+    """Return the words with which a message names an axis."""
     return "The time axis" if name is None else f"The time axis {name!r}"
 
 
 def spacing_of(clock: Clock | None, step: float) -> Spacing | None:
-    """The spacing of a series on ``clock``. ``step`` is NaN if it has fewer than two times."""
+    """Return a series' spacing on ``clock``. ``step`` is NaN if it has under two times."""
     if clock is None or clock.ticks_per_day is None:
         return None
     return Spacing(float(step), clock.year)
 
 
 def duplicate_error(what: str, example: str) -> ValueError:
-    """The refusal of a time that occurs twice."""
+    """Return the error for a time that occurs twice."""
     return ValueError(
         f"{what} has duplicate times, such as {example}. If a table holds several series, name "
         f"all the columns that tell them apart with by=. If the time is in several columns, name "

@@ -1,4 +1,4 @@
-"""Labels of any type, read as numbers that order them and as places in a calendar."""
+"""Read labels of any type as numbers that order them, and as places in a calendar."""
 
 from __future__ import annotations
 
@@ -15,16 +15,20 @@ from .date_text import date_form, parse_dates, without_offsets
 
 Kind: TypeAlias = Literal["datetime", "cftime", "timedelta", "number", "label"]
 
-TICK_UNITS = {86400.0: "s", 86400e3: "ms", 86400e6: "us", 86400e9: "ns"}  # by the number in a day
+#: This gives NumPy's unit of time for each number of ticks in a day.
+TICK_UNITS = {86400.0: "s", 86400e3: "ms", 86400e6: "us", 86400e9: "ns"}
 
+#: This gives the days in a year for the calendars in which all years are equally long.
 _MODEL_YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+#: 1 January 1970 was a Thursday.
 _DAYS_FROM_MONDAY_TO_EPOCH = 3
+#: This is the leap day's place in the year, counted in days from 0.
 _FEBRUARY_29 = 59
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Where each time falls on the wall calendar."""
+    """The local date and time of day of each label."""
 
     day: NDArray[Any]  # counted from a Monday
     month: NDArray[Any]  # counted from January of year 0
@@ -33,22 +37,26 @@ class Calendar:
     time_of_day: Floats  # as a fraction
 
     def take(self, rows: Any) -> Calendar:
-        """The calendar of the times at ``rows``."""
+        """Return the calendar of the times at ``rows``."""
         return Calendar(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def time_of_year(self) -> Floats:
-        """The fraction of the year that has passed."""
+        """Return the fraction of the year that has passed at each time."""
         return (self.day_of_year + self.time_of_day) / self.days_in_year
 
     def common_day(self, period: int) -> NDArray[Any]:
-        """The day in a year of ``period`` days: a leap day counts as the day before it."""
+        """Return the day in a year of ``period`` days. A leap day counts as the day before it."""
         late = (self.days_in_year > period) & (self.day_of_year >= _FEBRUARY_29)
         return self.day_of_year - late
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Labels as ``ticks``: numbers that grow in step with time."""
+    """Labels as ``ticks``, which are numbers that grow in proportion to time.
+
+    ``ticks_per_day`` is None if their unit is unknown, and ``calendar`` is None unless they are
+    dates.
+    """
 
     kind: Kind
     ticks: NDArray[Any]
@@ -57,13 +65,13 @@ class Clock:
     year: float = 365.25  # the mean length, in days
 
     def take(self, rows: Any) -> Clock:
-        """The clock of ``labels[rows]``."""
+        """Return the clock of ``labels[rows]``."""
         calendar = self.calendar.take(rows) if self.calendar else None
         return replace(self, ticks=self.ticks[rows], calendar=calendar)
 
 
 def read_clock(labels: pd.Index, what: str) -> Clock | None:
-    """The times that ``labels`` stand for, or None if they are not times.
+    """Return the clock of ``labels``, or None if they are not times.
 
     ``what`` names the labels in messages. Missing times are refused.
     """
@@ -90,7 +98,7 @@ def read_clock(labels: pd.Index, what: str) -> Clock | None:
 
 
 def holds_dates(labels: pd.Index) -> bool:
-    """Whether these are dates, periods, date objects, or dates written as text."""
+    """Return whether these are dates, periods, date objects, or dates written as text."""
     if isinstance(labels, pd.MultiIndex):
         return False
     if isinstance(labels, pd.CategoricalIndex):
@@ -107,7 +115,7 @@ def holds_dates(labels: pd.Index) -> bool:
 
 
 def _plain(labels: pd.Index) -> pd.Index:
-    """The same labels in a NumPy-backed index of the narrowest type."""
+    """Return the same labels in a NumPy-backed index, with objects inferred to a dtype."""
     dtype = labels.dtype
     if isinstance(labels, pd.CategoricalIndex):
         return _plain(pd.Index(labels.to_numpy()))
@@ -131,6 +139,7 @@ def _is_cftime(labels: pd.Index) -> bool:
 
 
 def _as_dates(labels: pd.Index, what: str) -> pd.DatetimeIndex:
+    """Convert periods, text or date objects to a DatetimeIndex."""
     if isinstance(labels, pd.DatetimeIndex):
         return labels
     if isinstance(labels, pd.PeriodIndex):
@@ -158,7 +167,7 @@ def _ticks_per_day(times: NDArray[Any]) -> float:
 
 
 def _wall_times(labels: pd.Index, dates: pd.DatetimeIndex, what: str) -> pd.DatetimeIndex:
-    """``dates`` by the local clock. Labels that each have their own offset were read as UTC."""
+    """Return ``dates`` in local time. Labels that each have their own offset were read as UTC."""
     if dates.tz is None or isinstance(labels, pd.DatetimeIndex):
         return dates.tz_localize(None)
     if date_form(labels):
@@ -169,11 +178,11 @@ def _wall_times(labels: pd.Index, dates: pd.DatetimeIndex, what: str) -> pd.Date
 
 
 def date_clock(dates: pd.DatetimeIndex, local: pd.DatetimeIndex) -> Clock:
-    """The clock of ``dates``, which are ``local`` by the wall clock."""
+    """Return the clock of ``dates``, whose local times are ``local``."""
     wall = local.to_numpy()
     instants = dates.tz_convert(None).to_numpy() if dates.tz else wall
     per_day = _ticks_per_day(wall)
-    day, rest = np.divmod(wall.view(np.int64), int(per_day))
+    day, ticks_in_day = np.divmod(wall.view(np.int64), int(per_day))
     month = day.view("datetime64[D]").astype("datetime64[M]")
     year = month.astype("datetime64[Y]")
     new_year, next_year = (y.astype("datetime64[D]").view(np.int64) for y in (year, year + 1))
@@ -182,17 +191,18 @@ def date_clock(dates: pd.DatetimeIndex, local: pd.DatetimeIndex) -> Clock:
         month=_narrow(month.view(np.int64) + 1970 * 12),
         day_of_year=(day - new_year).astype(np.int16),
         days_in_year=(next_year - new_year).astype(np.int16),
-        time_of_day=rest / per_day,
+        time_of_day=ticks_in_day / per_day,
     )
     return Clock("datetime", instants.view(np.int64), per_day, calendar)
 
 
 def _narrow(counts: NDArray[Any]) -> NDArray[Any]:
-    """In half the memory, if they leave room for arithmetic."""
+    """Return the counts as int32, which halves their memory, if that leaves room for arithmetic."""
     return counts.astype(np.int32) if np.abs(counts).max(initial=0) < 2**24 else counts
 
 
 def _model_clock(labels: pd.Index, what: str) -> Clock:
+    """Return the clock of cftime dates, which may be in a climate model's calendar."""
     dates = labels.to_numpy()
     names = {getattr(date, "calendar", None) for date in dates}
     if len(names) > 1:

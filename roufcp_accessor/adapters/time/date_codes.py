@@ -1,4 +1,4 @@
-"""Periods as statistics offices and accounts write them: ``1990M01``, ``Q1 1990``, ``FY1940``."""
+"""Parse periods as statistics offices write them, such as ``1990M01``, ``Q1 1990``, ``FY1940``."""
 
 from __future__ import annotations
 
@@ -11,7 +11,13 @@ import pandas as pd
 from .date_parts import compose, month_number
 from .date_text import MONTH, is_split_year, sample_text
 
-_YEAR, _SHORT_YEAR, _GAP = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)", r"[-/:._ ]*"
+#: This captures a year of four digits.
+_YEAR = r"(?P<year>\d{4})"
+#: This captures a year of four digits or two.
+_SHORT_YEAR = r"'?(?P<year>\d{4}|\d\d)"
+#: This matches what may stand between two parts of a period.
+_GAP = r"[-/:._ ]*"
+#: These are the forms of period that are recognised, in the order in which they are tried.
 _FORMS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
@@ -27,16 +33,17 @@ _FORMS = [
         rf"[FCW]Y ?{_SHORT_YEAR}(?:[-/–]\d{{2,4}})?",
     )
 ]
+#: This matches a year such as 1940/41, and captures the first of the two.
 _SPLIT_YEAR = re.compile(rf"{_YEAR}[-/–](?:\d\d|\d{{4}})")
 
 
 def holds_codes(labels: pd.Index) -> bool:
-    """Whether most of the first labels are periods in one of these forms."""
+    """Return whether most of the first labels are periods in one of these forms."""
     return _form(labels) is not None
 
 
 def parse_codes(labels: pd.Index, what: str) -> pd.DatetimeIndex:
-    """The start of each label's period, for labels that ``holds_codes``; NaT where missing."""
+    """Return the start of each label's period, or NaT. The labels must pass ``holds_codes``."""
     form = _form(labels)
     assert form is not None
     codes, distinct = labels.factorize()
@@ -58,6 +65,7 @@ def parse_codes(labels: pd.Index, what: str) -> pd.DatetimeIndex:
 
 
 def _form(labels: pd.Index) -> re.Pattern[str] | None:
+    """Return the pattern that most of the first labels match, or None."""
     if isinstance(labels, pd.MultiIndex) or labels.dtype.kind not in "OU":
         return None
     sample = sample_text(labels[:1000])
@@ -70,7 +78,11 @@ def _form(labels: pd.Index) -> re.Pattern[str] | None:
 
 
 def _with_century(years: Any) -> Any:
-    """Years in full. A record of two-digit years starts after the longest gap between them."""
+    """Return the years with four digits.
+
+    A record of two-digit years is taken to start after the longest gap between them, in 1940 to
+    2039.
+    """
     short = np.unique(years[years < 100])
     if len(short) == 0:
         return years

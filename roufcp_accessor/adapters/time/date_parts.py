@@ -1,4 +1,4 @@
-"""Dates that come in parts, such as a year and a month."""
+"""Build dates from their parts, such as a year and a month."""
 
 from __future__ import annotations
 
@@ -17,9 +17,12 @@ from .names import PARTS, meaning
 LIKELY_YEARS = (1600, 2400)
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+#: This matches the name of a month, with any point after it.
 _MONTH_NAME = re.compile(rf"{MONTH}\.?", re.IGNORECASE)
+#: This matches a whole number, which may follow a letter for month, quarter or week.
 _NUMBER = re.compile(r"[MQW]?(\d+(?:\.0*)?)", re.IGNORECASE)
-#: Each part's first and last value, and its length in months or in seconds.
+#: This gives each part's first and last value, its length in months, and its length in seconds. One
+#: of the two lengths is 0.
 _SIZES = {
     "year": (0, 9999, 12, 0),
     "quarter": (1, 4, 3, 0),
@@ -31,7 +34,8 @@ _SIZES = {
     "minute": (0, 59, 0, 60),
     "second": (0, 60, 0, 1),
 }
-#: The parts that make a date, with any number left off the end. The fullest comes first.
+#: Each scheme lists parts that make a date, and any may be left off its end. The fullest comes
+#: first.
 _SCHEMES = (
     ("year", "month", "day", "hour", "minute", "second"),
     ("year", "day of year", "hour", "minute", "second"),
@@ -41,7 +45,7 @@ _SCHEMES = (
 
 
 def compose(parts: Mapping[str, NDArray[Any]]) -> NDArray[np.datetime64]:
-    """The dates that have these parts; NaT where there is none. Weeks are those of ISO 8601."""
+    """Return the dates that have these parts, or NaT where invalid. Weeks follow ISO 8601."""
     count = len(parts["year"])
     months, seconds = np.full(count, -1970 * 12), np.zeros(count, np.int64)
     valid = np.ones(count, bool)
@@ -61,20 +65,20 @@ def compose(parts: Mapping[str, NDArray[Any]]) -> NDArray[np.datetime64]:
 
 
 def fits(part: str, values: NDArray[Any]) -> NDArray[np.bool_]:
-    """Which of ``values`` this part of a date can take."""
+    """Flag the ``values`` that this part of a date can take."""
     first, last, _, _ = _SIZES[part]
     return (values >= first) & (values <= last) & (values == np.floor(values))
 
 
 def month_number(label: Any) -> int | None:
-    """From 1 to 12, if ``label`` is the name of a month."""
+    """Return the number of the month that ``label`` names, from 1 to 12, or None."""
     if isinstance(label, str) and _MONTH_NAME.fullmatch(label.strip()):
         return _MONTHS.index(label.strip()[:3].lower()) + 1
     return None
 
 
 def part_numbers(labels: pd.Index) -> NDArray[np.float64]:
-    """Labels such as ``3``, ``"03"``, ``"Q3"`` or ``"March"`` as numbers; NaN for others."""
+    """Return labels such as 3, "03", "Q3" or "March" as numbers, and others as NaN."""
     if labels.dtype.kind in "iuf":
         return labels.to_numpy(dtype=np.float64, na_value=np.nan)
     codes, distinct = labels.factorize()
@@ -84,7 +88,10 @@ def part_numbers(labels: pd.Index) -> NDArray[np.float64]:
 
 
 def join_parts(levels: pd.MultiIndex, what: str) -> pd.DatetimeIndex:
-    """The dates whose parts are these levels, NaT where one is missing; or else a ValueError."""
+    """Return the dates whose parts are these levels, with NaT where a part is missing.
+
+    Levels that are not the parts of valid dates raise a ValueError.
+    """
     columns = [levels.get_level_values(i) for i in range(levels.nlevels)]
     named = dict(zip(_parts(columns), columns, strict=True))
     scheme = max((_leading(scheme, named) for scheme in _SCHEMES), key=len)
@@ -106,25 +113,27 @@ def join_parts(levels: pd.MultiIndex, what: str) -> pd.DatetimeIndex:
 
 
 def part_names(levels: pd.MultiIndex) -> tuple[str, ...]:
-    """The part of a date that each level is; nothing unless all are."""
+    """Return the part of a date that each level is, or () unless all of them are parts."""
     parts = _parts([levels.get_level_values(i) for i in range(levels.nlevels)])
     return tuple(map(str, parts)) if "year" in parts and None not in parts else ()
 
 
 def _parts(columns: list[pd.Index]) -> list[str | None]:
+    """Return the part of a date that each column is. A day without a month is a day of the year."""
     parts = [_part(column, place) for place, column in enumerate(columns)]
     return ["day of year" if part == "day" and "month" not in parts else part for part in parts]
 
 
 def _leading(scheme: tuple[str, ...], present: Mapping[Any, Any]) -> tuple[str, ...]:
+    """Return the parts of ``scheme`` up to the first that is not present."""
     return scheme[: next((i for i, part in enumerate(scheme) if part not in present), None)]
 
 
 def _part(labels: pd.Index, place: int) -> str | None:
-    """The part of a date that ``labels`` are, by their name or else by their place and values."""
-    said = meaning(labels.name)
-    if said in PARTS:
-        return said
+    """Identify the part of a date that ``labels`` are, by name or else by place and values."""
+    name_means = meaning(labels.name)
+    if name_means in PARTS:
+        return name_means
     distinct = labels.dropna().unique()
     if len(distinct) == 0:
         return None
@@ -135,7 +144,7 @@ def _part(labels: pd.Index, place: int) -> str | None:
     numbers = part_numbers(distinct)
     if place == 0 and LIKELY_YEARS[0] <= numbers.min() <= numbers.max() <= LIKELY_YEARS[1]:
         return "year"
-    if labels.name is None or said is not None:  # twelve stations are not months
+    if labels.name is None or name_means is not None:  # twelve stations are not months
         for part, its_place, count in (("month", 1, 12), ("day", 2, 31)):
             if place == its_place and set(numbers) == set(range(1, count + 1)):
                 return part

@@ -1,4 +1,4 @@
-"""Dates that are held as text."""
+"""Recognise and parse dates that are held as text."""
 
 from __future__ import annotations
 
@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+#: This matches an optional time of day after a date, with any time zone.
 _TIME = r"(?:[T ,]+\d{1,2}(?::?\d\d){0,2}(?:[.,]\d+)?\s*(?:[AP]M|Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
+#: This matches the English name of a month, in full or shortened.
 MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]?|[a-z]*(?:ary|ch|il|ust|ber))"
+#: These are the forms of date that are recognised, in the order in which they are tried.
 _FORMS = {
     name: re.compile(pattern, re.IGNORECASE)
     for name, pattern in {
@@ -23,13 +26,16 @@ _FORMS = {
         "named month": rf"(?:\d{{1,4}}[-/ ]?)?{MONTH}[-/ .]*(?:\d\d?,? )?\d{{2,4}}{_TIME}",
     }.items()
 }
+#: This matches a time that ends in an offset from UTC, and captures it without the offset.
 _OFFSET = re.compile(r"(\d[T ]\d[\d:.,]*) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
-_SAMPLE = 25
-_CURE = "Parse them first, with pd.to_datetime(..., format=...)."
+#: The form of a column is judged from so many values, which is quick and outvotes a stray one.
+_SAMPLE_SIZE = 25
+#: This ends a message about ambiguous dates.
+_ADVICE = "Parse them first, with pd.to_datetime(..., format=...)."
 
 
 def date_form(values: Iterable[Any]) -> str | None:
-    """The way of writing dates that most of the first values follow, if there is one."""
+    """Return the name of the form of date that most of the first values have, or None."""
     sample = sample_text(values)
     if is_split_year(sample):
         return None
@@ -40,13 +46,13 @@ def date_form(values: Iterable[Any]) -> str | None:
 
 
 def sample_text(values: Iterable[Any]) -> list[str]:
-    """The first few values that are text."""
+    """Return the first few values that are text and not blank."""
     texts = (value.strip() for value in values if isinstance(value, str))
-    return list(itertools.islice(filter(None, texts), _SAMPLE))
+    return list(itertools.islice(filter(None, texts), _SAMPLE_SIZE))
 
 
 def is_split_year(sample: list[str]) -> bool:
-    """Whether these are years such as 1940/41. One alone, such as 2001/02, may be a month."""
+    """Return whether these are years such as 1940/41. One or two like 2001/02 may be months."""
     matches = [re.fullmatch(r"(\d{4})[-/–](?:\d\d)?(\d\d)", text) for text in set(sample)]
     split = [m for m in matches if m and (int(m[1]) + 1) % 100 == int(m[2])]
     only_months = all(1 <= int(m[2]) <= 12 for m in split)
@@ -81,17 +87,19 @@ def parse_dates(labels: pd.Index, form: str, what: str) -> pd.DatetimeIndex:
 
 
 def without_offsets(labels: pd.Index) -> pd.Index:
-    """The local times of dates that are written with their offset from UTC."""
+    """Return dates that are written as text without their offsets from UTC."""
     return pd.Index([_OFFSET.sub(r"\1", str(label).strip()) for label in labels], dtype=object)
 
 
 def _parse(text: pd.Index, pattern: str) -> pd.DatetimeIndex:
+    """Parse text by a format of ``pd.to_datetime``, with NaT where that fails."""
     # Offsets differ across a clock change, and only UTC holds them all.
     utc = bool(_OFFSET.search(text[0]))
     return pd.DatetimeIndex(pd.to_datetime(text, format=pattern, errors="coerce", utc=utc))
 
 
 def _iso(text: pd.Index) -> pd.DatetimeIndex:
+    """Parse dates that begin with the year."""
     dates = _parse(text, "ISO8601")
     if not dates.hasnans:
         return dates
@@ -105,17 +113,19 @@ def _iso(text: pd.Index) -> pd.DatetimeIndex:
 
 
 def _named_month(text: pd.Index, what: str) -> pd.DatetimeIndex:
+    """Parse dates such as "31 Jan 2012"."""
     if re.search(r"\d{4}", text[0]):
         return pd.DatetimeIndex(_parse(text, "mixed").where(text.str.contains(r"\d{4}")))
     if len(re.findall(r"\d+", text[0])) < 2:
         raise ValueError(
             f"{what} holds ambiguous dates such as {text[0]!r}: the number could be a day or a "
-            f"year. {_CURE}"
+            f"year. {_ADVICE}"
         )
     return _check_century(_parse(text, "mixed"), text, what)
 
 
 def _day_or_month_first(text: pd.Index, what: str) -> pd.DatetimeIndex:
+    """Parse dates such as 31/01/2012, if only one order of the parts fits all of them."""
     parts = text.str.extract(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)(?!\d)[T ,]*(.*)$")
     first, second, year, time = (parts[i] for i in range(4))
     short = bool((year.str.len() == 2).any())

@@ -1,13 +1,14 @@
-"""What the name of a column, an index or a coordinate says about its values."""
+"""Read what the name of a column, an index or a coordinate says about its values."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Hashable
 
-#: The parts of a date, from the longest to the shortest.
+#: These are the parts of a date, from the longest to the shortest.
 PARTS = ("year", "quarter", "month", "week", "day of year", "day", "hour", "minute", "second")
 
+#: This gives the meaning of each word that names a time or a row number, in several languages.
 _MEANINGS = {
     word: meaning
     for meaning, words in {
@@ -27,15 +28,17 @@ _MEANINGS = {
     }.items()
     for word in words.split()
 }
+#: These words may stand in a name without changing its meaning, as in "fiscal year".
 _QUALIFIER = re.compile(
     r"fiscal|financial|water|calendar|decimal|dec|frac|fraction(al)?|model|obs|observation|ref"
     r"|report|sample|valid|start|end|unix|epoch|excel|serial|iso|utc|local|ce|ad|bp|b2k|ka|s|ms"
     r"|id|key|code|no|num|number|counter"
 )
-#: Words that mark an age, wherever they stand in a name.
+#: These words mark an age, wherever they stand in a name.
 _AGE = re.compile(r"ages?|b2k|ago|(cal)?(k?yrs?|k?a|y)?bp")
-#: Units of age. Some are written alike for other things, so the case counts.
+#: These are units of age. The case counts, since "Ma" is an age and "mA" a current.
 _AGE_UNITS = re.compile(r"(cal )?(ka|kya|kyrs?|Ma|[Mm]ya|Ga)|(k?yrs?|years) before .*")
+#: This gives the unit of time for each way of writing it.
 _UNITS_OF_TIME = {
     word: unit
     for unit, words in {
@@ -52,26 +55,27 @@ _UNITS_OF_TIME = {
 
 
 def unit_named(name: Hashable) -> str | None:
-    """The unit of time that the numbers of an axis of this name, or in these units, count."""
+    """Return the unit of time that an axis' name or units give, or None."""
     return "year" if meaning(name) == "year" else _UNITS_OF_TIME.get(str(name).lower())
 
 
 def is_age(name: Hashable) -> bool:
-    """Whether an axis of this name, or in these units, may count back from the present."""
+    """Return whether an axis of this name, or in these units, may count back from the present."""
     if not isinstance(name, str):
         return False
     words = _words(name)
-    rest = " ".join(re.split(r"[\s_()\[\]]+", name)).strip()
-    rest = re.sub(r"(?i)^(time|t|years?) (?!before)", "", rest)
-    return any(map(_AGE.fullmatch, words)) or bool(_AGE_UNITS.fullmatch(rest))
+    units = " ".join(re.split(r"[\s_()\[\]]+", name)).strip()
+    units = re.sub(r"(?i)^(time|t|years?) (?!before)", "", units)
+    return any(map(_AGE.fullmatch, words)) or bool(_AGE_UNITS.fullmatch(units))
 
 
 def _words(name: str) -> list[str]:
+    """Split a name into words in lower case, also where it is written in camel case."""
     return re.findall(r"b2k|[^\W\d_]+|#|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def meaning(name: Hashable) -> str | None:
-    """One of ``PARTS``, ``"date"``, ``"time"``, ``"age"`` or ``"counter"``; None for other names.
+    """Return what a name means: one of ``PARTS``, "date", "time", "age" or "counter", or None.
 
     The whole name must say so: ``Fiscal Year`` does, and ``sales per year`` does not.
     """

@@ -1,4 +1,4 @@
-"""How long it is from one time of an axis to another."""
+"""Measure how long it is from one time of an axis to another."""
 
 from __future__ import annotations
 
@@ -17,12 +17,13 @@ from .date_numbers import in_years
 from .date_parts import part_names
 from .names import unit_named
 
+#: This gives the days in each unit in which durations are reported, longest first.
 DAYS = {"year": 365.25, "day": 1.0, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
 
 
 @dataclass(frozen=True)
 class TimeScale:
-    """What it takes to read a result's times and durations, as far as it is known."""
+    """The unit and sampling step of a result's times and durations, as far as they are known."""
 
     unit: str | None = None  # of durations that are numbers, and of ``step``
     step: float = math.nan  # the sampling step
@@ -31,19 +32,23 @@ class TimeScale:
 
     @classmethod
     def of(cls, ruler: Ruler, labels: pd.Index) -> TimeScale:
-        """For these labels, but for the step."""
+        """Return the scale of these labels, with the sampling step left unknown."""
         parts = part_names(labels) if isinstance(labels, pd.MultiIndex) else ()
         return cls(ruler.unit or unit_named(labels.name), parts=parts)
 
     @classmethod
     def recorded(cls, attrs: Mapping[Any, Any]) -> TimeScale:
-        """As a result's ``attrs`` have it."""
+        """Return the scale that a result's ``attrs`` record."""
         parts = attrs.get("roufcp_time_parts")
         step = float(attrs.get("roufcp_time_step", math.nan))
         return cls(attrs.get("roufcp_time_unit"), step, tuple(parts.split(", ")) if parts else ())
 
     def attrs(self, slopes: bool) -> dict[str, Any]:
-        """For a result. Only slopes need the step, and pd.concat drops attrs that differ."""
+        """Return the attributes that record this scale in a result.
+
+        The step is recorded only for ``slopes``, which need it, because ``pd.concat`` drops all
+        attributes if they differ.
+        """
         attrs = {"roufcp_time_unit": self.unit, "roufcp_time_parts": ", ".join(self.parts)}
         step = {"roufcp_time_step": float(self.step)} if slopes and self.step > 0 else {}
         return {name: value for name, value in attrs.items() if value} | step
@@ -51,7 +56,7 @@ class TimeScale:
 
 @dataclass(frozen=True, eq=False)
 class Ruler:
-    """Measures between places in ``clock``, or counts rows if there is none.
+    """Measures the time between positions in ``clock``, or counts rows if there is no clock.
 
     ``unit`` is "year" on dates, "day" on timedeltas, and None on an axis without units.
     """
@@ -61,7 +66,7 @@ class Ruler:
 
     @classmethod
     def of(cls, clock: Clock | None, timing: Clock | None) -> Ruler:
-        """For labels that read as ``clock``, and stand for the times of ``timing``."""
+        """Return the ruler for an axis with this ``clock`` and ``timing``, as in ``Axis``."""
         if timing is None or timing.ticks_per_day is None:
             return cls(timing)
         if clock is not None and in_years(clock, timing):
@@ -69,7 +74,10 @@ class Ruler:
         return cls(timing, "day" if timing.calendar is None else "year")
 
     def lengths(self, first: Ints, last: Ints) -> Floats:
-        """In ``unit``. From a date to its anniversary is a whole number of years."""
+        """Return the times from ``first`` to ``last``, in ``unit``.
+
+        From a date to its anniversary is a whole number of years.
+        """
         lengths, clock = self._ticks(first, last).astype(np.float64), self.clock
         if clock is None or clock.ticks_per_day is None:
             return lengths
@@ -83,11 +91,11 @@ class Ruler:
         return np.where(whole, years, lengths / clock.year)
 
     def steps(self, first: Ints, last: Ints, count: Floats) -> Floats:
-        """The sampling steps of series that have ``count`` of them between these places."""
+        """Return the sampling step of series that take ``count`` steps from first to last."""
         return self.lengths(first, last) / np.where(count > 0, count, np.nan)
 
     def durations(self, first: Ints, last: Ints, resolution: str) -> NDArray[Any]:
-        """As timedeltas of this ``resolution`` where the times have them; else ``lengths``."""
+        """Return timedeltas of this ``resolution``, or ``lengths`` if the labels are numbers."""
         if self.clock is None or self.clock.kind == "number" or not self.clock.ticks_per_day:
             return self.lengths(first, last)
         ticks, unit = self._ticks(first, last), TICK_UNITS[self.clock.ticks_per_day]
@@ -105,6 +113,6 @@ class Ruler:
 
 
 def unit_for(days: Any) -> tuple[str, float]:
-    """The unit in which durations of so many days read best, and its length in days."""
+    """Return the unit in which durations of so many days read best, and its length in days."""
     longest = np.nanmax(np.abs(days), initial=0.0)
     return next((u for u in DAYS.items() if longest >= 2 * u[1]), ("second", DAYS["second"]))

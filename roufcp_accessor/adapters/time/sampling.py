@@ -1,4 +1,4 @@
-"""The sampling step of many series at once, and their times counted in that step."""
+"""Find the sampling step of many series at once, and count their times in that step."""
 
 from __future__ import annotations
 
@@ -11,10 +11,14 @@ from numpy.typing import NDArray
 from ...core.contract import Floats, Ints
 from .clock import Calendar, Clock
 
-_JITTER = 0.25  # a gap this near a whole number of steps is that number
-_LONG_GAP = 10  # steps; a record with many such gaps has more than one sampling rate
-_ODD_SHARE = 0.2  # of the gaps may be long or fractional in an even record
-_CELLS = 2**16  # worked on at a time, to stay in the processor's cache
+#: A gap within this fraction of a step of a whole number of steps is rounded to that number.
+_JITTER = 0.25
+#: A gap of more steps than this is long. A record with many has more than one sampling rate.
+_LONG_GAP = 10
+#: A record counts as even if at most this share of its gaps are long or fractional.
+_ODD_SHARE = 0.2
+#: So many times are worked on at once, so that they stay in the processor's cache.
+_TIMES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -27,15 +31,16 @@ class Sampling:
     business: NDArray[np.bool_]  # steps are counted in weekdays
 
     def take(self, rows: Any) -> Sampling:
-        """The sampling of the series at ``rows``."""
+        """Return the sampling of the series at ``rows``."""
         return Sampling(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 def find_sampling(clock: Clock | None, times: Ints) -> Sampling:
     """Work out how each series was sampled.
 
-    ``times`` has a row per series of places in ``clock``, in time order. A short series repeats
-    its last time to fill the row. With no clock, every series is even.
+    ``times`` has a row for each series, which holds its positions in ``clock`` in time order. A
+    short series repeats its last time to fill the row. With no clock, every series is evenly
+    spaced.
     """
     count, length = times.shape
     flags = np.zeros((2, count), dtype=bool)
@@ -47,7 +52,7 @@ def find_sampling(clock: Clock | None, times: Ints) -> Sampling:
         sampling.steps[:] = np.arange(length)
         sampling.step[:] = tick / (clock.ticks_per_day or np.nan)
         return sampling
-    batch = max(1, _CELLS // length)
+    batch = max(1, _TIMES_AT_ONCE // length)
     for start in range(0, count, batch):
         rows = slice(start, start + batch)
         _fill(sampling.take(rows), clock, times[rows])
@@ -55,12 +60,13 @@ def find_sampling(clock: Clock | None, times: Ints) -> Sampling:
 
 
 def _only_gap(ticks: NDArray[Any]) -> float:
-    """The gap between these times if it never varies, or else 0."""
+    """Return the gap between these times if it never varies, or else 0."""
     gaps = ticks[1:] - ticks[:-1]
     return float(gaps[0]) if gaps[0] > 0 and (gaps == gaps[0]).all() else 0.0
 
 
 def _fill(out: Sampling, clock: Clock, times: Ints) -> None:
+    """Write the sampling of some series into ``out``."""
     ticks = clock.ticks[times]
     if ticks.dtype.kind == "i":
         ticks = ticks.view(np.uint64)  # a gap may exceed the signed range
@@ -68,6 +74,7 @@ def _fill(out: Sampling, clock: Clock, times: Ints) -> None:
     if clock.ticks_per_day:
         out.step[:] = step / clock.ticks_per_day
     if clock.calendar and clock.kind != "number":  # decimal years have no months or weekends
+        # Steps of over 20 days may be months, and steps of about a day may be weekdays.
         _count_months(out, gaps, clock, times, np.flatnonzero((out.step > 20) & ~exact))
         _count_weekdays(out, gaps, clock.calendar, times, np.flatnonzero(abs(out.step - 1) < 0.1))
     np.cumsum(gaps, axis=1, out=out.steps[:, 1:])
@@ -88,8 +95,8 @@ def _count_months(out: Sampling, gaps: Floats, clock: Clock, times: Ints, rows: 
 def _count_weekdays(
     out: Sampling, gaps: Floats, calendar: Calendar, times: Ints, rows: Any
 ) -> None:
-    """Count in weekdays those of ``rows`` that pass over every weekend."""
-    early = calendar.day[times[rows, :14]] % 7  # rules out most rows at little cost
+    """Count in weekdays those of ``rows`` that skip every weekend."""
+    early = calendar.day[times[rows, :14]] % 7  # The first two weeks rule out most rows cheaply.
     rows = rows[(early < 5).all(axis=1)]
     if len(rows) == 0:
         return
@@ -103,10 +110,10 @@ def _count_weekdays(
 
 
 def _in_steps(gaps: NDArray[Any]) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """Gaps in steps, the step, and whether each row is exactly on a grid.
+    """Return the gaps counted in steps, the step, and whether each row lies exactly on a grid.
 
-    The step is the commonest short gap, so that absent rows do not lengthen it; in an uneven
-    record it is the median gap. A gap of 0 is padding and counts as one step.
+    The step is the typical short gap, so that absent rows do not lengthen it. In an uneven record
+    it is the median gap. A gap of 0 is padding and counts as one step.
     """
     gaps = gaps.astype(np.float64)
     step = gaps.max(axis=1)
@@ -119,6 +126,7 @@ def _in_steps(gaps: NDArray[Any]) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     ranked = np.sort(gaps, axis=1)
     skip = np.count_nonzero(padding, axis=1)
     count = gaps.shape[1] - skip
+    # The step is the median of the gaps within half to one and a half times the 20% quantile.
     short = ranked[rows, np.minimum(skip + count // 5, last)][:, None]
     low, high = (np.count_nonzero(ranked <= bound * short, axis=1) for bound in (0.5, 1.5))
     step = ranked[rows, np.minimum((low + high) // 2, last)]
@@ -135,5 +143,5 @@ def _in_steps(gaps: NDArray[Any]) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         real = np.where(padding[uneven], np.inf, gaps[uneven])
         step[uneven] = np.sort(real, axis=1)[np.arange(len(real)), count[uneven] // 2]
         whole[uneven] = np.where(padding[uneven], 1, real / step[uneven, None])
-    # Bounded, so that the running sum grows at every observation.
+    # The bounds make the running sum grow at every observation, in spite of rounding.
     return np.clip(whole, 1e-3, 1e9, out=whole), step, ~error.any(axis=1)

@@ -1,8 +1,11 @@
-"""DataArrays and Datasets. ``verbs`` is the entrance.
+"""The adapter for DataArrays and Datasets. Start reading at ``verbs``.
 
-In: ``cf``, ``grid``, ``chunks``; then ``cells`` runs the engine.
-Out: ``cell_rows``, ``fields`` with their ``stored_labels``, ``output``, or ``answers`` for the
-three questions; ``results`` reads that back.
-``places`` reads where the cells lie.
-May import ``adapters.time``, the shared adapters, ``options`` and ``core``.
+``grid`` takes an object apart, with ``cf`` for its conventions, and ``known`` adds its side inputs.
+``cells`` runs the engine on every cell, with ``chunks`` for lazy data.
+
+``cell_rows`` holds what was found as one array. ``fields`` and ``stored_labels`` make variables of
+that, and ``output`` builds the result, or ``answers`` for ``trend``, ``effect`` and ``emergence``.
+``results`` reads such a result when a user hands it back. ``places`` reads where the cells lie.
+
+This package may import the shared adapters, ``options`` and ``core``.
 """

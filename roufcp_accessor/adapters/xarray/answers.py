@@ -1,4 +1,4 @@
-"""The Dataset that ``trend``, ``effect`` or ``emergence`` gives for a grid."""
+"""Build the Dataset that ``trend``, ``effect`` or ``emergence`` returns for a grid."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from .fields import quotient, summary_fields
 from .grid import Grid
 from .stored_labels import Labels, axis_labels, numbers
 
+#: This gives the ``long_name`` attribute of each field.
 _LONG_NAMES = {
     "rate": "trend over the whole record",
     "magnitude": "mean effect of the event",
@@ -29,18 +30,22 @@ _LONG_NAMES = {
     "direction": "1 for a rise, -1 for a fall",
     "probability": "probability that the change has emerged by the end",
 }
+#: This gives the ``long_name`` of the field ``percent``, which depends on the question.
 _PERCENT = {"trend": "trend as a percentage of the level", "effect": "effect as a percentage"}
 
 
 def span_of(verb: str, grid: Grid, options: Options) -> Ints | None:
-    """The places in time order at which the question's span starts and stops."""
+    """Return the positions in time order at which the question's span starts and stops."""
     if verb == "trend":
         return None
     return np.array([np.sum(questions.rows_in_span(verb, [grid.axis.labels], options), axis=1)])
 
 
 def dataset(verb: str, grid: Grid, tables: dict[Hashable, Any], options: Options) -> xr.Dataset:
-    """From a table for each of the grid's arrays, whose rows end with the ``ANSWER`` fields."""
+    """Return the answer, from a table of ``cell_rows`` for each of the grid's arrays.
+
+    Each row of those tables ends with the ``ANSWER`` fields.
+    """
     labels, units = axis_labels(grid.axis, grid.axis_attrs), output.watched_units(grid, options)
     per = grid.axis.ruler.unit or labels.attrs.get("units", "1")
     percent = quotient("percent", per) if verb == "trend" else "percent"
@@ -84,6 +89,7 @@ def dataset(verb: str, grid: Grid, tables: dict[Hashable, Any], options: Options
 
 
 def _field(verb: str, name: str, ruler: Ruler, convert: Labels | None, table: Floats) -> Any:
+    """Return one field of the answer from a table in memory. Times become labels."""
     logged = cell_rows.cell_field(table, "scale") == 1
     values = questions.field(verb, name, table[..., cell_rows.width(0) :], logged, ruler.lengths)
     return np.asarray(values if convert is None else convert(values))

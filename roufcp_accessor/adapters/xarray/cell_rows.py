@@ -1,7 +1,7 @@
-"""The engine's findings as one row of floats per cell, so that a chunk's result is one array.
+"""Hold the engine's results as one row of floats per cell, so that a chunk gives one array.
 
-A row holds the ``DESCRIBED`` fields, then ``slots`` values of each ``CHANGE`` field, strongest
-change first. Slots that are not used hold NaN.
+A row holds the ``DESCRIBED`` fields, and then ``slots`` values of each ``CHANGE`` field, strongest
+change first. Slots that are not used hold NaN. An array of such rows is called a table here.
 """
 
 from __future__ import annotations
@@ -17,17 +17,19 @@ from ...core.contract import CHANGE, Floats, Found, Status
 from ...core.fdr import benjamini_hochberg
 from ..overall import DESCRIBED, undescribed
 
+#: A row has one value for each of these fields.
 CELL_FIELDS: tuple[str, ...] = DESCRIBED.names or ()
+#: A row has one value in each slot for each of these fields.
 CHANGE_FIELDS = tuple(name for name in CHANGE.names or () if name != "series")
 
 
 def width(slots: int) -> int:
-    """The length of a row."""
+    """Return the length of a row that has so many slots."""
     return len(CELL_FIELDS) + len(CHANGE_FIELDS) * slots
 
 
 def pack(found: Found, slots: int) -> Floats:
-    """The ``(series, width)`` table of these findings."""
+    """Return the ``(series, width)`` table for the changes and summaries in ``found``."""
     table = np.full((len(found.summary), width(slots)), np.nan)
     summary = undescribed(found.summary)
     for column, name in enumerate(CELL_FIELDS):
@@ -40,14 +42,14 @@ def pack(found: Found, slots: int) -> Floats:
 
 
 def cell_field(table: Any, name: str, convert: Callable[[Floats], NDArray[Any]] = np.array) -> Any:
-    """One of the ``CELL_FIELDS`` of a table, eager or lazy, shaped ``(*cells)``."""
+    """Return one of the ``CELL_FIELDS`` of a NumPy or dask table, shaped ``(*cells)``."""
     return over_rows(partial(_take, CELL_FIELDS.index(name), convert), table, name, None)
 
 
 def field(
     table: Any, name: str, slots: int, convert: Callable[[Floats], NDArray[Any]] = np.array
 ) -> Any:
-    """Likewise one of the ``CHANGE_FIELDS``, shaped ``(*cells, slots)``."""
+    """Return one of the ``CHANGE_FIELDS`` of a NumPy or dask table, shaped ``(*cells, slots)``."""
     first = _first_column(name, slots)
     return over_rows(partial(_take, slice(first, first + slots), convert), table, name, slots)
 
@@ -60,15 +62,19 @@ def derived(
     ramp: str = "",
     size: str = "magnitude",
 ) -> Any:
-    """A field that is a function of each change's onset, end and magnitude.
+    """Return a field that is a function of each change's onset, end and magnitude.
 
-    ``ramp`` is the prefix of another onset and end, and ``size`` stands in for the magnitude.
+    ``ramp`` is a prefix that selects another onset and end, such as "short_". ``size`` names the
+    field that is passed as the magnitude.
     """
     return over_rows(partial(_derive, function, slots, ramp, size), table, name, slots)
 
 
 def significant(table: Any, family: list[Any], rate: float) -> Any:
-    """Which cells of ``table`` are discoveries among all the cells of the tables in ``family``."""
+    """Flag the cells of ``table`` that are significant at a false discovery ``rate``.
+
+    The Benjamini-Hochberg procedure is applied to all the cells of the tables in ``family``.
+    """
     p_values = [over_rows(_tested_p, member, "tested", None) for member in family]
     if isinstance(table, np.ndarray):
         cutoff = _cutoff(rate, np.concatenate([np.ravel(p) for p in p_values]))
@@ -102,12 +108,13 @@ def _derive(
 
 
 def _tested_p(table: Floats) -> Floats:
+    """Return each cell's ``p_any``, with NaN where the cell was not searched."""
     searched = table[..., CELL_FIELDS.index("status")] == Status.OK
     return np.where(searched, table[..., CELL_FIELDS.index("p_any")], np.nan)
 
 
 def _cutoff(rate: float, p: Floats) -> Floats:
-    """The largest p-value that is a discovery, or -1."""
+    """Return the largest p-value that is a discovery, or -1 if there is none."""
     return np.asarray(p[benjamini_hochberg(p, rate)].max(initial=-1.0))
 
 

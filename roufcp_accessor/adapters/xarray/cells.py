@@ -31,7 +31,7 @@ from . import cell_rows
 from .chunks import read_after, whole_series
 from .grid import Arrays
 
-#: Is told the ``SUMMARY`` records of each search.
+#: Such a function is called with the ``SUMMARY`` records of each search, to warn of them.
 Listener = Callable[[NDArray[np.void]], None]
 
 
@@ -53,7 +53,7 @@ class Job:
         return np.int64 if self.verb == "segments" else np.float64
 
     def shape(self, channels: int, length: int) -> tuple[int, ...]:
-        """The shape of one cell's result."""
+        """Return the shape of one cell's result."""
         if self.verb in workers.SEARCHES:
             return (cell_rows.width(self.slots),)
         if self.verb in QUESTIONS:
@@ -69,16 +69,17 @@ class Job:
 def eager(
     arrays: Arrays, job: Job, listener: Listener, spans: Any, progress: bool | str
 ) -> NDArray[Any]:
-    """The result for arrays in memory, of shape ``(*cells, *job.shape(...))``.
+    """Return the result for arrays in memory, of shape ``(*cells, *job.shape(...))``.
 
-    ``spans`` are those of the cells' changes, or None if they are to be searched for.
+    ``spans`` holds the cells' changes as ``results.spans`` gives them, or is None to search for
+    them.
     """
     run, pool = partial(workers.run, progress=progress), _pool(arrays, job, spans)
     return _compute(run, job, listener, arrays.values, *arrays.known, spans, pool)
 
 
 def lazy(arrays: Arrays, job: Job, listener: Listener | None, spans: Any) -> Any:
-    """The same for dask arrays, with one run of the engine for each chunk."""
+    """Return what ``eager`` would as a dask array, with one run of the engine for each chunk."""
     import dask.array
 
     *cells, channels, length = arrays.values.shape
@@ -87,8 +88,8 @@ def lazy(arrays: Arrays, job: Job, listener: Listener | None, spans: Any) -> Any
     new = {len(cells) + number: size for number, size in enumerate(shape)}
     inputs: list[Any] = []
     for number, array in enumerate(chunked):
-        own = (*kept, max(new) + 2 * number + 1, max(new) + 2 * number + 2)
-        inputs += [array, None if array is None else own]
+        indices = (*kept, max(new) + 2 * number + 1, max(new) + 2 * number + 2)
+        inputs += [array, None if array is None else indices]
     return dask.array.blockwise(
         partial(_compute, workers.call, job, listener),
         (*kept, *new),
@@ -103,7 +104,7 @@ def lazy(arrays: Arrays, job: Job, listener: Listener | None, spans: Any) -> Any
 
 
 def search(arrays: Arrays, job: Job, progress: bool | str) -> Found:
-    """What a search finds, now even if the arrays are lazy. Series count along the cells."""
+    """Search now, even if the arrays are lazy. Series are numbered along the flattened cells."""
     if not arrays.lazy or not arrays.values.size:
         run, pool = partial(workers.run, progress=progress), _pool(arrays, job, None)
         return _search(run, job, pool, arrays.values, *arrays.known)
@@ -115,19 +116,19 @@ def search(arrays: Arrays, job: Job, progress: bool | str) -> Found:
     task = dask.delayed(partial(_search, workers.call, job), pure=False)
     blocks = [x if x is None else x.to_delayed().ravel() for x in (array, *known)]
     each = ([x if x is None else x[k] for x in blocks] for k in range(array.npartitions))
-    parts = dask.compute(*(task(pool, *own) for own in each))
+    parts = dask.compute(*(task(pool, *chunk) for chunk in each))
     flat = np.arange(math.prod(array.shape[:-2])).reshape(array.shape[:-2])
     numbers = [flat[at[:-2]].ravel() for at in slices_from_chunks(array.chunks)]
     changes = np.concatenate([part.changes for part in parts])
     changes["series"] = np.concatenate(
-        [own[part.changes["series"]] for own, part in zip(numbers, parts, strict=True)]
+        [series[part.changes["series"]] for series, part in zip(numbers, parts, strict=True)]
     )
     summary = np.concatenate([part.summary for part in parts])[np.concatenate(numbers).argsort()]
     return Found(summary, changes[changes["series"].argsort(kind="stable")])
 
 
 def engine_input(job: Job, values: Any, *known: Any) -> tuple[NDArray[Any], Timeline]:
-    """Arrays in memory as a block and its timeline."""
+    """Return values and side inputs that are in memory as a block and its timeline."""
 
     def flat(array: Any, in_time: bool = True) -> NDArray[Any]:
         array = np.asarray(array)
@@ -144,14 +145,15 @@ def engine_input(job: Job, values: Any, *known: Any) -> tuple[NDArray[Any], Time
 
 
 def _in_chunks(arrays: Arrays, job: Job, result: int, spans: Any) -> list[Any]:
-    """The values, what is known and the spans, in like chunks of whole series; and any pool.
+    """Return the values, side inputs and spans in matching chunks of whole series, then the pool.
 
-    ``result`` is the number of values that a cell gives.
+    ``result`` is the number of values in one cell's result.
     """
     import dask.array
 
     given, pool = [arrays.values, *arrays.known], _pool(arrays, job, spans)
-    if hasattr(pool, "dask"):  # read anew, or all that the pool was drawn from would wait in memory
+    if hasattr(pool, "dask"):
+        # The data are read a second time, or all of them would wait in memory for the pool.
         given = [read_after(x, pool) if hasattr(x, "dask") else x for x in given]
     size = sum(math.prod(x.shape[-2:]) for x in given if x is not None)
     values = whole_series(dask.array.asarray(given[0]), max(size, result))
@@ -169,12 +171,12 @@ def _in_chunks(arrays: Arrays, job: Job, result: int, spans: Any) -> list[Any]:
 
 
 def _pool(arrays: Arrays, job: Job, spans: Any) -> Any:
-    """What ``noise="pooled"`` learns, as a dask task if the arrays are lazy; else None."""
+    """Return the pooled noise, as a dask task if the arrays are lazy, or None if not needed."""
     if job.settings.noise != "pooled" or spans is not None:
         return None
     *cells, _, length = arrays.values.shape
     pooling.check_count(math.prod(cells))
-    some = arrays.at(np.unravel_index(pooling.teachers(math.prod(cells), length), cells))
+    some = arrays.at(np.unravel_index(pooling.sample(math.prod(cells), length), cells))
     if not arrays.lazy:
         return _learn(job, some.values, *some.known)
 
@@ -204,10 +206,11 @@ def _search(
 
 
 def _compute(
-    run: Callable[..., Any], job: Job, listener: Listener | None, values: NDArray[Any], *rest: Any
+    run: Callable[..., Any], job: Job, listener: Listener | None, values: NDArray[Any], *inputs: Any
 ) -> NDArray[Any]:
-    """``rest`` is what is known, the spans and the pool."""
-    (*cells, channels, length), (*known, spans, pool) = values.shape, rest
+    """Run the verb on one chunk. ``inputs`` holds the side inputs, the spans and the pool."""
+    *cells, channels, length = values.shape
+    *known, spans, pool = inputs
     count, shape = math.prod(cells), job.shape(channels, length)
     if count == 0:
         return np.empty((*cells, *shape), dtype=job.dtype)
@@ -238,7 +241,7 @@ def _compute(
 
 
 def _found(spans: Floats) -> Found:
-    """As much of the findings as a fit needs, from what ``results.spans`` gives."""
+    """Return the fields of ``Found`` that a fit needs, from what ``results.spans`` gives."""
     series, slot = np.nonzero(spans[..., 0] >= 0)
     changes = np.zeros(len(series), CHANGE)
     changes["series"] = series

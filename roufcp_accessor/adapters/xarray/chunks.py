@@ -1,4 +1,4 @@
-"""Chunks for lazy input: whole in time, bounded in size and regular, as Zarr needs."""
+"""Rechunk lazy input so that chunks are whole in time, bounded in size, and regular for Zarr."""
 
 from __future__ import annotations
 
@@ -29,16 +29,17 @@ def whole_series(array: Any, values_per_cell: int) -> Any:
 
 
 def _split(size: int, most: int, length: int) -> int:
-    """A chunk size of at most ``most`` that, if it can, cuts chunks of ``size`` evenly."""
+    """Return a chunk size of at most ``most``, which divides ``size`` evenly if possible."""
     if size == length:
         return math.ceil(size / math.ceil(size / most))
     return next((part for part in range(most, most // 3, -1) if size % part == 0), most)
 
 
 def read_after(array: Any, first: Any) -> Any:
-    """The same dask array, made anew by tasks that wait for the delayed value ``first``.
+    """Return a copy of a dask array whose tasks start only once the delayed ``first`` is done.
 
-    dask's own ``bind`` loses the dependencies of slices and of rechunked arrays.
+    The data are then read a second time, and need not wait in memory. dask's own ``bind`` cannot be
+    used, since it loses the dependencies of slices and of rechunked arrays.
     """
     import dask.array
     from dask.base import tokenize
@@ -46,14 +47,13 @@ def read_after(array: Any, first: Any) -> Any:
 
     try:
         from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph
-    except (
-        ImportError
-    ):  # This is private. Without it the answer is the same, but takes more memory.
+    except ImportError:
+        # That module is private. Without it the answer is the same, but takes more memory.
         return array
 
     graph = convert_legacy_graph(dict(array.__dask_graph__()))
     if any(type(node).__module__.startswith("distributed") for node in graph.values()):
-        return array  # a shuffle cannot be copied, and waits on disk
+        return array  # A peer-to-peer rechunk cannot be copied, and keeps its data on disk.
     token = tokenize(array.name, first.key)
 
     def renamed(key: Any) -> Any:

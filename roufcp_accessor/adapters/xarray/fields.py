@@ -30,8 +30,10 @@ from ..wording import is_temperature
 from . import cell_rows
 from .stored_labels import Labels, axis_labels, numbers
 
+#: A result stores this as ``roufcp_format_version``.
 FORMAT_VERSION = 1
 
+#: This gives the ``long_name`` attribute of each field.
 LONG_NAMES = {
     "center": "change point",
     "onset": "last time at the old level",
@@ -59,7 +61,8 @@ LONG_NAMES = {
     "status": "whether the series could be searched",
     "significant": "any change, at the chosen false discovery rate",
 }
-#: The fields of ``detect`` for which a coordinate of the input gives up its name.
+#: A coordinate of the input is renamed if it has the name of one of these fields. The fields that
+#: follow are renamed themselves, or belong to ``summary``.
 CHANGE_NAMES = tuple(LONG_NAMES)
 LONG_NAMES |= {
     "duration": "time from onset to end",
@@ -117,7 +120,10 @@ def make_fields(
     watched: str,
     units: str | None,
 ) -> dict[Hashable, xr.Variable]:
-    """The fields of ``detect`` but ``significant``. ``units`` are those of what is ``watched``."""
+    """Return the fields of ``detect``, except ``significant``, from a table of ``cell_rows``.
+
+    ``watched`` is the quantity that changes, such as "level", and ``units`` are its units.
+    """
     result: dict[Hashable, xr.Variable] = {}
 
     def add(name: str, convert: Callable[[Floats], Any], source: str | None = None) -> None:
@@ -189,7 +195,7 @@ def make_fields(
 def summary_fields(
     table: Any, dims: tuple[Hashable, ...], slots: int, cycles: list[str], units: str | None
 ) -> dict[Hashable, xr.Variable]:
-    """The fields of ``summary``, then the unlisted ones. ``cycles`` are the timeline's names."""
+    """Return the fields of ``summary``, and then the unlisted ones. ``cycles`` names the cycles."""
     words = {"noise": noise_names(), "value_kind": value_names(), "cycles": [*cycles, ""]}
     words["scale"] = list(SCALE_NAMES)
     result: dict[Hashable, xr.Variable] = {}
@@ -201,19 +207,19 @@ def summary_fields(
 
 
 def described(name: str, dims: tuple[Hashable, ...], data: Any, watched: str = "") -> xr.Variable:
-    """A field with its long name, as a pure number."""
+    """Return a field as a variable with its long name, and with the units "1"."""
     attrs = {"long_name": LONG_NAMES[name].format(watched=watched), "units": "1"}
     return xr.Variable(dims, data, attrs)
 
 
-#: Text of any length, as xarray marks it. Zarr 3 specifies no text of a fixed width.
+#: This is how xarray marks text of any length. Zarr 3 specifies no text of a fixed width.
 _TEXT = np.dtype(object, metadata={"element_type": str})
 
 
 def _cell_field(
     table: Any, dims: tuple[Hashable, ...], name: str, slots: int, words: list[str] | None = None
 ) -> xr.Variable:
-    """A ``SUMMARY`` field in its own type, or as the ``words`` that its values stand for."""
+    """Return a summary's field in its own dtype, or as the ``words`` that its codes stand for."""
     convert = Labels(np.array(words)) if words else partial(np.array, dtype=DESCRIBED[name])
     variable = described(name, dims, cell_rows.cell_field(table, name, convert))
     if words:
@@ -234,7 +240,7 @@ def _set_units(variable: xr.Variable, units: str | None) -> None:
 
 
 def quotient(units: str, per: str) -> str:
-    """As UDUNITS reads it."""
+    """Return ``units`` divided by ``per``, written so that UDUNITS can read it."""
     if per == "1":
         return units
     inverse = f"{per}-1" if per.isalpha() else f"({per})-1"

@@ -1,4 +1,4 @@
-"""An xarray object as arrays of ``(*cells, channel, time)``."""
+"""Take an xarray object apart into arrays of shape ``(*cells, channel, time)``."""
 
 from __future__ import annotations
 
@@ -18,11 +18,12 @@ from ..values import clean_floats, is_safe_as_floats
 from .cf import references
 from .cf.time_dimension import find_axis
 
+#: In a result, the variables of a Dataset lie along this dimension.
 VARIABLE = "variable"
 
 
 class Arrays(NamedTuple):
-    """NumPy or dask arrays of ``(*cells, any, time)``."""
+    """The values and their side inputs, as NumPy or dask arrays of ``(*cells, any, time)``."""
 
     values: Any
     known: Known
@@ -32,12 +33,12 @@ class Arrays(NamedTuple):
         return any(hasattr(x, "dask") for x in (self.values, *self.known))
 
     def at(self, index: Any) -> Arrays:
-        """Some cells, by an integer or an array of integers along each of their dimensions."""
+        """Select cells by an integer, or an array of integers, along each of their dimensions."""
 
         def pick(array: Any) -> Any:
-            own = tuple(at * (size > 1) for at, size in zip(index, array.shape, strict=False))
-            points = hasattr(array, "vindex") and any(np.ndim(at) for at in own)
-            return (array.vindex if points else array)[own]
+            clipped = tuple(at * (size > 1) for at, size in zip(index, array.shape, strict=False))
+            points = hasattr(array, "vindex") and any(np.ndim(at) for at in clipped)
+            return (array.vindex if points else array)[clipped]
 
         return Arrays(pick(self.values), Known(*(x if x is None else pick(x) for x in self.known)))
 
@@ -59,24 +60,24 @@ class Grid:
     axis_attrs: dict[Hashable, Any]
     joint: Hashable | None
     per_variable: bool
-    #: For each array, shaped ``(*cells, any, time)`` with a length of 1 along cells that are alike.
+    #: The side inputs of each array. They have length 1 along dimensions that they lack.
     known: dict[Hashable, Known] = field(default_factory=dict)
-    covariates: tuple[Hashable, ...] = ()  # their names
+    covariates: tuple[Hashable, ...] = ()  # the names of the covariates
 
     def cells(self, array: xr.DataArray) -> tuple[Hashable, ...]:
-        """The dimensions of ``array`` along which series are searched on their own."""
+        """Return the dimensions of ``array`` along which series are searched separately."""
         return tuple(dim for dim in array.dims if dim not in (self.dim, self.joint))
 
     def channels(self, array: xr.DataArray) -> int:
-        """How many of the series in ``array`` are searched together."""
+        """Return how many of the series in ``array`` are searched jointly."""
         return 1 if self.joint is None else array.sizes[self.joint]
 
     def arrays_of(self, name: Hashable) -> Arrays:
-        """What the engine needs of one of the arrays."""
+        """Return the values and the side inputs of one of the arrays."""
         return Arrays(self.data(self.arrays[name]), self.known.get(name, Known()))
 
     def data(self, array: xr.DataArray) -> Any:
-        """The NumPy or dask array of ``(*cells, channel, time)``, as a view."""
+        """Return a view of the NumPy or dask array, shaped ``(*cells, channel, time)``."""
         variable = array.variable if array.chunks is not None else array.variable.as_numpy()
         if self.joint is None:
             return variable.transpose(..., self.dim).data[..., None, :]
@@ -101,7 +102,7 @@ def make_grid(obj: xr.DataArray | xr.Dataset, dim: Hashable | None, joint: Any) 
 
 
 def measurements(dataset: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.DataArray]:
-    """The data variables that are measurements in time."""
+    """Return the numeric data variables along ``dim``, without bounds, flags and the like."""
     dataset = references.with_mappings_as_coordinates(dataset)
     helpers = references.helpers(dataset)
     arrays: dict[Hashable, xr.DataArray] = {}
@@ -126,7 +127,7 @@ def measurements(dataset: xr.Dataset, dim: Hashable) -> dict[Hashable, xr.DataAr
 
 
 def numeric(array: xr.DataArray) -> xr.DataArray:
-    """The array as real numbers, with NaN wherever a mask or an attribute says it is missing."""
+    """Return the array as real numbers, with NaN where a mask or an attribute says so."""
     dtype = array.dtype
     what = "the array" if array.name is None else f"variable {array.name!r}"
     real = isinstance(dtype, np.dtype) and dtype.kind in "biuf"
@@ -152,6 +153,7 @@ def numeric(array: xr.DataArray) -> xr.DataArray:
 
 
 def _units(array: xr.DataArray) -> str | None:
+    """Return the array's units, or None if it has none or they are those of a date."""
     units = array.attrs.get("units")
     return None if units is None or " since " in str(units) else str(units)
 
@@ -159,10 +161,10 @@ def _units(array: xr.DataArray) -> str | None:
 def _check_joint(arrays: dict[Hashable, xr.DataArray], dim: Hashable, joint: Any) -> None:
     others = list(dict.fromkeys(d for array in arrays.values() for d in array.dims if d != dim))
     if joint is True or joint not in others:
-        cure = f"Choose one of {others}." if others else "There is none, so leave joint out."
+        advice = f"Choose one of {others}." if others else "There is none, so leave joint out."
         raise ValueError(
             f"joint={joint!r} must name the dimension, other than {dim!r}, whose series are to "
-            f"be searched together. {cure}"
+            f"be searched together. {advice}"
         )
     lacking = [name for name, array in arrays.items() if joint not in array.dims]
     if lacking:

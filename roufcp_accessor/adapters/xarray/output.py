@@ -1,4 +1,4 @@
-"""Put the labels back on what the engine found in a grid."""
+"""Turn the engine's results for a grid into xarray objects with the input's labels."""
 
 from __future__ import annotations
 
@@ -16,14 +16,18 @@ from .cf import references
 from .fields import CHANGE_NAMES, FORMAT_VERSION, described, make_fields, summary_fields
 from .grid import VARIABLE, Grid
 
+#: These fields come last in a result, after ``significant``.
 _LAST = (*SPAN_FIELDS[2:], "net_change", "value_kind", "scale", "change_scale")
+#: This temporary dimension holds the parts of a posterior, until they become variables.
 _PART = "__part__"
+#: This gives the ``long_name`` of each variable of a posterior.
 _PARTS = {
     "mean": "posterior mean of the level",
     "low": "lower 95% bound of the level",
     "high": "upper 95% bound of the level",
     "changing": "chance that the level is moving",
 }
+#: This gives the ``long_name`` of the result of each verb that has a value for each time.
 _CURVES = {
     "posterior": "posterior of the level",
     "regularity": "regularity",
@@ -36,7 +40,7 @@ _CURVES = {
 
 
 def changes(grid: Grid, tables: dict[Hashable, Any], options: Options, slots: int) -> xr.Dataset:
-    """The result of ``detect``, from a table for each of the grid's arrays."""
+    """Return the result of ``detect``, from a table of ``cell_rows`` for each of the arrays."""
     watched, units = _watched(grid, options)
     cells = {name for array in grid.arrays.values() for name in (*array.dims, *array.coords)}
 
@@ -58,7 +62,7 @@ def changes(grid: Grid, tables: dict[Hashable, Any], options: Options, slots: in
 def summary(
     grid: Grid, tables: dict[Hashable, Any], options: Options, slots: int, cycles: list[str]
 ) -> xr.Dataset:
-    """The result of ``summary``, and the unlisted fields. ``cycles`` are the timeline's names."""
+    """Return the result of ``summary`` with the unlisted fields. ``cycles`` names the cycles."""
 
     def make(table: Any, dims: tuple[Hashable, ...]) -> dict[Hashable, xr.Variable]:
         fields = summary_fields(table, dims, slots, cycles, _watched(grid, options)[1])
@@ -78,7 +82,10 @@ def labelled(
     names: Collection[str],
     make: Callable[[Any, tuple[Hashable, ...]], dict[Hashable, xr.Variable]],
 ) -> xr.Dataset:
-    """The fields with these ``names``, which ``make`` takes from the tables once they are one."""
+    """Join the arrays' tables, and return a Dataset of the fields that ``make`` takes from that.
+
+    A coordinate of the input that has one of the fields' ``names`` is renamed.
+    """
     new: dict[str, xr.Variable] = {}
     taken = {*names, "changepoint"}
     if grid.per_variable:
@@ -107,7 +114,7 @@ def labelled(
 def curves(
     verb: str, grid: Grid, results: dict[Hashable, Any], options: Options, slots: int
 ) -> xr.DataArray | xr.Dataset:
-    """The result of any other verb, shaped and labelled like the input."""
+    """Return the result of a verb that gives a value for each time, labelled like the input."""
     attrs = {**_attrs(grid, options, slots), "long_name": _CURVES[verb]}
     if verb == "entropy" and options.standardize:
         attrs["long_name"] = "standardised rough-fuzzy entropy"
@@ -158,7 +165,7 @@ def curves(
 
 
 def posterior(grid: Grid, results: dict[Hashable, Any], options: Options) -> xr.Dataset:
-    """The result of ``posterior``. The variables of a Dataset lie along a new dimension."""
+    """Return the result of ``posterior``. A Dataset's variables lie along a new dimension."""
     parts = curves("posterior", grid, results, options, 0)
     if isinstance(parts, xr.Dataset):
         units = {array.attrs.get("units") for array in parts.values()}
@@ -185,7 +192,7 @@ def posterior(grid: Grid, results: dict[Hashable, Any], options: Options) -> xr.
 
 
 def _free(name: Hashable, taken: Collection[Hashable]) -> Hashable:
-    """The name under which a dimension or coordinate of the input appears in the result."""
+    """Return the name of an input's coordinate in the result, prefixed if a field has taken it."""
     return f"input_{name}" if name in taken else name
 
 
@@ -202,6 +209,7 @@ def _stack(tables: list[xr.Variable]) -> xr.Variable:
 
 
 def _variable_coordinates(grid: Grid) -> dict[str, xr.Variable]:
+    """Return the coordinates that give the name and units of each variable of a Dataset."""
     names = np.fromiter(grid.arrays, dtype=object)
     units = np.array([grid.units[name] or "" for name in grid.arrays], dtype=object)
     return {
@@ -213,7 +221,7 @@ def _variable_coordinates(grid: Grid) -> dict[str, xr.Variable]:
 def _coordinates(
     grid: Grid, dropped: tuple[Hashable, ...], taken: Collection[Hashable], table: xr.Variable
 ) -> Any:
-    """The input's coordinates that lie along none of the ``dropped`` dimensions."""
+    """Return the input's coordinates that lie along none of the ``dropped`` dimensions."""
     each = [array.coords.to_dataset() for array in grid.arrays.values()]
     kept = xr.merge(each, compat="override", join="exact").drop_dims(dropped, errors="ignore")
     kept = kept.rename({name: _free(name, taken) for name in {*kept.coords, *kept.dims} & {*taken}})
@@ -221,7 +229,7 @@ def _coordinates(
 
 
 def _chunked_like(coords: xr.Dataset, result: xr.Variable) -> Any:
-    """Coordinates whose lazy ones have the result's chunks, and forget those they had on disk."""
+    """Return the coordinates with lazy ones chunked like the result, and not as on disk."""
     stale = ("chunks", "chunksizes", "preferred_chunks", "shards")
     for name, coordinate in list(coords.variables.items()):
         if coordinate.chunks is not None and result.chunks is not None:
@@ -232,7 +240,7 @@ def _chunked_like(coords: xr.Dataset, result: xr.Variable) -> Any:
 
 
 def _watched(grid: Grid, options: Options) -> tuple[str, str | None]:
-    """What ``magnitude`` measures, and its units if all the variables agree on them."""
+    """Return the quantity that ``magnitude`` measures, and its units if all variables agree."""
     from ...core.measures import MEASURES
 
     measure = MEASURES.get(options.measure) if isinstance(options.measure, str) else None
@@ -247,11 +255,12 @@ def _watched(grid: Grid, options: Options) -> tuple[str, str | None]:
 
 
 def watched_units(grid: Grid, options: Options) -> str | None:
-    """Those of ``magnitude``, if all the variables agree on them."""
+    """Return the units of ``magnitude``, or None unless all the variables agree on them."""
     return _watched(grid, options)[1]
 
 
 def _attrs(grid: Grid, options: Options, slots: int) -> dict[str, Any]:
+    """Return the attributes of a result, in types that NetCDF can store."""
     attrs = {
         **options.attrs(),
         **({"max_changepoints": slots} if slots else {}),

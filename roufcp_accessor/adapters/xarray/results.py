@@ -1,4 +1,4 @@
-"""A grid's result that is handed back, so that nothing is searched again."""
+"""Read a grid's result that a user hands back, and find its changes in the data."""
 
 from __future__ import annotations
 
@@ -18,25 +18,26 @@ from .fields import CHANGE_NAMES, FORMAT_VERSION
 from .grid import VARIABLE, Grid, make_grid
 from .stored_labels import axis_labels, labels_like, restored
 
-#: The fields of a result that have a value for each cell.
+#: These fields of a result have one value for each cell.
 CELL_NAMES = tuple(name for name in CHANGE_NAMES if name in (*SUMMARY_FIELDS, "significant"))
+#: This is the reason that is given when a result's cells are not the data's.
 _OTHER_CELLS = "it has other cells; select the same ones from both"
 
 
 def is_result(item: Any) -> bool:
-    """Whether this is what ``detect`` returned, or some of it."""
+    """Return whether this is a result of ``detect``, or a selection from one."""
     return isinstance(item, xr.Dataset) and {"center", "status", "n_changepoints"} <= set(item)
 
 
 def is_regions(item: Any) -> bool:
-    """Whether this is what ``regions`` returned, or some of it."""
+    """Return whether this is a result of ``regions``, or a selection from one."""
     return isinstance(item, xr.Dataset) and {"mask", "series", "fitted", "searched"} <= set(item)
 
 
 def read_result(result: Any) -> xr.Dataset:
-    """A result with its times as ``detect`` gave them, however it was stored and opened.
+    """Return a result with its times as ``detect`` gave them, however it was stored and opened.
 
-    Refuses what is no result, or one that this release cannot read. Nothing is computed.
+    Anything else is refused, as is a result that this release cannot read. Nothing is computed.
     """
     if not is_result(result):
         raise TypeError("result must be the Dataset that detect() returned.")
@@ -54,7 +55,10 @@ def check_version(result: xr.Dataset) -> None:
 
 
 def by_cell(result: xr.Dataset) -> xr.Dataset:
-    """With a value for each cell again, where a mask on the changes has spread it over slots."""
+    """Return the result with one value of each per-cell field for each cell.
+
+    Masking the changes with ``where`` repeats those fields along the slots, and this undoes that.
+    """
     if "changepoint" not in result["status"].dims:
         return result
     names = [name for name in CELL_NAMES if name in result]
@@ -62,7 +66,7 @@ def by_cell(result: xr.Dataset) -> xr.Dataset:
 
 
 def change_rows(result: xr.Dataset) -> tuple[pd.DataFrame, NDArray[np.intp]]:
-    """The changes of a result in memory as a table, and the flat number of each one's cell."""
+    """Return the changes of a result in memory as a table, and their cells' flat numbers."""
     _require(result, [name for name in CHANGE.names or () if name in CHANGE_NAMES])
     rank = result["rank"].transpose(*result["status"].dims, ...)
     used = rank.notnull().values
@@ -78,20 +82,20 @@ def _require(result: xr.Dataset, names: list[str]) -> None:
 
 
 def durations(result: xr.Dataset) -> xr.DataArray | None:
-    """The field, under whichever name it has; None if the result was stored without it."""
+    """Return the field ``duration`` under whichever name it has, or None if it was not stored."""
     name = span_name("duration", {*result.coords, *result.dims})
     return result.data_vars.get(name)
 
 
 def times(grid: Grid, like: xr.DataArray | None = None) -> pd.Index:
-    """The times as a result reports them; as its field ``like`` does, if it is at hand."""
+    """Return the grid's times as a result reports them, or as the stored field ``like`` does."""
     if like is None:
         return pd.Index(axis_labels(grid.axis, grid.axis_attrs).values[:-1])
     return pd.Index(labels_like(grid.axis, grid.axis_attrs, like))
 
 
 def region_times(region: xr.Dataset) -> tuple[Grid, NDArray[np.int64]]:
-    """One region's series on the axis that was searched, and the places of its onset and end."""
+    """Return one region's series as a grid, and the positions of its onset and end in time."""
     series, dim = region["series"], region.attrs.get("dim")
     names = [name for name in (f"input_{dim}", dim) if name in series.coords]
     grid = make_grid(series, names[0] if names else series.dims[0], False)
@@ -100,7 +104,7 @@ def region_times(region: xr.Dataset) -> tuple[Grid, NDArray[np.int64]]:
 
 
 def check_among(grid: Grid, result: xr.Dataset) -> None:
-    """Refuse a result that is not for the grid's cells, or for some of them."""
+    """Refuse a result whose cells are not all among the grid's."""
     status = result["status"]
     if grid.per_variable and VARIABLE in status.coords:
         for name in status[VARIABLE].values.ravel().tolist():
@@ -119,10 +123,11 @@ def check_among(grid: Grid, result: xr.Dataset) -> None:
 
 
 def spans(grid: Grid, name: Hashable, result: xr.Dataset) -> Any:
-    """The places in time order of the changes in one of the grid's arrays; lazy if ``result`` is.
+    """Return a result's changes in one of the grid's arrays. They are lazy if ``result`` is.
 
-    Shaped ``(*cells, slots, field)``. The fields are the onset and the end, which are -1 in unused
-    slots, and then the ``DRAWING_FIELDS``, which are 0 if the result lacks them.
+    The shape is ``(*cells, slots, field)``. The first two fields are the positions in time order of
+    the onset and the end, which are -1 in unused slots. Then come the ``DRAWING_FIELDS``, which are
+    0 if the result lacks them.
     """
     _require(result, ["onset", "end"])
     taken = {*result.coords, *result.dims}
@@ -172,7 +177,7 @@ def spans(grid: Grid, name: Hashable, result: xr.Dataset) -> Any:
 
 
 def _shared_labels(grid: Grid, array: xr.DataArray, field: xr.DataArray) -> list[Hashable]:
-    """The coordinates that say where a cell is, in the data and in a result's ``field`` alike."""
+    """Return the cell coordinates that both the data and a result's ``field`` have."""
     cells = set(grid.cells(array))
     return [k for k, c in array.coords.items() if k in field.coords and set(c.dims) <= cells]
 
@@ -180,6 +185,7 @@ def _shared_labels(grid: Grid, array: xr.DataArray, field: xr.DataArray) -> list
 def _places(
     locator: Locator, names: list[Hashable], labels: NDArray[Any], *same: Any
 ) -> NDArray[np.int64]:
+    """Return the positions of ``labels``, once the lazy coordinates ``names`` prove the same."""
     for name, agrees in zip(names, same, strict=True):
         if not agrees:
             raise foreign_result(f"it is for another {name}")

@@ -1,4 +1,4 @@
-"""The labels that a grid's result reports, how they are stored, and how they are read back."""
+"""Choose the time labels that a grid's result reports, encode them, and read them back."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from ..time.axis import Axis
 from ..time.clock import TICK_UNITS
 from .cf.time_dimension import decode_dates
 
+#: This gives NumPy's code for each CF unit of time, coarsest first.
 _UNITS: dict[str, Any] = {
     "days": "D",
     "hours": "h",
@@ -29,9 +30,12 @@ _UNITS: dict[str, Any] = {
     "microseconds": "us",
     "nanoseconds": "ns",
 }
-_LONGEST = np.timedelta64(290 * 365, "D")  # about what a span in nanoseconds can hold
-_FINE = ("ms", "us", "ns")
-_ANY_UNIT = hasattr(xr, "coders")  # older xarray holds only nanoseconds
+#: A timedelta in nanoseconds can hold about so long a span.
+_LONGEST_SPAN = np.timedelta64(290 * 365, "D")
+#: Counts of these units are stored as integers, since a float may not hold them exactly.
+_SUBSECOND_UNITS = ("ms", "us", "ns")
+#: Older releases of xarray, which lack ``coders``, hold times only in nanoseconds.
+_XARRAY_HAS_ANY_UNIT = hasattr(xr, "coders")
 
 
 @dataclass(frozen=True)
@@ -43,18 +47,21 @@ class Labels:
     encoding: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, steps: NDArray[np.float64]) -> NDArray[Any]:
-        """The labels at these places in time order; NaN and -1 give the missing label."""
+        """Return the labels at these positions in time order. NaN and -1 give the missing label."""
         return self.values[np.where(np.isnan(steps), -1, steps).astype(np.intp)]
 
 
 def numbers(values: Any, units: str | None) -> Labels:
-    """Numeric labels, with NaN for missing."""
+    """Return numeric labels, whose missing label is NaN."""
     padded = np.append(np.asarray(values, dtype=np.float64), np.nan)
     return Labels(padded, {} if units is None else {"units": units})
 
 
 def axis_labels(axis: Axis, attrs: Mapping[Hashable, Any]) -> Labels:
-    """The labels of an axis whose coordinate has these attributes. No encoding is inherited."""
+    """Return the labels for an axis whose coordinate has these attributes.
+
+    The input's encoding is never inherited, since it may be unable to store a missing time.
+    """
     index = axis.labels
     if axis.kind == "cftime":
         return numbers(axis.years(), "year")
@@ -76,7 +83,7 @@ def axis_labels(axis: Axis, attrs: Mapping[Hashable, Any]) -> Labels:
 
 
 def _zone(axis: Axis) -> dict[str, Any]:
-    """The attributes of dates that were turned into UTC."""
+    """Return the attributes that say that dates were converted to UTC, if they were."""
     if zone := getattr(axis.labels, "tz", None):
         if isinstance(zone, datetime.timezone):  # Its name is free text, and may be another zone's.
             zone = datetime.timezone(zone.utcoffset(None))
@@ -89,20 +96,23 @@ def _zone(axis: Axis) -> dict[str, Any]:
 
 
 def restored(field: xr.DataArray, used: xr.DataArray) -> xr.DataArray:
-    """A field of labels as ``detect`` gave it, however it was opened. Lazy if it is."""
+    """Return a field of times as ``detect`` gave it, however it was opened. Lazy stays lazy.
+
+    ``used`` flags the slots that hold a change.
+    """
     attrs = dict(field.attrs)
     convert: Any
     dtype: np.dtype[Any]
     unit, _, origin = str(attrs.get("units", "")).partition(" since ")
     if field.dtype.kind == "O" and " since " in str(field.encoding.get("units", "")):  # cftime
-        dtype = np.dtype("datetime64[us]" if _ANY_UNIT else "datetime64[ns]")
+        dtype = np.dtype("datetime64[us]" if _XARRAY_HAS_ANY_UNIT else "datetime64[ns]")
         convert = partial(_from_cftime, dtype)
     elif field.dtype.kind == "S":
         return field.astype(str)
     elif field.dtype.kind in "if" and unit in _UNITS and (origin or "dtype" in attrs):
-        fine: Any = _UNITS[unit] if _UNITS[unit] in _FINE else "s"
+        fine: Any = _UNITS[unit] if _UNITS[unit] in _SUBSECOND_UNITS else "s"
         first = _reference_date(origin) if origin else np.timedelta64(0, "s")
-        dtype = (first + np.timedelta64(0, fine if _ANY_UNIT else "ns")).dtype
+        dtype = (first + np.timedelta64(0, fine if _XARRAY_HAS_ANY_UNIT else "ns")).dtype
         convert = partial(_from_numbers, first, _UNITS[unit], dtype)
     else:
         return field
@@ -112,13 +122,14 @@ def restored(field: xr.DataArray, used: xr.DataArray) -> xr.DataArray:
 
 
 def _reference_date(text: str) -> np.datetime64:
-    """CF lets the parts go unpadded, as in "1992-10-8 15:15:42.5 -6:00"."""
+    """Parse the date in CF units, whose parts may be unpadded: "1992-10-8 15:15:42.5 -6:00"."""
     if re.fullmatch(r"-?\d+-\d\d-\d\d([ T]\d\d:\d\d:[\d.]+)?", text):  # in any year
         return np.datetime64(text.replace(" ", "T"))
     return pd.to_datetime(text, utc=True).tz_localize(None).to_datetime64()
 
 
 def _from_numbers(first: Any, unit: Any, dtype: Any, values: Any, used: Any) -> NDArray[Any]:
+    """Return the times that lie ``values`` units after ``first``, with NaT in unused slots."""
     known = used & np.isfinite(values)
     whole, fraction = np.divmod(np.where(known, values, 0), 1)
     tick: Any = np.datetime_data(dtype)[0]
@@ -130,21 +141,27 @@ def _from_numbers(first: Any, unit: Any, dtype: Any, values: Any, used: Any) -> 
 
 
 def _from_cftime(dtype: Any, dates: Any, used: Any) -> NDArray[Any]:
-    """In unused slots cftime holds the reference date."""
+    """Convert cftime dates to ``dtype``, with NaT in unused slots.
+
+    cftime has no missing value, so those slots hold the reference date.
+    """
     text = np.vectorize(lambda d: getattr(d, "isoformat", lambda: "NaT")(), otypes=[object])(dates)
     return np.where(used, text, "NaT").astype(dtype)
 
 
 def labels_like(axis: Axis, attrs: Mapping[Hashable, Any], like: xr.DataArray) -> NDArray[Any]:
-    """An axis' labels as a result's field has them, though only one of the two was decoded."""
-    own, units = axis_labels(axis, attrs), str(attrs.get("units", ""))
-    values, theirs = own.values[:-1], like.attrs.get("units")
+    """Return an axis' labels in the form of the result's field ``like``.
+
+    The two differ if only one of the data and the result had its times decoded when it was opened.
+    """
+    labels, units = axis_labels(axis, attrs), str(attrs.get("units", ""))
+    values, theirs = labels.values[:-1], like.attrs.get("units")
     if "axis_units" in like.attrs and axis.kind in ("datetime", "cftime"):
         dates = axis.labels.to_numpy() if axis.kind == "cftime" else values
         stored = like.attrs["axis_units"], like.attrs.get("axis_calendar", "standard")
         with contextlib.suppress(ValueError, KeyError, OverflowError):
             return np.asarray(encode_cf_datetime(dates, *stored)[0])
-    elif "axis_units" in own.attrs and "axis_units" not in like.attrs and axis.timing:
+    elif "axis_units" in labels.attrs and "axis_units" not in like.attrs and axis.timing:
         if like.dtype.kind == "M":
             with contextlib.suppress(ValueError):
                 dates = decode_dates(values, units, attrs.get("calendar", "standard"))
@@ -159,9 +176,9 @@ def labels_like(axis: Axis, attrs: Mapping[Hashable, Any], like: xr.DataArray) -
 
 
 def local_times(values: pd.Series, attrs: Mapping[Hashable, Any], calendar: str | None) -> Any:
-    """A field's labels as the input's owner knows them: dates, in their zone or ``calendar``.
+    """Return a field's labels as dates in the input's time zone or ``calendar``.
 
-    Where that cannot be done they stay as they are.
+    Where that cannot be done, they are returned as they are.
     """
     known = values.dropna()
     with contextlib.suppress(ValueError, KeyError, OverflowError, ImportError):
@@ -179,6 +196,7 @@ def local_times(values: pd.Series, attrs: Mapping[Hashable, Any], calendar: str 
 
 
 def _model_date(years: float, calendar: str) -> Any:
+    """Return the cftime date for a fractional year in this calendar."""
     import cftime
 
     year, fraction = divmod(years, 1)
@@ -188,19 +206,23 @@ def _model_date(years: float, calendar: str) -> Any:
 
 
 def _fits_nanoseconds(dates: NDArray[Any]) -> bool:
+    """Return whether sorted dates lie in the years that datetime64[ns] can hold."""
     first, last = dates[[0, -1]].astype("datetime64[Y]").view(np.int64) + 1970
     return bool(first >= 1678 and last < 2262)
 
 
 def _times(values: NDArray[Any], attrs: dict[str, Any]) -> Labels:
-    """Dates or durations, stored as whole numbers of the coarsest unit that holds them all.
+    """Return dates or durations as labels, encoded in the coarsest unit that holds them exactly.
 
-    Every part of the encoding is fixed here, because a writer cannot infer it from a chunk that
-    is all NaT. Floats are used where they are exact, since NetCDF 3 has no 64-bit integers.
+    Every part of the encoding is fixed here, because a writer cannot infer it from a chunk that is
+    all NaT. Floats are used where they are exact, since NetCDF 3 has no 64-bit integers.
     """
     dates = values.dtype.kind == "M"
     origin = values[len(values) // 2].astype("datetime64[s]") if dates else np.timedelta64(0, "s")
-    if dates and np.abs(ends := values[[0, -1]].astype("datetime64[s]") - origin).max() > _LONGEST:
+    if (
+        dates
+        and np.abs(ends := values[[0, -1]].astype("datetime64[s]") - origin).max() > _LONGEST_SPAN
+    ):
         origin += (ends[0] + ends[1]) // 2  # which is halfway, and so near enough to both ends
     offsets = values - origin
     name, unit = next(
@@ -211,7 +233,7 @@ def _times(values: NDArray[Any], attrs: dict[str, Any]) -> Labels:
     encoding: dict[str, Any] = {"units": name, "dtype": "float64", "_FillValue": np.nan}
     # By default xarray reads dates beyond the range of nanoseconds with cftime, which would turn
     # NaN into the reference date. It refuses the integer form of NaT instead.
-    if unit in _FINE or (dates and not _fits_nanoseconds(values)):
+    if unit in _SUBSECOND_UNITS or (dates and not _fits_nanoseconds(values)):
         encoding |= {"dtype": "int64", "_FillValue": np.iinfo(np.int64).min}
     if dates:
         since = str(origin).replace("T", " ")

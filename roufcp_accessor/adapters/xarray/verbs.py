@@ -1,4 +1,4 @@
-"""The verbs on DataArrays and Datasets."""
+"""Run the verbs on a DataArray or Dataset."""
 
 from __future__ import annotations
 
@@ -24,8 +24,11 @@ from .grid import Grid
 from .known import read_grid
 from .places.names import cell_names
 
+#: A result has room for so many changes in each cell by default. Its shape must be known before a
+#: lazy search runs.
 DEFAULT_SLOTS = 5
-MAX_RESULT_BYTES = 16 * 2**30  # of a result in memory, or of one cell of a lazy result
+#: A result in memory, or one cell of a lazy result, may take at most so many bytes.
+MAX_RESULT_BYTES = 16 * 2**30
 
 
 def apply(verb: str, obj: xr.DataArray | xr.Dataset, options: Options, result: Any = None) -> Any:
@@ -57,7 +60,7 @@ def apply(verb: str, obj: xr.DataArray | xr.Dataset, options: Options, result: A
 
 
 def _checked_answers(verb: str, result: xr.Dataset, options: Options) -> xr.Dataset:
-    """With the warning or the error that a result in memory calls for."""
+    """Return a question's result, after any warning or error that it calls for if in memory."""
     if (status := result["status"]).chunks is None:
         if (status == ONE_SIDED).any() and not status.isin([Status.OK, Status.CONSTANT]).any():
             raise questions.one_sided_error(verb, options)
@@ -69,20 +72,20 @@ def _checked_answers(verb: str, result: xr.Dataset, options: Options) -> xr.Data
 
 
 def survey(grid: Grid, options: Options) -> tuple[xr.Dataset, xr.Dataset]:
-    """What ``detect`` and ``summary`` give, with the unlisted fields, computed in one search."""
+    """Return the results of ``detect`` and ``summary``, with unlisted fields, from one search."""
     job, tables, slots = _filled(grid, "summary", options, warns=False)
     summary = output.summary(grid, tables, options, slots, job.timeline.cycle_names())
     return output.changes(grid, tables, options, slots), summary
 
 
 def every_change(grid: Grid, options: Options) -> xr.Dataset:
-    """What ``detect`` gives, computed now, with as many slots as the changes fill."""
+    """Return the result of ``detect``, computed now, with a slot for every change."""
     _, tables, slots = _filled(grid, "detect", options, warns=True)
     return output.changes(grid, tables, options, slots)
 
 
 def coefficients(grid: Grid, options: Options) -> Floats:
-    """The covariates' effects in each cell of a small grid, as ``(cell, channel, covariate)``."""
+    """Return the covariates' coefficients in a small grid, as ``(cell, channel, covariate)``."""
     job, parts = _job("detect", grid, options, slotted=False), []
     for values, known in map(grid.arrays_of, grid.arrays):
         block, timeline = cells.engine_input(job, values, *known)
@@ -91,14 +94,14 @@ def coefficients(grid: Grid, options: Options) -> Floats:
 
 
 def one_cell(grid: Grid, name: Hashable, index: Any, options: Options) -> tuple[Any, Timeline]:
-    """The engine's input for the cell at this index of one array."""
+    """Return the engine's block and timeline for the cell at this index of one array."""
     job, arrays = _job("detect", grid, options, slotted=False), grid.arrays_of(name)
-    own = arrays.at(index)
-    return cells.engine_input(job, own.values, *own.known)
+    cell = arrays.at(index)
+    return cells.engine_input(job, cell.values, *cell.known)
 
 
 def warn_if_cut(result: xr.Dataset) -> None:
-    """Warn that a curve through a result's changes lacks those that found no slot by default."""
+    """Warn if a result lacks some changes, because the default number of slots was too few."""
     slots, counts = result.sizes.get("changepoint", 1), result["n_changepoints"]
     by_default = slots == result.attrs.get("max_changepoints") == DEFAULT_SLOTS
     if by_default and counts.chunks is None and (counts > slots).any():
@@ -112,7 +115,7 @@ def warn_if_cut(result: xr.Dataset) -> None:
 def _filled(
     grid: Grid, verb: str, options: Options, warns: bool
 ) -> tuple[cells.Job, dict[Hashable, Any], int]:
-    """The job, a table for each of the grid's arrays, and the slots that their changes need."""
+    """Search now, and return the job, a table for each array, and the slots that changes need."""
     job = _job(verb, grid, options, slotted=False)
     _check(grid, job, lazy=False)
     data = {name: grid.arrays_of(name) for name in grid.arrays}
@@ -131,7 +134,11 @@ def _filled(
 
 
 def _job(verb: str, grid: Grid, options: Options, slotted: bool) -> cells.Job:
-    """A result that is not ``slotted`` has no place for changes, and no limit but the user's."""
+    """Return the job for a verb.
+
+    A ``slotted`` result has a fixed number of slots for changes, which limits how many are found.
+    Otherwise only the user's ``max_changepoints`` does.
+    """
     slots = (options.max_changepoints or DEFAULT_SLOTS) if slotted else 0
     span = labelled_answers.span_of(verb, grid, options) if verb in QUESTIONS else None
     return cells.Job(
@@ -148,23 +155,25 @@ def _job(verb: str, grid: Grid, options: Options, slotted: bool) -> cells.Job:
 
 
 def _run(grid: Grid, job: cells.Job, options: Options, result: Any) -> dict[Hashable, Any]:
-    """The answer for each of the grid's arrays."""
+    """Return the engine's result for each of the grid's arrays, lazily if any input is lazy."""
     lazy = any(grid.arrays_of(name).lazy for name in grid.arrays)
     _check(grid, job, lazy)
     # A lazy Dataset marks its inconclusive cells. A curve cannot, so it warns as it is computed.
-    tell = partial(cautions.warn_of_a_chunk, options=options, marked=job.verb not in workers.FITS)
+    warn_of_chunk = partial(
+        cautions.warn_of_a_chunk, options=options, marked=job.verb not in workers.FITS
+    )
     answers = {}
-    heard: list[Any] = []
+    summaries: list[Any] = []
     for name in grid.arrays:
         arrays = grid.arrays_of(name)
         _check_signs(grid, name, job)
         spans = None if result is None else results.spans(grid, name, result)
         if lazy:
-            answers[name] = cells.lazy(arrays, job, tell, spans)
+            answers[name] = cells.lazy(arrays, job, warn_of_chunk, spans)
         else:
-            answers[name] = cells.eager(arrays, job, heard.append, spans, options.progress)
-    if heard:
-        _warn(heard, grid, options)
+            answers[name] = cells.eager(arrays, job, summaries.append, spans, options.progress)
+    if summaries:
+        _warn(summaries, grid, options)
     return answers
 
 
@@ -173,15 +182,16 @@ def _warn(summaries: list[Any], grid: Grid, options: Options) -> None:
 
 
 def _check_signs(grid: Grid, name: Hashable, job: cells.Job) -> None:
-    """Name a cell that has no log scale. A lazy one is refused by the engine, when it is read."""
+    """Refuse negative values on a log scale, naming the cell. The engine checks lazy data."""
     if job.settings.scale != "log" or (arrays := grid.arrays_of(name)).lazy:
         return
     array, dims = grid.arrays[name], grid.cells(grid.arrays[name])
     places = array.isel({dim: 0 for dim in array.dims if dim not in dims}, drop=True)
 
     def cell(row: int) -> str:
-        place, own = cell_names(places.transpose(*dims))(row), name or array.name
-        return " at ".join([repr(own) if own else "the series", *filter(None, [place])])
+        place = cell_names(places.transpose(*dims))(row)
+        variable = name or array.name
+        return " at ".join([repr(variable) if variable else "the series", *filter(None, [place])])
 
     check_not_negative(arrays.values.reshape(-1, *arrays.values.shape[-2:]), job.settings, cell)
 
@@ -203,10 +213,10 @@ def _check(grid: Grid, job: cells.Job, lazy: bool) -> None:
     sizes = {dim: array.sizes[dim] for array in arrays for dim in grid.cells(array)}
     cells = 1 if lazy else len(arrays) * math.prod(sizes.values())
     if (needed := 8 * cells * math.prod(job.shape(channels, length))) > MAX_RESULT_BYTES:
-        cure = "Lower max_changepoints, select" if job.slots else "Select"
+        advice = "Lower max_changepoints, select" if job.slots else "Select"
         raise ValueError(
             f"The result would take {needed / 2**30:,.0f} GiB of memory, and the limit is "
-            f"{MAX_RESULT_BYTES // 2**30} GiB. {cure} fewer cells or variables, or work lazily "
+            f"{MAX_RESULT_BYTES // 2**30} GiB. {advice} fewer cells or variables, or work lazily "
             "with .chunk()."
         )
     engine.check(job.settings, channels)

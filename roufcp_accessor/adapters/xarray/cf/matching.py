@@ -1,4 +1,4 @@
-"""Whether another array is at the data's times and in its cells, whatever coordinates say so."""
+"""Compare the time and cell coordinates of a side input with those of the data."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ import xarray as xr
 from ..places.degrees import lon_lat
 from .time_dimension import decoded
 
-#: Two coordinates are the same if they differ by no more than single precision would make them, and
-#: also by less than this share of the distance between cells.
-_ROUNDING, _OF_A_CELL = 1e-6, 0.3
+#: Equal coordinates may differ by this share of their size, as single precision makes them do.
+_RELATIVE_ROUNDING = 1e-6
+#: They must also differ by less than this share of the distance between cells.
+_SHARE_OF_SPACING = 0.3
 
 
 def comparable_times(option: str, *times: xr.DataArray | pd.Index) -> Iterator[pd.Index]:
@@ -48,12 +49,15 @@ def _time_units(times: xr.DataArray | pd.Index) -> tuple[str, str] | None:
 
 
 def check_cells(option: str, theirs: xr.DataArray, ours: xr.DataArray, cells: Any) -> None:
-    """Refuse an array whose ``cells``, of those dimensions that it has, are not the data's."""
+    """Refuse a side input whose cells are not the data's, along the dimensions that it has.
+
+    Cells are compared by their labels, or by longitude and latitude where labels are lacking.
+    """
     shared = [dim for dim in cells if dim in theirs.dims]
     for dim in shared:
         same = theirs.sizes[dim] == ours.sizes[dim]
         if same and dim in theirs.coords and dim in ours.coords:
-            same = _are_alike(theirs[dim].values, ours[dim].values)
+            same = _are_close(theirs[dim].values, ours[dim].values)
         if not same:
             raise _mismatch(option, f"along {dim!r}")
     if all(dim in theirs.coords and dim in ours.coords for dim in shared):
@@ -62,18 +66,19 @@ def check_cells(option: str, theirs: xr.DataArray, ours: xr.DataArray, cells: An
         if a is not None and b is not None and set(a.dims) == set(b.dims) <= set(shared):
             values = a.transpose(*b.dims).values
             values = values - 360 * np.round((values - b.values) / 360)
-            if not _are_alike(values, b.values):
+            if not _are_close(values, b.values):
                 raise _mismatch(option, f"in its {word}")
 
 
-def _are_alike(theirs: Any, ours: Any) -> bool:
-    """A place that either lacks is passed over."""
+def _are_close(theirs: Any, ours: Any) -> bool:
+    """Return whether two coordinates are equal but for rounding. NaN in either is ignored."""
     if not theirs.dtype.kind == ours.dtype.kind == "f":
         return pd.Index(theirs).equals(pd.Index(ours))
     gaps = [np.abs(np.diff(ours, axis=axis)) for axis in range(ours.ndim)]
     spacing = max((np.median(gap[gap > 0]) for gap in gaps if (gap > 0).any()), default=np.inf)
     largest = np.abs(ours).max(where=np.isfinite(ours), initial=0.0)
-    return not (np.abs(theirs - ours) > min(_ROUNDING * largest, _OF_A_CELL * spacing)).any()
+    tolerance = min(_RELATIVE_ROUNDING * largest, _SHARE_OF_SPACING * spacing)
+    return not (np.abs(theirs - ours) > tolerance).any()
 
 
 def _mismatch(option: str, where: str) -> ValueError:

@@ -1,4 +1,4 @@
-"""The CF attributes by which one variable names another."""
+"""Follow the CF attributes by which one variable names another."""
 
 from __future__ import annotations
 
@@ -10,13 +10,16 @@ import xarray as xr
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
+#: These attributes name a coordinate's cell bounds.
 _BOUNDS = ("bounds", "climatology")
+#: A variable whose name ends like this holds bounds, even if no attribute names it.
 _BOUNDS_ENDINGS = ("_bnds", "_bounds")
+#: By these attributes a coordinate may name variables that a result does not keep.
 _OF_COORDINATES = (*_BOUNDS, "ancillary_variables", "formula_terms")
 
 
 def read(variable: Any, attribute: str) -> str:
-    """The attribute's text, or "". ``decode_coords="all"`` moves it to the encoding."""
+    """Return an attribute's text, or "". It is in the encoding after ``decode_coords="all"``."""
     value = variable.attrs.get(attribute, variable.encoding.get(attribute))
     if isinstance(value, list | tuple):
         return " ".join(map(str, value))
@@ -24,7 +27,7 @@ def read(variable: Any, attribute: str) -> str:
 
 
 def helpers(dataset: xr.Dataset) -> set[Hashable]:
-    """The variables that describe others: bounds, grid mappings, quality flags, error estimates."""
+    """Return the variables that describe others: bounds, grid mappings, flags and errors."""
     names: set[Hashable] = set()
     for name, variable in dataset.variables.items():
         if str(name).endswith(_BOUNDS_ENDINGS) or "grid_mapping_name" in variable.attrs:
@@ -40,7 +43,7 @@ def helpers(dataset: xr.Dataset) -> set[Hashable]:
 
 
 def with_mappings_as_coordinates(dataset: xr.Dataset) -> xr.Dataset:
-    """The Dataset with its grid mappings as scalar coordinates, which follow each variable."""
+    """Return the Dataset with its grid mappings as scalar coordinates of every variable."""
     texts = {read(variable, "grid_mapping") for variable in dataset.variables.values()}
     named = {name for text in texts for name in _mappings(text)}
     scalars = {}
@@ -56,7 +59,11 @@ def with_mappings_as_coordinates(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def settled(result: Labelled, mappings: Iterable[str]) -> Labelled:
-    """The result under the inputs' grid mapping, if they agree, and naming only what it holds."""
+    """Return the result with valid references only.
+
+    Attributes that name a variable which the result lacks are dropped. The inputs' grid mapping is
+    kept if they all agree on it.
+    """
     result = result.copy(deep=False)  # the coordinates' attributes are the caller's
     present = {*result.coords, *result.dims}
     for variable in result.coords.variables.values():
@@ -77,13 +84,13 @@ def settled(result: Labelled, mappings: Iterable[str]) -> Labelled:
 
 
 def _named(variable: Any, attribute: str) -> set[Hashable]:
-    """The variables that an attribute names, without the terms of a "term: variable" list."""
+    """Return the variables that an attribute names, without the terms of "term: variable"."""
     return {word for word in read(variable, attribute).split() if not word.endswith(":")}
 
 
 def _mappings(text: str) -> dict[str, list[str]]:
-    """Each mapping and its coordinates, from "crs" or "crs: x y wgs84: lat lon" (CF 5.6)."""
-    plain, *rest = re.split(r"([^\s:]+)\s*:", text)
-    if not rest:
-        return {name: [] for name in plain.split()}
-    return {name: axes.split() for name, axes in zip(rest[::2], rest[1::2], strict=True)}
+    """Return each mapping's coordinates, from "crs" or "crs: x y wgs84: lat lon" (CF 5.6)."""
+    first, *pairs = re.split(r"([^\s:]+)\s*:", text)
+    if not pairs:
+        return {name: [] for name in first.split()}
+    return {name: axes.split() for name, axes in zip(pairs[::2], pairs[1::2], strict=True)}

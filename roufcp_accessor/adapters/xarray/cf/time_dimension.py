@@ -12,17 +12,19 @@ import xarray as xr
 
 from ...time.axis import Axis, implied_times, make_axis, warn_of_ages
 
+#: A dimension with one of these names is taken as time, unless another holds dates.
 _TIME_NAMES = {
     *("t", "time", "times", "valid_time", "time_counter", "datetime", "timestamp", "date"),
     *("year", "years", "month", "week", "day", "hour"),
 }
+#: A dimension with one of these names is never taken as time, even if it is the only one.
 _MAP_NAMES = {"lat", "latitude", "lon", "longitude", "rlat", "rlon"}
 
 
 def find_axis(
     obj: xr.DataArray | xr.Dataset, dim: Hashable | None
 ) -> tuple[Hashable, Axis, dict[Hashable, Any]]:
-    """The time dimension, its axis and its attributes. ``dim`` may also name a 1-D coordinate."""
+    """Return the time dimension, its axis and its attributes. ``dim`` may name a 1-D coordinate."""
     name = _guess(obj) if dim is None else dim
     if (coordinate := time_coordinate(obj, name)) is None:
         if name not in obj.dims:
@@ -39,7 +41,7 @@ def find_axis(
 
 
 def time_coordinate(obj: xr.DataArray | xr.Dataset, name: Hashable) -> xr.DataArray | None:
-    """The 1-D coordinate of this name, or else the only one of times along that dimension."""
+    """Return the 1-D coordinate of this name, or else the only one of times along it, or None."""
     if name in obj.coords and obj.coords[name].ndim == 1:
         return obj.coords[name]
     marked = [c for c in obj.coords.values() if c.dims == (name,) and _is_time(c)]
@@ -47,7 +49,7 @@ def time_coordinate(obj: xr.DataArray | xr.Dataset, name: Hashable) -> xr.DataAr
 
 
 def decoded(coordinate: xr.DataArray) -> pd.Index | None:
-    """The times that the CF units of a numeric coordinate give it, if they can be read."""
+    """Return the times that a numeric coordinate's CF units give it, or None if unreadable."""
     units, values = str(coordinate.attrs.get("units", "")).strip(), coordinate.to_numpy()
     if not np.isfinite(values).all():
         return None
@@ -66,7 +68,7 @@ def decoded(coordinate: xr.DataArray) -> pd.Index | None:
 
 
 def decode_dates(values: Any, units: str, calendar: str) -> Any:
-    """The dates that numbers in CF ``units`` stand for."""
+    """Return the dates that numbers in CF ``units`` stand for."""
     try:
         import cftime
     except ImportError:  # with cftime at hand, xarray would warn whenever it fell back on it
@@ -76,12 +78,13 @@ def decode_dates(values: Any, units: str, calendar: str) -> Any:
 
 
 def _guess(obj: xr.DataArray | xr.Dataset) -> Hashable:
+    """Return the name of the time dimension or coordinate, or refuse if that is unclear."""
     dims = list(obj.dims)
     if "time" in dims:
         return "time"
     vectors = {name: c for name, c in obj.coords.items() if c.ndim == 1}
     indexes = {name: c for name, c in vectors.items() if name in dims}
-    # From the surest sign of a time dimension to the weakest.
+    # These go from the strongest sign of a time dimension to the weakest.
     for choices in (
         [name for name, c in indexes.items() if _is_time(c)],
         [name for name in dims if str(name).lower() in _TIME_NAMES],
@@ -108,7 +111,7 @@ def _guess(obj: xr.DataArray | xr.Dataset) -> Hashable:
 
 
 def _is_time(coordinate: xr.DataArray) -> bool:
-    """Whether a 1-D coordinate holds dates, or CF attributes say that it is time."""
+    """Return whether a 1-D coordinate holds dates, or CF attributes say that it is time."""
     attrs = coordinate.attrs
     if attrs.get("axis") == "T" or attrs.get("standard_name") == "time":
         return True

@@ -1,5 +1,6 @@
-"""Where a grid's cells lie: the one reading that serves areas, neighbours, names and maps.
+"""Read where a grid's cells lie. Areas, neighbours, names and maps all use this one reading.
 
 ``degrees`` finds longitude and latitude. ``layout`` puts the cells in rows and columns, with
-``lines`` for straight axes and ``sphere`` for curved ones. ``names`` tells places in words.
+``lines`` for rectilinear grids and ``sphere`` for curvilinear ones. ``names`` describes places in
+words.
 """

@@ -1,4 +1,4 @@
-"""Longitude and latitude among an array's coordinates, as in sections 4.1 and 4.2 of CF."""
+"""Find longitude and latitude among an array's coordinates, as in sections 4.1 and 4.2 of CF."""
 
 from __future__ import annotations
 
@@ -15,24 +15,31 @@ from ..cf import references
 
 
 class _Signs(NamedTuple):
-    """What a coordinate is known by. Patterns are in lower case."""
+    """The signs by which longitude or latitude is recognised. Patterns are in lower case."""
 
     word: str
     units: str
     name: str
-    limit: float  # of its size; a model's longitudes may run on past a whole turn
+    limit: float  # the largest absolute value; a model's longitudes may run on past 360°
 
 
 _LON = _Signs("longitude", r"deg(rees?)?[_ ]?e(ast)?", r"(nav_|geo|[xtuv])?lon(g|gitude)?", 720)
 _LAT = _Signs("latitude", r"deg(rees?)?[_ ]?n(orth)?", r"(nav_|geo|[xtuv])?lat(itude)?", 90)
+#: This matches the endings of coordinates on a staggered grid, as in "lon_rho".
 _STAGGERED = r"(_(rho|psi|[tuvc]|\d))?"
-_ROUNDING = 1e-3  # degrees
-_MOST_CODES = 2  # more values that are out of range show that the numbers are no degrees
-_MOST_COPIES = 6  # of one cell, in a model's halo and fold
+#: A coordinate may exceed its limit by so many degrees through rounding.
+_ROUNDING_DEGREES = 1e-3
+#: So many distinct values out of range may be fill values. More show that they are not degrees.
+_MOST_CODES = 2
+#: A model's halo and polar fold repeat a cell at most so often. More repeats are a fill value.
+_MOST_COPIES = 6
 
 
 def lon_lat(cells: xr.DataArray) -> tuple[xr.Variable | None, xr.Variable | None]:
-    """Each in degrees, with NaN for fill values; None if no dimension has it."""
+    """Return longitude and latitude in degrees, with NaN for fill values.
+
+    Either is None if no dimension has it.
+    """
     lon, lat = _find(cells, _LON), _find(cells, _LAT)
     if lon is None or lat is None or set(lon.dims) != set(lat.dims):
         return lon, lat
@@ -50,16 +57,18 @@ def lon_lat(cells: xr.DataArray) -> tuple[xr.Variable | None, xr.Variable | None
 
 
 def _repeats(variable: xr.Variable, dim: Hashable) -> bool:
+    """Return whether the variable is the same all along ``dim``."""
     return variable.sizes[dim] > 1 and variable.broadcast_equals(variable.isel({dim: 0}))
 
 
 def _find(cells: xr.DataArray, signs: _Signs) -> xr.Variable | None:
-    own = references.read(cells, "coordinates").split()  # of a staggered grid's several
+    """Return the coordinate that best matches ``signs`` and holds valid degrees, or None."""
+    listed = references.read(cells, "coordinates").split()  # A staggered grid has several sets.
     ranked = [
-        (sureness, name in own, coordinate.variable)
+        (score, name in listed, coordinate.variable)
         for name, coordinate in cells.coords.items()
         if coordinate.ndim and coordinate.dtype.kind in "iuf"
-        if (sureness := _sureness(name, coordinate.attrs, signs))
+        if (score := _match_score(name, coordinate.attrs, signs))
     ]
     for *_, variable in sorted(ranked, key=lambda entry: entry[:2], reverse=True):
         if (values := _degrees(variable, signs)) is not None:
@@ -67,8 +76,11 @@ def _find(cells: xr.DataArray, signs: _Signs) -> xr.Variable | None:
     return None
 
 
-def _sureness(name: Hashable, attrs: dict[Any, Any], signs: _Signs) -> int:
-    """0 if this is not the coordinate; the higher, the plainer it is that it is."""
+def _match_score(name: Hashable, attrs: dict[Any, Any], signs: _Signs) -> int:
+    """Score how clearly a coordinate's name and attributes match ``signs``, with 0 for no match.
+
+    A standard name counts most, then the units, and then the name.
+    """
     standard, units, long_name, axis = (
         str(attrs.get(key, "")).strip().lower()
         for key in ("standard_name", "units", "long_name", "_CoordinateAxisType")
@@ -81,12 +93,13 @@ def _sureness(name: Hashable, attrs: dict[Any, Any], signs: _Signs) -> int:
 
 
 def _degrees(variable: xr.Variable, signs: _Signs) -> Floats | None:
-    # A valid range is left aside: it outlives a shift of the longitudes by half a turn.
+    """Return the values in degrees with NaN for fill values, or None if they cannot be degrees."""
+    # A valid range is ignored, since it stays in attrs when longitudes are shifted by 180°.
     fills = {key: variable.attrs.get(key) for key in ("_FillValue", "missing_value")}
     values = DeclaredMissing.read(fills, signs.word).mask(variable.values).astype(np.float64)
     if str(variable.attrs.get("units")).lower().startswith("rad"):
         values = np.degrees(values)
-    outside = np.abs(values) > signs.limit + _ROUNDING
+    outside = np.abs(values) > signs.limit + _ROUNDING_DEGREES
     if len(np.unique(values[outside])) > _MOST_CODES or (outside | np.isnan(values)).all():
         return None
     return np.where(outside, np.nan, values.clip(-signs.limit, signs.limit))

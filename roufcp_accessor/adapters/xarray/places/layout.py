@@ -1,4 +1,4 @@
-"""A grid's cells in rows and columns, such that neighbours on the ground are neighbours there."""
+"""Arrange a grid's cells in rows and columns, so that cells that adjoin are neighbours."""
 
 from __future__ import annotations
 
@@ -13,15 +13,18 @@ from ....core.contract import Floats, Ints
 from . import sphere
 from .lines import BLANK, Line, blanks, read_line, with_blanks
 
-_STRAIGHT = 1e-4  # degrees by which a coordinate may vary along a row or a column
+#: A 2-D coordinate counts as constant along a row or column if it varies by at most so many
+#: degrees, which allows for rounding.
+_STRAIGHT_DEGREES = 1e-4
 
 
 @dataclass(frozen=True)
 class Layout:
-    """``indexes`` lists the cells along each of two ``dims``, with ``BLANK`` for any lacking.
+    """The order of the cells along two ``dims``.
 
-    A grid has ``lines`` if its axes are straight, and else the ``points`` of its cells on the
-    sphere. ``roles`` says which of the lines are "lon" and "lat".
+    ``indexes`` lists the cells along each, with ``BLANK`` where a row or column is missing. A
+    rectilinear grid has ``lines``, and ``roles`` says which of them are "lon" and "lat". A
+    curvilinear one has the ``points`` of its cells on the sphere instead.
     """
 
     dims: tuple[Hashable, ...]
@@ -32,7 +35,7 @@ class Layout:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """With the blanks."""
+        """The number of rows and columns, including the blank ones."""
         return tuple(map(len, self.indexes))
 
     @property
@@ -43,7 +46,7 @@ class Layout:
         return tuple(sphere.wraps(self.points, axis) for axis in (0, 1))
 
     def areas(self) -> Floats:
-        """In any unit."""
+        """Return the cells' areas, in an arbitrary unit."""
         if self.points is not None:
             return sphere.areas(self.points)
         rows, columns = (
@@ -53,7 +56,7 @@ class Layout:
         return np.outer(rows, columns)
 
     def arranged(self, values: Any, fill: Any = np.nan) -> Any:
-        """A NumPy or dask array that begins with ``dims``, in this layout."""
+        """Put a NumPy or dask array whose first axes are ``dims`` in this layout."""
         for axis, index in enumerate(self.indexes):
             if not np.array_equal(index, np.arange(values.shape[axis])):
                 # A blank first takes the cell before it, which lies in a chunk that is read anyway.
@@ -64,7 +67,10 @@ class Layout:
         return np.where(blank, fill, values) if blank.any() else values
 
     def restored(self, flags: Any, sizes: tuple[int, ...]) -> Any:
-        """Flags that end with this layout, in the grid's own order; False for cells left out."""
+        """Put flags whose last axes are in this layout back in the grid's own order.
+
+        Cells that the layout leaves out are False.
+        """
         rows, columns = (np.flatnonzero(index != BLANK) for index in self.indexes)
         out = np.zeros((*flags.shape[:-2], *sizes), np.bool_)
         out[..., self.indexes[0][rows, None], self.indexes[1][columns]] = flags[
@@ -74,7 +80,7 @@ class Layout:
 
 
 def earth_dims(lon: xr.Variable | None, lat: xr.Variable | None) -> tuple[Hashable, ...]:
-    """The dimensions that longitude and latitude span; none unless both are known."""
+    """Return the dimensions that longitude and latitude span, or () unless both are known."""
     return () if lon is None or lat is None else tuple(dict.fromkeys((*lat.dims, *lon.dims)))
 
 
@@ -84,7 +90,7 @@ def lay_out(
     lon: xr.Variable | None,
     lat: xr.Variable | None,
 ) -> Layout:
-    """The layout along two ``dims``, given what ``lon_lat`` found."""
+    """Return the layout along two ``dims``, given what ``lon_lat`` found."""
     if lon is not None and lat is not None and max(lon.ndim, lat.ndim) == 2:
         sizes = {dim: cells.sizes[dim] for dim in dims}
         lon, lat = lon.set_dims(sizes), lat.set_dims(sizes)
@@ -105,15 +111,16 @@ def lay_out(
 
 
 def _along(coordinate: xr.Variable, dim: Hashable) -> xr.Variable | None:
-    """A 2-D coordinate as a 1-D one, if it varies along ``dim`` alone."""
+    """Return a 2-D coordinate as a 1-D one if it varies along ``dim`` alone, or else None."""
     values = coordinate.transpose(dim, ...).values
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     known = low[~np.isnan(low)]
-    straight = len(np.unique(known)) == len(known) and not (high - low > _STRAIGHT).any()
+    straight = len(np.unique(known)) == len(known) and not (high - low > _STRAIGHT_DEGREES).any()
     return xr.Variable((dim,), low) if straight else None
 
 
 def _curved(cells: xr.DataArray, dims: tuple[Hashable, ...], points: Floats) -> Layout:
+    """Return the layout of a curvilinear grid whose cells lie at ``points``."""
     orders = [np.argsort(_places(cells, dim), kind="stable") for dim in dims]
     ordered = points[np.ix_(*orders)]
     indexes = tuple(
@@ -123,5 +130,6 @@ def _curved(cells: xr.DataArray, dims: tuple[Hashable, ...], points: Floats) -> 
 
 
 def _places(cells: xr.DataArray, dim: Hashable) -> Floats:
+    """Return a dimension's coordinate as floats, or its positions if it is not numeric."""
     numeric = cells[dim].dtype.kind in "iuf"
     return np.asarray(cells[dim].values if numeric else np.arange(cells.sizes[dim]), np.float64)

@@ -1,4 +1,4 @@
-"""A straight axis: the order of its cells, their edges, and the gaps that dropped cells left."""
+"""Read one axis of a rectilinear grid: the order of its cells, their edges, and any gaps."""
 
 from __future__ import annotations
 
@@ -8,18 +8,28 @@ import numpy as np
 
 from ....core.contract import Floats, Ints
 
+#: This index stands for a cell that is missing from the grid.
 BLANK = -1
 
-_GAP = 1.75  # spacings; one dropped cell makes 2
-_GAP_IF_STRETCHED = 2.5
-_EVEN = 0.2  # the share by which steps may differ
-_NEAR = 3  # steps on each side, of which some may be gaps themselves
-_MOST_BLANKS = 32  # in one gap: more than any smoothing reaches across
+#: A step of over so many times its neighbours is a gap. One dropped cell makes it 2.
+_GAP_RATIO = 1.75
+#: This ratio applies at an end of an axis whose spacing is uneven, where steps may grow quickly.
+_GAP_RATIO_IF_UNEVEN = 2.5
+#: The spacing counts as even if neighbouring steps differ by at most this share.
+_EVEN_TOLERANCE = 0.2
+#: A step is compared with so many on each side, since some of those may be gaps themselves.
+_NEIGHBOURS = 3
+#: A gap gets at most so many blanks, which is further than any smoothing reaches.
+_MOST_BLANKS = 32
 
 
 @dataclass(frozen=True)
 class Line:
-    """Cells in the order in which they adjoin. ``index`` is ``BLANK`` where some are lacking."""
+    """The cells of one axis, in the order in which they adjoin.
+
+    ``index`` is ``BLANK`` where cells are missing, and ``wraps`` means that the axis circles the
+    globe.
+    """
 
     index: Ints
     centres: Floats
@@ -28,7 +38,7 @@ class Line:
 
 
 def read_line(places: Floats, is_longitude: bool = False) -> Line:
-    """The line through these centres. Those that are NaN are left out."""
+    """Return the line whose cells have these centres. Centres that are NaN are left out."""
     index = np.flatnonzero(np.isfinite(places))
     places = unbroken(places[index]) if is_longitude else places[index]
     index, places = index[np.argsort(places, kind="stable")], np.sort(places)
@@ -40,13 +50,14 @@ def read_line(places: Floats, is_longitude: bool = False) -> Line:
     joined = np.where(lacking == 0, steps, np.nan)
     closing = max(360 - np.ptp(places), 0.0)  # 0 if the first column is repeated at the end
     usual = np.nanmedian(joined)
-    wraps = is_longitude and bool(closing < _GAP * np.nanmax([*joined[[0, -1]], usual]))
+    wraps = is_longitude and bool(closing < _GAP_RATIO * np.nanmax([*joined[[0, -1]], usual]))
     end = closing if wraps else np.nan
     below, above = np.r_[end, joined], np.r_[joined, end]
-    # Beside a gap or an end, a cell reaches as far as on its other side.
+    # Next to a gap or an end, a cell reaches as far as on its other side.
     low, high = (
-        places + sign * np.nan_to_num(np.where(np.isnan(own), other, own), nan=usual) / 2
-        for sign, own, other in [(-1, below, above), (1, above, below)]
+        places
+        + sign * np.nan_to_num(np.where(np.isnan(this_side), other_side, this_side), nan=usual) / 2
+        for sign, this_side, other_side in [(-1, below, above), (1, above, below)]
     )
     spaced = with_blanks(np.arange(len(places)), lacking)
     at = np.flatnonzero(spaced != BLANK)
@@ -57,13 +68,13 @@ def read_line(places: Floats, is_longitude: bool = False) -> Line:
 
 
 def unbroken(lon: Floats) -> Floats:
-    """Longitudes shifted by whole turns, so that their widest gap lies outside their range."""
+    """Shift longitudes by multiples of 360°, so that their widest gap is outside their range."""
     distinct = np.unique(lon[np.isfinite(lon)])
     steps = np.diff(distinct)
     if not len(steps):
         return lon
     closing = 360 - np.ptp(distinct)
-    if steps.max() < _GAP * np.median([*steps, closing]) and steps.max() < 180:
+    if steps.max() < _GAP_RATIO * np.median([*steps, closing]) and steps.max() < 180:
         return lon
     if steps.max() <= closing + 1e-3:
         return lon
@@ -71,26 +82,27 @@ def unbroken(lon: Floats) -> Floats:
 
 
 def blanks(steps: Floats) -> Ints:
-    """How many rows are lacking at each step, given its length in each column; NaN if unknown.
+    """Return how many rows are missing at each step between two rows.
 
-    A gap is much wider than the steps on both sides, in most columns. So an axis that stretches,
-    or turns coarser for good, has none.
+    ``steps`` has each step's length in each column, or NaN if that is unknown. A gap is much wider
+    than the steps on both sides of it, in most columns. So an axis whose spacing grows gradually,
+    or becomes coarser and stays so, has none.
     """
     count = len(steps)
     padded = np.pad(
-        np.where(steps > 0, steps, np.nan), [(_NEAR,) * 2, (0, 0)], constant_values=np.nan
+        np.where(steps > 0, steps, np.nan), [(_NEIGHBOURS,) * 2, (0, 0)], constant_values=np.nan
     )
     before, after = (
-        np.array([padded[_NEAR + sign * k :][:count] for k in range(1, _NEAR + 1)])
+        np.array([padded[_NEIGHBOURS + sign * k :][:count] for k in range(1, _NEIGHBOURS + 1)])
         for sign in (-1, 1)
     )
     least = np.fmin.reduce(before), np.fmin.reduce(after)
     inside = ~np.isnan(least[0] + least[1])
     nearest, second = np.fmax(before[:2], after[:2])  # at an end, of the one side that there is
     spacing = np.where(inside, np.fmax(*least), nearest)
-    even = inside | (np.abs(second - nearest) <= _EVEN * nearest)
+    even = inside | (np.abs(second - nearest) <= _EVEN_TOLERANCE * nearest)
     ratio = steps / spacing
-    wide = ratio > np.where(even, _GAP, _GAP_IF_STRETCHED)
+    wide = ratio > np.where(even, _GAP_RATIO, _GAP_RATIO_IF_UNEVEN)
     gaps = 2 * wide.sum(axis=1) > np.isfinite(ratio).sum(axis=1)
     lacking = np.zeros(count, np.int64)
     for gap in np.flatnonzero(gaps):
@@ -99,5 +111,5 @@ def blanks(steps: Floats) -> Ints:
 
 
 def with_blanks(index: Ints, lacking: Ints) -> Ints:
-    """``index`` with so many blanks after each entry but the last."""
+    """Return ``index`` with ``lacking`` blanks inserted after each entry but the last."""
     return np.insert(index, np.repeat(np.arange(1, len(index)), lacking), BLANK)

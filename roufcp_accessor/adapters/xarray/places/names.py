@@ -1,4 +1,4 @@
-"""Cells and areas in words."""
+"""Describe cells and areas in words."""
 
 from __future__ import annotations
 
@@ -14,13 +14,14 @@ from .degrees import lon_lat
 from .layout import earth_dims
 from .lines import unbroken
 
-_WIDEST_GAP = 31  # degrees between cells that lie at all longitudes
+#: Cells lie at all longitudes if no gap reaches so many degrees, which admits a 30° grid.
+_WIDEST_GAP = 31
 
 
 def cell_names(
     cells: xr.DataArray, without: Collection[Hashable] = (), brief: bool = False
 ) -> Callable[[int], str]:
-    """What names a cell, given its flat number: "run 2, lat 71.3, lon 40.5".
+    """Return a function that names a cell by its flat number, as "run 2, lat 71.3, lon 40.5".
 
     Longitude and latitude stand in for the rows and columns of a grid, and for stations that have
     no labels. A ``brief`` name has other labels without their dimension's name.
@@ -41,8 +42,8 @@ def cell_names(
             if not np.isnan(value := v.values[tuple(at[dim] for dim in v.dims)])
         ]
         parts = [
-            f"{dim} " * (not brief and dim != VARIABLE) + label(own[at[dim]])
-            for dim, own in labels.items()
+            f"{dim} " * (not brief and dim != VARIABLE) + label(along_dim[at[dim]])
+            for dim, along_dim in labels.items()
             if dim not in placed or len(place) < 2
         ]
         return ", ".join(parts + place * (len(place) == 2))
@@ -51,7 +52,7 @@ def cell_names(
 
 
 def extent(mask: xr.DataArray) -> str:
-    """Where the chosen cells lie: "50°N to 70°N, 20°W to 35°E", or "y 3 to 8, x 0 to 4"."""
+    """Describe where the flagged cells lie, as "50°N to 70°N, 20°W to 35°E" or "y 3 to 8"."""
     lon, lat = lon_lat(mask)
     if lon is not None and lat is not None and set(earth_dims(lon, lat)) == set(mask.dims):
         decimals = max(_decimals(v.values, 0) for v in (lon, lat))
@@ -75,7 +76,7 @@ def extent(mask: xr.DataArray) -> str:
 
 
 def degrees_text(value: float, letters: str) -> str:
-    """As "20°W", for the ``letters`` "EW"."""
+    """Write a longitude or latitude with one of two ``letters``, as "20°W" for "EW"."""
     value = round((value + 180) % 360 - 180, 6)
     return f"{abs(value):g}°" + ("" if value in (0, -180) else letters[int(value < 0)])
 
@@ -85,7 +86,7 @@ def _span(first: str, last: str) -> str:
 
 
 def _decimals(values: Floats, least: int = 2) -> int:
-    """Enough to tell neighbouring cells apart."""
+    """Return how many decimals distinguish neighbouring cells, and at least ``least``."""
     if values.ndim == 1:
         steps = np.diff(np.unique(values[np.isfinite(values)]))
         spacing = steps.min(initial=np.inf)
