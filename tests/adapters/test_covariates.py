@@ -1,4 +1,4 @@
-"""Known causes and known errors, on every kind of object."""
+"""Covariates and standard errors work on every kind of object."""
 
 import io
 
@@ -53,7 +53,7 @@ def test_known_errors_weigh_the_values():
     assert found[(found.center - 120).abs() <= 12]["column"].nunique() >= 17
 
 
-def test_errors_count_only_beside_each_other():
+def test_only_the_ratios_of_the_errors_matter():
     assert_frame_equal(FLOW.roufcp.detect(errors=SE * 1e-200), FLOW.roufcp.detect(errors=SE))
     exact = SE.mask(YEARS.isin([1820, 1950]), 1e-15)
     clean = (FLOW - 4 * RAIN).mask(exact < 0.1, -3.0 * (YEARS > 1880))
@@ -91,10 +91,10 @@ def test_the_parts_sum_to_the_data():
 
 
 @pytest.mark.parametrize("form", [pd.DataFrame, pd.DataFrame.to_xarray, dd.from_pandas])
-def test_the_coefficient_is_told(form):
+def test_the_coefficient_is_reported(form):
     data = form(TABLE, 2) if form is dd.from_pandas else form(TABLE)
-    told = words(data, **NAMES).split(" for each unit of rain")[0]
-    assert float(told.split()[-1]) == pytest.approx(4, abs=0.2)
+    text = words(data, **NAMES).split(" for each unit of rain")[0]
+    assert float(text.split()[-1]) == pytest.approx(4, abs=0.2)
 
 
 def test_the_plot_shows_the_covariates_part(figures):

@@ -1,3 +1,5 @@
+"""The progress bar appears only for long work that someone is watching, or on request."""
+
 import io
 import sys
 
@@ -27,7 +29,7 @@ def output(monkeypatch, stream, show, patience=0.0):
 @pytest.mark.parametrize(
     ("stream", "show"), [(Terminal, "auto"), (Notebook, "auto"), (io.StringIO, True)]
 )
-def test_shown(monkeypatch, stream, show):
+def test_the_bar_is_shown(monkeypatch, stream, show):
     text = output(monkeypatch, stream(), show)
     assert " 25% of 2,000 series" in text
     assert "100% of 2,000 series" in text

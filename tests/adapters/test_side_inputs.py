@@ -42,7 +42,7 @@ def test_a_code_in_a_covariate_is_missing(data, form, code):
     assert any("'rain' of covariates=" in str(warning.message) for warning in said)
 
 
-def test_a_repeated_spike_in_a_covariate_is_data():
+def test_a_repeated_outlier_in_a_covariate_is_data():
     offer = np.where(T % 37 == 5, 500.0, noise())
     sales = pd.Series(0.1 * offer + noise(seed=1))
     assert rf.summary(sales, covariates=offer)["n_valid"].item() == len(T)

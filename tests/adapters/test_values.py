@@ -56,7 +56,7 @@ def test_refusals(array, message):
 
 
 @pytest.mark.parametrize(
-    ("text", "cure"),
+    ("text", "advice"),
     [
         ("1,363.3", r"thousands=','\.$"),
         ("-1,363,000", r"thousands=','\.$"),
@@ -69,12 +69,12 @@ def test_refusals(array, message):
         ("#DIV/0!", r"na_values=\['#DIV/0!'\]"),
     ],
 )
-def test_text_is_met_with_a_cure_that_keeps_the_values(text, cure):
-    with pytest.raises(TypeError, match=cure) as refusal:
+def test_text_gets_advice_that_keeps_the_values(text, advice):
+    with pytest.raises(TypeError, match=advice) as refusal:
         as_floats(pd.Series(["956.9", "−3", text]), "flow")
     assert "coerce" not in str(refusal.value)
 
 
-def test_integers_that_floats_cannot_tell_apart_get_a_warning():
+def test_integers_that_floats_cannot_distinguish_get_a_warning():
     with pytest.warns(RoufcpWarning, match="Subtract a constant"):
         as_floats(2**62 + np.arange(5), "x")

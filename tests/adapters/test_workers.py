@@ -1,3 +1,5 @@
+"""Large blocks are spread over workers without changing the answer, and can be interrupted."""
+
 import os
 import signal
 import subprocess

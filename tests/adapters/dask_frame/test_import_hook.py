@@ -1,3 +1,5 @@
+"""An action runs when a module is imported, and the module's loader is left intact."""
+
 import importlib
 import importlib.util
 import pkgutil

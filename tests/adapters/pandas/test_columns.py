@@ -69,7 +69,7 @@ def test_dates_alone_are_to_be_counted(obj):
 
 
 @pytest.mark.parametrize("empty", [np.nan, None, ""])
-def test_an_empty_column_is_not_told_to_be_longer(empty):
+def test_an_empty_column_is_not_called_too_short(empty):
     table = pd.DataFrame({"date": DAYS, "flow": empty})
     with pytest.raises(ValueError, match=r"no values in column 'flow'.*Choose a column"):
         table.roufcp.detect()

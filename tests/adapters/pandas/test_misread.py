@@ -21,7 +21,7 @@ def read(text, **arguments):
 
 
 @pytest.mark.parametrize(
-    ("text", "message", "cure"),
+    ("text", "message", "arguments"),
     [
         (TABLE.to_csv(index=False, sep=";"), "sep=';'", {"sep": ";"}),
         (TABLE.to_csv(index=False, sep="\t"), r"sep='\\t'", {"sep": "\t"}),
@@ -44,10 +44,10 @@ def read(text, **arguments):
     ids=range(9),
 )
 @pytest.mark.parametrize("options", [{}, {"on": "date"}])
-def test_the_message_names_a_cure_that_works(text, message, cure, options):
+def test_the_message_gives_advice_that_works(text, message, arguments, options):
     with pytest.raises((TypeError, ValueError), match=message):
         read(text).roufcp.detect(**options)
-    assert set(read(text, **cure).roufcp.detect(alpha=0.001, **options)["position"]) == {35}
+    assert set(read(text, **arguments).roufcp.detect(alpha=0.001, **options)["position"]) == {35}
 
 
 def test_decimals_cut_off_by_their_comma_are_not_searched():

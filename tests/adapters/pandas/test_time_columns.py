@@ -75,7 +75,7 @@ def test_counters_and_repeated_times_leave_the_rows_in_their_order(columns):
         assert_the_fall(falling(**columns).roufcp.detect(**STRICT), 40)
 
 
-def test_times_beside_the_axis_are_left_out():
+def test_times_other_than_the_axis_are_left_out():
     frame = falling(date=MONTHS, year=MONTHS.year, month=MONTHS.month)
     with pytest.warns(RoufcpWarning, match="column 'year', column 'month'"):
         assert list(frame.roufcp.fitted()) == ["flow"]

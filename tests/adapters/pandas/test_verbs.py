@@ -243,7 +243,7 @@ def test_csv_files_newest_first_with_blank_rows(saved, read):
     assert_allclose(found["magnitude"], wide().roufcp.detect(**STRICT)["magnitude"])
 
 
-def test_a_csv_file_with_decimal_commas_is_refused_with_the_cure():
+def test_a_csv_file_with_decimal_commas_is_refused_with_advice():
     frame = pd.read_csv(io.StringIO(wide().to_csv(sep=";", decimal=",")), sep=";")
     with pytest.raises(TypeError, match=r"no numeric column.*column 'a'.*decimal="):
         frame.roufcp.detect()
@@ -325,7 +325,7 @@ def test_short_columns_get_one_warning_and_do_not_stop_the_rest():
         assert (frame.roufcp.segments()["few"] == -1).all()
 
 
-def test_noise_too_persistent_to_tell_is_not_a_quiet_no():
+def test_very_persistent_noise_is_reported_as_inconclusive():
     walks = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 20)).cumsum(axis=0))
     with pytest.warns(
         RoufcpWarning, match=r"column \d+.*too persistent.*measure='slope'"

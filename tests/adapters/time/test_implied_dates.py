@@ -57,7 +57,7 @@ def assert_as_on_dates(found, labels):
 
 
 @pytest.mark.parametrize("form", MONTHLY)
-def test_months_in_any_guise(form):
+def test_months_in_any_form(form):
     labels = MONTHLY[form]
     series = pd.Series(seasonal(), labels).iloc[::-1]
     assert_as_on_dates(series.roufcp.detect(**STRICT), labels)

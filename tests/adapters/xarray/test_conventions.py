@@ -1,4 +1,4 @@
-"""What CF, Zarr, matplotlib and the standard library grant, and no more."""
+"""The adapter relies only on what CF, Zarr, matplotlib and the standard library guarantee."""
 
 import datetime
 import pickle

@@ -1,4 +1,4 @@
-"""One reading of where a grid's cells lie."""
+"""Longitude and latitude are found, and give the cells their order, areas and names."""
 
 import numpy as np
 import pytest
@@ -95,7 +95,7 @@ def test_longitudes_are_cut_at_their_widest_gap(lon, index, wraps):
 @pytest.mark.parametrize(
     ("fill", "attrs"), [(np.nan, {}), (1e20, {}), (-1, {}), (-9, {"missing_value": -9})]
 )
-def test_fill_values_do_not_swell_the_coast(fill, attrs):
+def test_fill_values_do_not_enlarge_the_cells_next_to_them(fill, attrs):
     cells = curved()
     sea = (cells.j > 4) | (cells.i > 4)
     holed = cells.assign_coords(
@@ -104,7 +104,7 @@ def test_fill_values_do_not_swell_the_coast(fill, attrs):
     np.testing.assert_allclose(areas(holed)[sea], areas(cells)[sea], rtol=0.03)
 
 
-def test_a_curved_grid_keeps_its_areas_beside_dropped_rows():
+def test_a_curved_grid_keeps_its_areas_next_to_dropped_rows():
     rows = [0, 1, 2, 8, 9, 10, 11]
     np.testing.assert_allclose(areas(curved()[rows]), areas(curved())[rows], rtol=0.03)
 
