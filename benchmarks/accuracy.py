@@ -40,7 +40,7 @@ PEERS = {
     "`ruptures` PELT": (peers.pelt, 0.2),
     "`skchange` FPOP": (peers.fpop, 0.5),
     "`skchange` seeded": (peers.seeded_binseg, 0.1),
-    "Rbeast": (peers.beast, 0.03),
+    "Rbeast": (peers.beast, 0.1),
     "`roufcp`": (peers.original, 0.02),
 }
 OTHER_MEASURES = [

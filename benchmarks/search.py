@@ -93,7 +93,7 @@ def shortfalls(kind, name, count):
         sets.append(tidied(np.column_stack([onsets, ends, np.full(len(ends), RAMP)])))
     block = values[:, None] / values.std(axis=1)[:, None, None]
     ((_, records),) = records_of(block, times[None], np.full(count, LENGTH), "auto", RAMPS)
-    records, found = searched(prepared(records, spikes=False))
+    records, found = searched(prepared(records, shrink=False))
     truths = fit_models(records, range(count), sets)
     return scores_of(truths) - scores_of([one.winner for one in found])
 

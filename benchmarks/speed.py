@@ -163,6 +163,11 @@ def series_row():
     ours, theirs = best(grid.roufcp.trend, partial(detect, grid))
     yield Row("`trend()` on the E1 grid, against `detect()`", ours, theirs, False, 0.5)
     series = [pd.Series(y.astype(float)) for y in grid.values.reshape(len(grid), -1).T[::20]]
+    (beast,) = (
+        best(lambda: [peers.beast(y.to_numpy()) for y in series]) * grid[0].size / len(series)
+    )
+    work = f"`detect()` on the E1 grid, against Rbeast, timed on {len(series)} cells"
+    yield Row(work, theirs, beast, True)
     columns = [y.to_numpy()[:, None] for y in series]
     ours, theirs = best(
         lambda: [detect(y) for y in series], lambda: [FPOP().fit_predict(y) for y in columns]

@@ -7,18 +7,21 @@ The data are the Met Office's model runs in iris-sample-data: annual air tempera
 from pathlib import Path
 
 import iris_sample_data
-import matplotlib.pyplot as plt
 import xarray as xr
 
 import roufcp_accessor  # noqa: F401
 
-figure, axes = plt.subplots(2, 3, figsize=(13, 7.5), layout="constrained")
-for run, row in zip(["A1B", "E1"], axes, strict=True):
-    path = Path(iris_sample_data.path) / f"{run}_north_america.nc"
-    temperature = xr.load_dataset(path, decode_timedelta=False).air_temperature
-    found = temperature.roufcp.detect()
+folder = Path(iris_sample_data.path)
+runs = [
+    xr.load_dataset(folder / f"{run}_north_america.nc", decode_timedelta=False)
+    .air_temperature.reset_coords(drop=True)
+    .expand_dims(scenario=[run])
+    for run in ("A1B", "E1")
+]
+found = xr.concat(runs, "scenario").roufcp.detect()
 
-    strongest = found.isel(changepoint=0)  # on a model's calendar, its labels are years
+for run in ("A1B", "E1"):
+    strongest = found.sel(scenario=run).isel(changepoint=0)  # Its labels are years.
     warming = strongest.where(strongest.magnitude > 0)
     typical = warming[["onset", "end", "magnitude"]].median()
     print(
@@ -26,7 +29,7 @@ for run, row in zip(["A1B", "E1"], axes, strict=True):
         f"{float(typical.magnitude):.1f} K from {int(typical.onset)} to {int(typical.end)}; "
         f"the record cuts {float(warming.truncated.mean()):.0%} of them off."
     )
-    found.roufcp.plot(field=["onset", "end", "magnitude"], ax=row)
-    for ax, title in zip(row, ["start", "end", "size"], strict=True):
-        ax.set_title(f"{run}: {title} of the strongest change", loc="left")
-figure.savefig("warming.png", bbox_inches="tight")
+
+# One call draws both scenarios, so that they share their colour scales.
+axes = found.roufcp.plot(field=["onset", "end", "magnitude"])
+axes[0, 0].figure.savefig("warming.png")

@@ -136,6 +136,7 @@ def summary(
         - ``net_change``: ``fitted`` at the last valid observation, less that at the first
         - ``value_kind``: "continuous", "yes or no", "counts", "amounts", "bounded" or "rounded"
         - ``scale``: "linear" or "log", on which the series was searched
+        - ``wanders``: a random walk under other noise fits better than the changes do
 
     Examples
     --------
@@ -179,7 +180,7 @@ def explain(
     >>> import roufcp_accessor
     >>> s = pd.Series([1.0] * 30 + [3.0] * 30, index=pd.RangeIndex(1960, 2020, name="year"))
     >>> s.roufcp.explain().splitlines()[1]
-    '- At 1990 the level rose by 2, from 1 to 3 (p < 0.000001).'
+    '- At 1990 the level rose by 2, from 1 to 3; p < 0.000001.'
     """
     from . import explaining
     from .adapters.xarray.results import is_regions

@@ -11,9 +11,9 @@ import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 FINDINGS = {
-    "quickstart": r"(?s)At 1899 the level fell by 2[45]\d.*p_value\n0 +1899 .*1,813 of 1,813 cells",
+    "quickstart": r"(?s)At 1899 .* the level fell by 2[45]\d.*p_value\n0 +1899 .*1,813 of 1,813",
     "nile_and_seatbelts": r"Nile, paper's method: 190\d\n(.*\n)*Seatbelts, default: .*198[23]",
-    "seatbelts_covariates": r"(?s)At 1983-0[12] the level fell.*unit of PetrolPrice",
+    "seatbelts_covariates": r"(?s)At 1983-0[12] .* the level fell.*unit of PetrolPrice",
     "disturbance": r"(?s)At 2000 the level fell by 0\.5.*half of the\s+recovery\s+took\s+[34]",
     "sales": r"(?s)most, lately.*item 07 .* -[23]\d\.\d.*item 21 .* [12]\d\.\d",
     "warming": r"A1B: .* to 209\d;.*\nE1: .* to 20[3-6]\d;",

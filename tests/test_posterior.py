@@ -1,6 +1,7 @@
 """How large, how long and how sure: the intervals, and posterior()."""
 
 import io
+import re
 
 import dask.dataframe as dd
 import numpy as np
@@ -64,16 +65,16 @@ def test_without_a_fit_there_are_no_intervals():
 
 def test_the_words_give_the_size_and_own_to_doubt():
     text = words(trial(55, 75, 7, count=1)[1][0])
-    assert "With 95% confidence, the rise is" in text
-    assert "cannot tell sudden from gradual" in text
-    assert "cannot tell" not in words(trial(65, 66, 60, count=1)[1][0])
+    assert re.search(r"rose by [\d.]+ \([\d.]+ to [\d.]+\)", text)
+    assert "may have been sudden, or gradual" in text
+    assert "may have been" not in words(trial(65, 66, 60, count=1)[1][0])
 
 
 def test_a_result_without_the_intervals_is_still_taken(figures):
     series = trial(55, 75, 15, count=1)[1][0]
     old = pd.read_csv(io.StringIO(series.roufcp.detect().drop(columns=BOUNDS).to_csv()))
     assert "rose by" in words(old, measure="ttest")
-    assert "confidence" not in words(old, measure="ttest")
+    assert re.search(r"rose by [\d.]+, from", words(old, measure="ttest"))
     assert_allclose(series.roufcp.fitted(old), series.roufcp.fitted())
     series.roufcp.plot(old)
 

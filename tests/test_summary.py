@@ -49,7 +49,15 @@ def lazily(obj, verb, *arguments, **options):
 def test_a_row_for_each_series():
     with pytest.warns(RoufcpWarning, match="Not searched"):
         summary = table().assign(flat=1.0, empty=np.nan).roufcp.summary(fdr=0.001, **STRICT)
-    assert list(summary) == ["column", *FIELDS, "significant", "net_change", "value_kind", "scale"]
+    assert list(summary) == [
+        "column",
+        *FIELDS,
+        "significant",
+        "net_change",
+        "value_kind",
+        "scale",
+        "wanders",
+    ]
     assert summary.n_valid.tolist() == [360, 350, 360, 360, 0]
     assert summary.n_changepoints.tolist() == [1, 0, 1, 0, 0]
     assert summary.status.tolist() == [0, 0, 0, 3, 1]
@@ -60,7 +68,13 @@ def test_a_row_for_each_series():
     np.testing.assert_allclose(summary.noise_sd[:3], 0.5, rtol=0.1)
     assert summary.p_any[1] > 0.05
     assert summary.residual_p.gt(0.01).tolist() == [True] * 3 + [False] * 2
-    assert list(table().a.roufcp.summary()) == [*FIELDS, "net_change", "value_kind", "scale"]
+    assert list(table().a.roufcp.summary()) == [
+        *FIELDS,
+        "net_change",
+        "value_kind",
+        "scale",
+        "wanders",
+    ]
 
 
 def test_groups_that_are_too_short_have_a_row_and_keys_make_way():
@@ -200,5 +214,16 @@ def test_the_net_change_is_that_of_the_fit(options):
     expected = (fit.ffill().iloc[-1] - fit.bfill().iloc[0]).to_numpy()
     for obj in (data[::-1], data.to_xarray()):
         summary = obj.roufcp.summary(**options)
-        assert list(summary)[-3:] == ["net_change", "value_kind", "scale"]
+        assert list(summary)[-4:] == ["net_change", "value_kind", "scale", "wanders"]
         np.testing.assert_allclose(summary["net_change"], expected, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::roufcp_accessor.RoufcpWarning")
+def test_a_wandering_series_is_marked():
+    rng = np.random.default_rng(1)
+    walk = rng.normal(size=2000).cumsum() + 4 * rng.normal(size=2000)
+    both = pd.DataFrame({"walk": walk, "step": rng.normal(size=2000) + (np.arange(2000) > 900)})
+    assert both.roufcp.summary()["wanders"].tolist() == [True, False]
+    assert xr.DataArray(both.T, dims=("cell", "time")).roufcp.summary()[
+        "wanders"
+    ].values.tolist() == [True, False]

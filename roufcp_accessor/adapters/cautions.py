@@ -35,6 +35,7 @@ def warn_of_doubts(
     """Give one warning, with a paragraph for each doubt in some ``SUMMARY`` records.
 
     ``names`` writes out the flagged series, and ``scale`` gives the scale of their times.
+    ``few_names`` writes them briefly, for doubts about the noise, which many may share.
     """
     few_names = few_names or partial(_first_names, names)
     doubts = list(findings(summary, names, options))
@@ -56,10 +57,10 @@ def warn_of_doubts(
 
 
 def _first_names(names: Callable[[NDArray[np.bool_]], str], flags: NDArray[np.bool_]) -> str:
-    """The names of a few flagged series, or else their number, and where to look them up."""
-    if flags.sum() <= _MOST_NAMES:
-        return names(flags)
-    return f"{flags.sum():,} of {len(flags):,} series (summary() marks them)"
+    """The names of the first few flagged series, and the number of the others."""
+    first = flags & (flags.cumsum() <= _MOST_NAMES)
+    others = (flags & ~first).sum()
+    return names(first) + f" and {others:,} more (summary() marks them)" * bool(others)
 
 
 def findings(summary: Any, names: Callable[[Any], str], options: Options) -> Iterator[str]:

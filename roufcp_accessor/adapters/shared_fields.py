@@ -23,11 +23,11 @@ SUMMARY_FIELDS = (
     "net_change",
     "value_kind",
     "scale",  # Like the ``SPAN_FIELDS``, this is renamed if a user's key has its name.
+    "wanders",
 )
 #: ``summary`` computes these fields too, but only ``explain`` reads them.
 UNLISTED_FIELDS = (
     "missable",
-    "wanders",
     "fill",
     "n_fills",
     "period",

@@ -1,8 +1,8 @@
 """Read, align and check side inputs: covariates, errors, controls and the members of an ensemble.
 
-This is the part that tables and grids share. ``pandas/side_inputs.py`` and ``xarray/known.py`` add
-what is particular to each library. All values are read by ``values.clean_floats``, as the searched
-data are, and all times are aligned by ``match_times``.
+This is the part that tables and grids share. ``pandas/side_inputs.py`` and
+``xarray/side_inputs.py`` add what is particular to each library. All values are read by
+``values.clean_floats``, as the searched data are, and all times are aligned by ``match_times``.
 """
 
 from __future__ import annotations
@@ -134,8 +134,8 @@ def check_control(n_values: int, length: int, theirs: TimeScale, ours: TimeScale
     """
     if n_values < (needed := max(2 * MIN_LENGTH, round(_SHORTEST_CONTROL * length))):
         raise ValueError(
-            f"control= is too short to tell the noise: it has {n_values} values for a series, and "
-            f"{needed} are needed. Give longer or more runs, or use noise='pooled'."
+            f"control= is too short to estimate the noise: it has {n_values} values for a series, "
+            f"and {needed} are needed. Give longer or more runs, or use noise='pooled'."
         )
     ratio = theirs.step / ours.step if theirs.unit == ours.unit else 1.0
     if ours.unit and max(ratio, 1 / ratio) > _LARGEST_STEP_RATIO:
@@ -162,9 +162,8 @@ def ensemble_mean(members: NDArray[Any]) -> Floats:
         present = np.ascontiguousarray(valid[gaps], np.float64)
         shares = present / counts[gaps].clip(1)[:, None]
         anomaly = np.ascontiguousarray(np.where(present, members[gaps] - mean[gaps][:, None], 0))
-        gram = present.sum(axis=2)[..., None] * np.eye(
-            present.shape[1]
-        ) - shares @ present.swapaxes(1, 2)
+        gram = present.sum(axis=2)[..., None] * np.eye(present.shape[1])
+        gram -= shares @ present.swapaxes(1, 2)
         offsets = np.linalg.pinv(gram, 1e-10, hermitian=True) @ anomaly.sum(axis=2)[..., None]
         mean[gaps] -= (offsets * shares).sum(axis=1)
     return mean

@@ -14,8 +14,8 @@ from ..adapters.time.names import unit_named
 from ..adapters.time.ruler import TimeScale
 from ..adapters.xarray import results
 from ..adapters.xarray import verbs as xarray_verbs
-from ..adapters.xarray.known import read_grid
 from ..adapters.xarray.places.names import cell_names
+from ..adapters.xarray.side_inputs import read_grid
 from ..adapters.xarray.stored_labels import local_times
 from ..core.contract import LABEL_FIELDS
 from ..options.declared import Options

@@ -178,7 +178,7 @@ def _maybe_gradual(change: Change, say: Wording) -> str:
     interval = bounds(change, "duration")
     if interval is None or interval[1] <= _UNDECIDED * interval[0]:
         return ""
-    return f" It may have been sudden, or have taken up to {say.duration(interval[1])}."
+    return f" It may have been sudden, or gradual over up to {say.duration(interval[1])}."
 
 
 def _mean_rate(change: Change, say: Wording, always: bool = False) -> str:

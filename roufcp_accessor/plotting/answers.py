@@ -18,7 +18,7 @@ from ..adapters.time.ruler import TimeScale
 from ..adapters.xarray import answers as xarray_answers
 from ..adapters.xarray import verbs as xarray_verbs
 from ..adapters.xarray.grid import VARIABLE
-from ..adapters.xarray.known import read_grid
+from ..adapters.xarray.side_inputs import read_grid
 from ..core import engine
 from ..core.contract import ANSWER, CHANGE, Floats
 from ..explaining import answer_rows

@@ -14,8 +14,8 @@ from ..adapters.known_changes import Locator, confirm_measure, foreign_result
 from ..adapters.xarray import results
 from ..adapters.xarray import verbs as xarray_verbs
 from ..adapters.xarray.grid import VARIABLE, Grid
-from ..adapters.xarray.known import read_grid
 from ..adapters.xarray.places.names import cell_names
+from ..adapters.xarray.side_inputs import read_grid
 from ..core.contract import Status
 from ..options.declared import Options
 from . import maps, regions, series, timeline

@@ -48,7 +48,7 @@ def find_space(array: xr.DataArray, time: Hashable) -> Space:
         if not len(line.centres) or not np.diff(line.centres).all():
             raise ValueError(
                 f"The coordinate along {dim!r} has missing or repeated values, so regions() cannot "
-                "know which cells are neighbours. Mend it, or drop those cells."
+                "know which cells are neighbours. Correct it, or drop those cells."
             )
 
     area = layout.areas()

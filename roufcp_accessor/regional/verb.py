@@ -13,7 +13,7 @@ from ..adapters import cautions, pooling
 from ..adapters.xarray import cell_rows, output
 from ..adapters.xarray.cf import references
 from ..adapters.xarray.grid import Grid
-from ..adapters.xarray.known import read_grid
+from ..adapters.xarray.side_inputs import read_grid
 from ..core.contract import CHANGE, MIN_LENGTH, SUMMARY, Found
 from ..core.measures.binding import describe as describe_measure
 from ..errors import warn
@@ -142,7 +142,7 @@ def _check_data_have_coordinates(data: Any, space: Space) -> None:
         if len(omitted) and np.isfinite(data[(slice(None),) * axis + (omitted,)]).any():
             raise ValueError(
                 f"The coordinate along {dim!r} is missing for cells that have data, so regions() "
-                "cannot know their neighbours. Mend it, or drop those cells."
+                "cannot know their neighbours. Correct it, or drop those cells."
             )
 
 

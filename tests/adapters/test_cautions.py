@@ -77,7 +77,7 @@ def test_one_short_warning_counts_many_series():
     walks[:, :12] = walks[:, :12].cumsum(axis=0)
     walks[:, 12:] = 4 * walks[::-1, 12:] + walks[:, 12:].cumsum(axis=0)
     (message,) = said(pd.DataFrame(walks).roufcp.detect)
-    assert message.count("of 24 series") == 2
+    assert message.count("more (summary() marks them)") == 2
     assert "inconclusive" in message
     assert "wanders" in message
-    assert len(message) < 600
+    assert len(message) < 700

@@ -293,9 +293,9 @@ def test_the_trends_of_variables_have_their_own_units(grid):
 
 
 @pytest.mark.parametrize(
-    ("flagged", "marked", "prefix"), [((1, 2), [1, 2], ""), ((8, 3), [0, 5], "not ")]
+    ("flagged", "marked", "prefix"), [((1, 2), [1, 2], ""), ((7, 6), [1, 2], "not ")]
 )
-def test_the_few_are_marked_with_one_meaning_in_all_rows(grid, flagged, marked, prefix):
+def test_the_few_are_marked(grid, flagged, marked, prefix):
     found = xr.concat([grid, grid], "run").roufcp.detect(fdr=0.001, **STRICT).isel(changepoint=0)
     flags = np.arange(12).reshape(3, 4) < np.reshape(flagged, (2, 1, 1))
     found["significant"][:] = found["truncated"][:] = flags
@@ -305,6 +305,19 @@ def test_the_few_are_marked_with_one_meaning_in_all_rows(grid, flagged, marked, 
     assert hatched == marked
     assert f"{prefix}significant at an FDR of 0.1%" in keys(axes[0])
     assert any(key.startswith(f"{prefix}truncated by the record") for key in keys(axes[0]))
+
+
+def test_each_row_marks_its_own_few_and_the_legend_names_it(grid):
+    runs = xr.concat([grid, grid], pd.Index(["low", "high"], name="run"))
+    found = runs.roufcp.detect(**STRICT).isel(changepoint=0)
+    found["truncated"][:] = np.arange(12).reshape(3, 4) < np.reshape([2, 7], (2, 1, 1))
+    axes = found.roufcp.plot(field="magnitude")[:, 0]
+    assert [sum(len(c.get_paths()) for c in ax.collections if c.get_hatch()) for ax in axes] == [
+        2,
+        1,
+    ]
+    assert "run low: truncated by the record" in keys(axes[0])
+    assert "run high: not truncated by the record (all others are)" in keys(axes[0])
 
 
 def test_what_holds_for_all_changes_is_said_and_not_marked(grid):

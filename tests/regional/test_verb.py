@@ -268,7 +268,7 @@ def test_options_that_do_not_apply_are_refused(data, options):
 
 def test_regions_explain_where_when_and_how_much(data, found, tmp_path):
     text = " ".join(found.roufcp.explain().split())
-    assert text.startswith("tas: 2 regions changed, among 288 cells. - Region 1: ")
+    assert text.startswith("tas: 2 regions changed, among 288 cells. Brackets")
     assert re.search(r"°W to \d+°E. At 1970-01-01 the level rose by [\d.]+ K", text)
     assert "fell by" in text.partition("Region 2")[2]
     found.to_netcdf(tmp_path / "regions.nc")

@@ -1,6 +1,6 @@
 """The adapter for DataArrays and Datasets. Start reading at ``verbs``.
 
-``grid`` takes an object apart, with ``cf`` for its conventions, and ``known`` adds its side inputs.
+``grid`` takes an object apart, with ``cf`` for its conventions, and ``side_inputs`` adds those.
 ``cells`` runs the engine on every cell, with ``chunks`` for lazy data.
 
 ``cell_rows`` holds what was found as one array. ``fields`` and ``stored_labels`` make variables of

@@ -98,7 +98,7 @@ LONG_NAMES |= {
     "noise": "kind of noise",
     "noise_sd": "standard deviation of the noise",
     "cycles": "cycles removed",
-    "n_outliers": "number of spikes and fill values set aside",
+    "n_outliers": "number of outliers and fill values set aside",
     "residual_p": "Ljung-Box p-value of what the noise model leaves",
     "net_change": "fit at the end of the record minus fit at its start",
     "throughout": "rank of a change that lasts the whole record",

@@ -17,7 +17,7 @@ from .fields import CHANGE_NAMES, FORMAT_VERSION, described, make_fields, summar
 from .grid import VARIABLE, Grid
 
 #: These fields come last in a result, after ``significant``.
-_LAST = (*SPAN_FIELDS[2:], "net_change", "value_kind", "scale", "change_scale")
+_LAST = (*SPAN_FIELDS[2:], "net_change", "value_kind", "scale", "change_scale", "wanders")
 #: This temporary dimension holds the parts of a posterior, until they become variables.
 _PART = "__part__"
 #: This gives the ``long_name`` of each variable of a posterior.

@@ -21,8 +21,8 @@ from ..values import check_not_negative
 from . import answers as labelled_answers
 from . import cell_rows, cells, output, results
 from .grid import Grid
-from .known import read_grid
 from .places.names import cell_names
+from .side_inputs import read_grid
 
 #: A result has room for so many changes in each cell by default. Its shape must be known before a
 #: lazy search runs.

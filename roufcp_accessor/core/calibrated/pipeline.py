@@ -107,7 +107,7 @@ class Analysis:
             level.clip(*seasonal.bounds[..., None, None], out=level)
         scale, origin, unit = self.piece.scale, seasonal.origin[..., None], seasonal.unit[..., None]
         if scale.logged.any():
-            filled = filled_mask(out, seasonal.lengths)
+            filled = filled_mask(seasonal.values, seasonal.lengths)
             to_mean = smearing(unit * (seasonal.values - level[:, :, 0]), filled)
             origin = origin + (to_mean * scale.logged[:, None])[..., None]
         level[:] = origin[..., None] + unit[..., None] * level

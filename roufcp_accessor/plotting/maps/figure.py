@@ -68,21 +68,22 @@ def draw(
     )
     axes = _axes(request, len(rows), len(names), geometry, bars_once)
 
-    truncation = marks.Marking.choose(geometry, rows, "truncated")
-    significance = marks.Marking.choose(geometry, rows, "significant")
     row_labels = result["status"].isel(dict.fromkeys(geometry.dims, 0), drop=True)
     row_name = cell_names(row_labels, without=[d for d, size in row_sizes.items() if size == 1])
+    headings = [row_name(row) for row in range(len(rows))]
+    truncation = marks.markings(geometry, rows, "truncated", headings)
+    significance = marks.markings(geometry, rows, "significant", headings)
     keys: list[Artist] = []
     for (row, column), ax in np.ndenumerate(axes):
         layer = columns[column][row]
-        painted, map_keys = _map(ax, geometry, rows[row], layer, truncation, significance)
+        painted, map_keys = _map(ax, geometry, rows[row], layer, truncation[row], significance[row])
         keys += map_keys
         explained = columns[column] if bars_once else [layer]
         has_colors = any(np.isfinite(other.values).any() for other in explained)
         if has_colors and (row == len(rows) - 1 or not bars_once):
             _color_bar(ax, painted, layer)
         geometry.frame(ax, first=column == 0)
-        title = f"{heading}: {layer.title.lower()}" if (heading := row_name(row)) else layer.title
+        title = f"{headings[row]}: {layer.title.lower()}" if headings[row] else layer.title
         ax.set_title(canvas.plain(title), loc="left", fontsize="medium", pad=4)
 
     if keys and request.ax is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ...core.contract import ONE_SIDED, Status
 from .. import canvas
 from ..ground.geometry import Geometry
 
-#: If more than this share of a figure's changes have a flag, those without it are marked instead.
+#: If more than this share of a map's changes have a flag, those without it are marked instead.
 #: It is above a half so that an even split keeps the more familiar mark.
 _MOST_MARKED = 0.6
 
@@ -37,18 +37,18 @@ _NOT_TRUNCATED_HATCH = "||"
 
 @dataclass(frozen=True)
 class Marking:
-    """Which cells are marked for one flag, in all the maps of a figure."""
+    """Which cells are marked for one flag, in one row of maps."""
 
     inverted: bool  # whether the marks go on the changes that do not have the flag
     is_empty: bool  # whether that leaves nothing to mark
+    scope: str = ""  # what begins its text in the legend, if that does not hold for every row
 
     @classmethod
-    def choose(cls, geometry: Geometry, rows: Sequence[xr.Dataset], flag: str) -> Marking:
+    def choose(cls, geometry: Geometry, row: xr.Dataset, flag: str) -> Marking:
         """Mark the changes that have the ``flag``, unless most do and the marks would bury them."""
-        has_change = np.array([_has_estimate(geometry, row) for row in rows])
-        has_flag = np.array([_is_set(geometry, row, flag) for row in rows])
+        has_change, has_flag = _has_estimate(geometry, row), _is_set(geometry, row, flag)
         # Cells that the user has masked may have had changes, so they count as unflagged ones.
-        masked = np.array([geometry.values(row["status"].isnull()) for row in rows])
+        masked = geometry.values(row["status"].isnull())
         inverted = bool(np.sum(has_change & has_flag) > _MOST_MARKED * np.sum(has_change | masked))
         return cls(inverted, is_empty=not np.any(has_change & ~has_flag if inverted else has_flag))
 
@@ -56,6 +56,20 @@ class Marking:
         """Return the cells of one row of maps that get the mark."""
         has_flag = _is_set(geometry, row, flag)
         return _has_estimate(geometry, row) & ~has_flag if self.inverted else has_flag
+
+
+def markings(
+    geometry: Geometry, rows: Sequence[xr.Dataset], flag: str, headings: Sequence[str]
+) -> list[Marking]:
+    """Choose for each row of maps. Where their choices differ, the legend names the rows."""
+    chosen = [Marking.choose(geometry, row, flag) for row in rows]
+    if len(set(chosen)) == 1:
+        return chosen
+    names = {
+        one: ", ".join(h for h, other in zip(headings, chosen, strict=True) if other == one)
+        for one in chosen
+    }
+    return [replace(one, scope=f"{names[one]}: ") for one in chosen]
 
 
 def fill_blank_cells(
@@ -90,7 +104,7 @@ def mark_truncation(
 ) -> list[Artist]:
     """Hatch the truncated changes, or else the others, and return any key for the legend."""
     if marking.inverted and marking.is_empty:
-        return [_note(f"all changes are {canvas.TRUNCATED}")]
+        return [_note(f"{marking.scope}all changes are {canvas.TRUNCATED}")]
     if not (cells := marking.cells(geometry, row, "truncated") & ~blank).any():
         return []
     if marking.inverted:
@@ -99,7 +113,15 @@ def mark_truncation(
         pattern, label = _TRUNCATED_HATCH, canvas.TRUNCATED
     geometry.hatch(ax, cells, pattern, "white")
     # The key is small, so it needs a denser pattern.
-    return [Patch(hatch=2 * pattern, label=label, facecolor="0.4", edgecolor="white", linewidth=0)]
+    return [
+        Patch(
+            hatch=2 * pattern,
+            label=marking.scope + label,
+            facecolor="0.4",
+            edgecolor="white",
+            linewidth=0,
+        )
+    ]
 
 
 def mark_significance(
@@ -112,10 +134,10 @@ def mark_significance(
     label = f"significant at an FDR{rate}"
     if marking.is_empty:
         everything = "all cells with a change are" if "rank" in row else "all estimates are"
-        return [_note(f"{everything if marking.inverted else 'no cell is'} {label}")]
+        return [_note(f"{marking.scope}{everything if marking.inverted else 'no cell is'} {label}")]
     marker = "x" if marking.inverted else "."
     geometry.stipple(ax, marking.cells(geometry, row, "significant"), marker)
-    label = f"not {label}" if marking.inverted else label
+    label = marking.scope + (f"not {label}" if marking.inverted else label)
     return [Line2D([], [], color="black", marker=marker, markersize=4, linestyle="", label=label)]
 
 

@@ -174,7 +174,7 @@ def test_a_very_long_series_has_nearly_the_same_cycles_in_portions(channels, mon
     ours = estimation.estimate_cycles(*data)
     np.testing.assert_allclose(ours.total[0], np.tile(truth, (channels, 1)), atol=0.06)
     np.testing.assert_allclose(ours.total[1], whole.total[1], atol=1e-12)
-    np.testing.assert_allclose(ours.spans, whole.spans, rtol=0.01)
+    np.testing.assert_allclose(ours.period_lengths, whole.period_lengths, rtol=0.01)
 
 
 def persistent(phi, length, count, freq):

@@ -6,7 +6,7 @@ import pytest
 from roufcp_accessor.core.curves import BEND, RAMP
 from roufcp_accessor.core.kernels import kernel
 from roufcp_accessor.core.kernels.vectors import copy
-from roufcp_accessor.core.noise import filters, groups, loudness, models, recursions
+from roufcp_accessor.core.noise import filters, groups, models, recursions, variance
 from roufcp_accessor.core.noise.groups import LANES
 
 from ..model.reference import correlation, covariance, curves, models_of, span_of, whitener
@@ -192,10 +192,10 @@ def test_fractional_noise_has_its_hurst_exponent():
 def test_loud_regimes_are_found_and_jumps_are_not_loud():
     t, lengths = np.arange(600), np.full(200, 600)
     noise = np.random.default_rng(2).standard_normal((200, 1, 600))
-    assert (loudness.find_scales(noise + 30.0 * (t > 250), None, lengths) != 1).any(
+    assert (variance.regime_scales(noise + 30.0 * (t > 250), None, lengths) != 1).any(
         axis=2
     ).sum() <= 8
-    scales = loudness.find_scales(noise * np.where((t >= 200) & (t < 300), 8, 1), None, lengths)[
+    scales = variance.regime_scales(noise * np.where((t >= 200) & (t < 300), 8, 1), None, lengths)[
         :, 0
     ]
     for quiet in (100, 500):

@@ -84,7 +84,7 @@ def test_under_two_years_of_an_annual_cycle(freq, year):
     n = round(1.5 * year)
     dates = pd.date_range("2018", periods=n, freq=freq)
     noise = pd.Series(NOISE[:n], dates)
-    assert "cannot be told from change" in said(8 * wave(year)[:n] + noise)
+    assert "cannot be distinguished from change" in said(8 * wave(year)[:n] + noise)
     assert not said(8 * (T[:n] >= n // 2) + noise)
     assert "annual" not in said(8 * wave(year)[:n] + noise, season=None)
 

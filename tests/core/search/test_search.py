@@ -22,7 +22,7 @@ def search(values, noise):
     """The records as they were scored, and their best sets. The noise is of size 1."""
     values = np.array(values)[:, None]
     records = records_for(values / values.std(axis=2, keepdims=True), noise)
-    return searched(prepared(records, spikes=False))
+    return searched(prepared(records, shrink=False))
 
 
 def test_in_white_noise_trying_every_set_of_up_to_two_ramps_seldom_does_better():
