@@ -94,7 +94,7 @@ def test_the_bank_has_the_weights_and_the_wavelet_variances_of_its_catalogue():
     assert np.isfinite(ours.tables.log_prior).sum() == 2 * len(models.catalogue("auto", 128.0))
     for number, model in ours.models.items():
         weights = np.exp(ours.tables.log_prior[:, number])
-        assert weights == pytest.approx([model.prior, model.prior * model.beside])
+        assert weights == pytest.approx([model.prior, model.prior * model.with_changes])
         assert ours.tables.kinds[number] == model.kind
         variance = haar @ covariance(model, np.arange(64.0)) @ haar
         assert 1 / ours.bank.wavelet_precision[5, number] == pytest.approx(variance, rel=1e-6)
