@@ -165,16 +165,20 @@ def _continues_a_slope(
     return out
 
 
-def even_jumps(values: Floats, times: Floats, lengths: Ints, noise: Floats) -> None:
-    """Put a lone value in the midst of a great jump where a ramp would have it, in place.
+def straighten_jumps(values: Floats, times: Floats, lengths: Ints, noise_sd: Floats) -> None:
+    """Move a single value in the midst of a large jump onto the line between its neighbours.
 
-    ``noise`` is the size of each (series, channel). Jumps seldom wait for an observation's end.
+    A jump seldom waits for the end of an observation, which then lies anywhere between the two
+    levels. No ramp fits that to within the noise, so the jump would be reported as two changes.
+    ``noise_sd`` is for each (series, channel), and the values are altered in place.
     """
-    steps = first_differences(values, lengths)
-    s, c, t = np.nonzero(np.abs(steps[..., 1:-2]) > 2 * MILD * noise[..., None])
-    before, one, two, after = (steps[s, c, t + k] for k in range(4))
-    least = np.minimum(np.abs(one), np.abs(two)) * (one * two > 0)
-    lone = least > np.maximum(2 * MILD * noise[s, c], 2 * np.maximum(np.abs(before), np.abs(after)))
-    first, middle, last = (times[s[lone] % len(times), t[lone] + k] for k in (1, 2, 3))
+    differences, large = first_differences(values, lengths), 2 * MILD * noise_sd
+    s, c, t = np.nonzero(np.abs(differences[..., 1:-2]) > large[..., None])
+    before, into, out_of, after = (differences[s, c, t + k] for k in range(4))
+    # Both parts of the jump go one way, and are large and over twice the differences around them.
+    smaller = np.minimum(np.abs(into), np.abs(out_of)) * (into * out_of > 0)
+    midway = smaller > np.maximum(large[s, c], 2 * np.maximum(np.abs(before), np.abs(after)))
+    s, c, t = s[midway], c[midway], t[midway]
+    first, middle, last = (times[s % len(times), t + k] for k in (1, 2, 3))
     share = (middle - first) / (last - first)
-    values[s[lone], c[lone], t[lone] + 2] += (one + two)[lone] * share - one[lone]
+    values[s, c, t + 2] += (into + out_of)[midway] * share - into[midway]

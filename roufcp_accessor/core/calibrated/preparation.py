@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..background.outliers import MILD, even_jumps, running_median, shrink_outliers
+from ..background.outliers import MILD, running_median, shrink_outliers, straighten_jumps
 from ..contract import Floats, Ints
 from ..model import priors
 from ..model.fitted import fit_no_change, padded
@@ -65,13 +65,13 @@ def prepared(records: Records, shrink: bool, side: SideInputs = NO_SIDE_INPUTS) 
         has_one_variance = (regimes == 1).all(axis=(1, 2))
         n_outliers += shrink_outliers(values, untied * shrink * has_one_variance, MILD)
     if shrink:
-        noise = np.sqrt(pilot.variance) / records.scales.min(axis=2)
+        noise_sd = np.sqrt(pilot.variance) / records.scales.min(axis=2)
         for version in (values, with_outliers):
-            even_jumps(version, records.steps, lengths, noise)
+            straighten_jumps(version, records.steps, lengths, noise_sd)
     if records.tied.any() and not records.known_noise:
-        memory, still = records.models.bank.memory, records.tied * (1 - records.freedom / lengths)
-        quick = memory[records.models.like_ar1(pilot.phi), None]
-        log_prior = priors.stillness(still[:, None, None], memory, quick)
+        memory, flat = records.models.bank.memory, records.tied * (1 - records.freedom / lengths)
+        of_differences = memory[records.models.like_ar1(pilot.phi), None]
+        log_prior = priors.log_factor_if_flat(flat[:, None, None], memory, of_differences)
         records = replace(records, noise_log_prior=log_prior)
     persistent = (pilot.phi * records.models.have_memory > _PERSISTENT) & ~records.tied[:, None]
     return Prepared(replace(records, persistent=persistent), pilot, with_outliers, n_outliers)

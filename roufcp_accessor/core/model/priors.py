@@ -49,7 +49,8 @@ HALF_BONUS_AT = 5.0  # Where they are so many, it saves half of that.
 
 CYCLE = 6.0  # the cost of any cycle, and again of a free form in place of harmonics
 
-STILL = 10.0  # how strongly slow noise is penalised in a record that is partly flat
+#: How strongly slow noise is penalised in a record of which more than the second number is flat.
+FLAT_PENALTY, FLAT_FROM = 10.0, 0.15
 BEYOND_SKEW = 30.0, 50.0  # the range of χ² over which the correction for skewed noise fades out
 
 #: Persistent noise may be driven by shocks from a t with these degrees of freedom, at this cost.
@@ -219,11 +220,13 @@ def of_cycle(chi_square: Any, columns: Any) -> Any:
     return CYCLE + columns / 2 * (1 + np.log(np.maximum(chi_square / columns, 1)))
 
 
-def stillness(still: Floats, memory: Floats, quick: Floats) -> Floats:
+def log_factor_if_flat(flat: Floats, memory: Floats, of_differences: Floats) -> Floats:
     """ln of a factor on the prior of noise with this ``memory``, if a share of the record is
-    ``still``.
+    ``flat``.
 
-    Slow noise would have moved a flat segment too. So where over 15% of the record is flat, a model
-    is penalised for having over twice the ``quick`` memory that the differences show.
+    Slow noise would have moved a flat segment too, which the likelihood does not know. Without
+    this, a collapse to a floor, as of sea ice, would often pass for such noise. A model is
+    penalised for having over twice the memory that the differences show.
     """
-    return -STILL * np.maximum(still - 0.15, 0) * np.log(np.maximum(memory / quick / 2, 1))
+    excess = np.log(np.maximum(memory / of_differences / 2, 1))
+    return -FLAT_PENALTY * np.maximum(flat - FLAT_FROM, 0) * excess
