@@ -205,6 +205,36 @@ def limit_cases():
     def medians(left, right):
         return 1 / (1 + (np.median(left) - np.median(right)) ** 2)
 
+    def slow_under_white(rng, count):
+        return ar1(rng, count, 120, 0.95) + ar1(rng, count, 120)
+
+    def rounded_walk(rng, count):
+        return np.rint(ar1(rng, count, 300).cumsum(axis=1) / 1.5)
+
+    def slow_counts(rng, count):
+        return rng.poisson(np.exp(ar1(rng, count, 60, 0.9)))
+
+    def solar(rng, count):
+        sun = np.maximum(0, -np.cos(np.arange(24 * 60) * np.pi / 12))
+        return sun * rng.uniform(0.3, 1, (count, 60)).repeat(24, axis=1)
+
+    errors = xr.DataArray(generator("errors").lognormal(0, 1, 300), dims="time")
+
+    def with_errors(slow_sd):
+        return lambda rng, n: errors.values * ar1(rng, n, 300) + slow_sd * ar1(rng, n, 300, 0.8)
+
+    for name, draw in [
+        ("φ = 0.95 under as much white noise, T = 120", slow_under_white),
+        ("a random walk, rounded to 1.5 times its steps, T = 300", rounded_walk),
+    ]:
+        yield Case(name, draw)
+        yield Case(f'{name}, `noise="walk"`', draw, (), {"noise": "walk"})
+    yield Case("counts whose log mean has φ = 0.9, T = 60", slow_counts)
+    yield Case("hourly solar output, 60 days", solar, (), {"season": 24})
+    for slow_sd in (0, 0.4, 1):
+        name = f"`errors=` lognormal with σ = 1, plus φ = 0.8 of size {slow_sd}, T = 300"
+        yield Case(name, with_errors(slow_sd), (), {"errors": errors})
+    yield Case('`method="paper"`, normal, T = 200', noise(200), (), {"method": "paper"})
     yield Case("φ = 0.8, T = 60", noise(60, 0.8))
     for length in (200, 1000):
         yield Case(f"φ = 0.95, T = {length}", noise(length, 0.95))

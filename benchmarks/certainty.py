@@ -66,7 +66,7 @@ def confusion_table(count):
             for width in (WIDTHS[0], WIDTHS[-1])
         )
         rows.append([kind, *(f"{x.mean():.0%}" if len(x) else NONE for x in (steps, ~ramps))])
-    header = ["noise", "step told as gradual", "ramp told as sudden"]
+    header = ["noise", "step reported as gradual", "ramp reported as sudden"]
     return f"{count:,} series a cell.\n\n{table(header, rows)}"
 
 

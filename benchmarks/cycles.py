@@ -38,8 +38,8 @@ def row(dates, phi, count):
 def main():
     count, page = start(__doc__, 200)
     rows = [[name, phi, *row(x, phi, count)] for name, x in AXES.items() for phi in (0, 0.6)]
-    header = ["dates", "φ", "cycle invented", "false alarms beside a cycle"]
-    text = table([*header, "step found", "step found beside a cycle"], rows)
+    header = ["dates", "φ", "cycle invented", "false alarms with a cycle"]
+    text = table([*header, "step found", "step found with a cycle"], rows)
     report("cycles", f"{count} series a row.\n\n{text}", page)
 
 

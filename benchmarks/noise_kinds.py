@@ -18,6 +18,7 @@ from thresholds import Thresholds
 import roufcp_accessor
 
 LENGTHS = 200, 1000
+OUTCOMES = "no change", "false alarm, with a warning", "marked only in `wanders`", "not marked"
 WANDERING = "walk + error"  # the default is not meant for it, and noise="walk" is
 
 # A change's width and how near it must be reported, as shares of the record; its size in standard
@@ -79,24 +80,22 @@ def kinds_table(count, thresholds):
     return f"{note}\n\n{table(['noise', 'T', *measured], rows)}"
 
 
-def changed_and_warned(values):
-    """Whether the default finds a change in one series, and whether it advises noise='walk'."""
+def outcome_of(values):
+    """What the default says of one series, as one of the ``OUTCOMES``."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        found = roufcp_accessor.detect(xr.DataArray(values, dims="time"))
-    return bool(found.n_changepoints), any("noise='walk'" in str(w.message) for w in caught)
+        summary = roufcp_accessor.summary(xr.DataArray(values, dims="time"))
+    warned = any("noise='walk'" in str(warning.message) for warning in caught)
+    return OUTCOMES[[not summary.n_changepoints, warned, bool(summary.wanders), True].index(True)]
 
 
 def wandering_table(count):
     rows = []
     for length in LENGTHS:
         batch = NOISES[WANDERING].draw(generator(f"default, T = {length}"), count, length)
-        outcomes = [changed_and_warned(values) for values in batch]
-        quiet = sum(not changed for changed, _ in outcomes)
-        counts = quiet, outcomes.count((True, True)), outcomes.count((True, False))
-        rows.append([length, *(f"{n / count:.0%}" for n in counts)])
-    header = ["T", "no change", "false alarm, with the warning", "false alarm, without it"]
-    return f"{count:,} series a row, one at a time.\n\n{table(header, rows)}"
+        outcomes = [outcome_of(values) for values in batch]
+        rows.append([length, *(f"{outcomes.count(name) / count:.0%}" for name in OUTCOMES)])
+    return f"{count:,} series a row, one at a time.\n\n{table(['T', *OUTCOMES], rows)}"
 
 
 def main():

@@ -37,6 +37,9 @@ def main() -> None:
         maps = readme["grid"].roufcp.detect(fdr=0.05).roufcp.plot()
         maps[0].figure.savefig(IMAGES / "readme_maps.png", dpi=README_DPI)
 
+        forest = run_page(DOCS / "when.md")["forest"]
+        forest.roufcp.plot().figure.savefig(IMAGES / "curve.png")
+
         regions = run_page(DOCS / "where.md")["regions"]
         regions.roufcp.plot()[0].figure.savefig(IMAGES / "regions.png")
 

@@ -18,7 +18,7 @@ runs = [
     .expand_dims(scenario=[run])
     for run in ("A1B", "E1")
 ]
-found = xr.concat(runs, "scenario").roufcp.detect()
+found = xr.concat(runs, "scenario").chunk().roufcp.detect().compute()
 
 for run in ("A1B", "E1"):
     strongest = found.sel(scenario=run).isel(changepoint=0)  # Its labels are years.

@@ -37,8 +37,9 @@ _TRIES, _LARGER, _SURE_GAIN = 4, 1.4, 3.0
 _FEW = 24  # For a warning, the missable size is worked out in about so many series.
 _SKEWED = 0.7  # With more skewness than this, no missable size is named.
 #: A series wanders if a random walk with no change scores more than its changes by the first of
-#: these. It is worth a warning at the second, a Bayes factor of 20, which is strong evidence.
-_WANDERS, _WANDERS_CLEARLY = 2.0, 3.0
+#: these. It is worth a warning at the second, a Bayes factor of 55, which plain forced warming
+#: reaches in under 1% of a climate model's cells.
+_WANDERS, _WANDERS_CLEARLY = 2.0, 4.0
 
 
 def described(
