@@ -184,7 +184,7 @@ def warn_of_cells(summary: NDArray[np.void], options: Options, scale: TimeScale)
 
 
 def warn_of_a_chunk(summary: NDArray[np.void], options: Options, marked: bool) -> None:
-    """For a part of a lazy grid. Every chunk has the same words, so Python shows them once.
+    """For a part of a lazy grid. No counts are given, so that Python can drop repeated texts.
 
     Inconclusive cells need no warning if they are ``marked`` in the result.
     """

@@ -148,7 +148,7 @@ def posterior(
     out = np.full((*block.shape[:2], len(POSTERIOR), block.shape[2]), np.nan)
     for piece in _pieces(block, timeline, settings, logged=_chosen_logs(block, timeline, settings)):
         level = piece.packed.values[..., :1].copy()
-        analysis = Analysis(piece, piece.lengths(False), settings)
+        analysis = Analysis(piece, piece.lengths(constant_too=False), settings)
         parts = analysis.posterior()
         note_what_is_unused(records[piece.rows], piece, analysis.poor_control)
         constant = piece.packed.status == Status.CONSTANT.value
@@ -175,7 +175,7 @@ def answer(
         note_what_is_unused(records[piece.rows], piece, own.poor_control)
         if curves is not None and own.curves is not None:
             in_units = piece.scale.to_data(own.curves[:, None])
-            rows = np.flatnonzero(piece.lengths(True))
+            rows = np.flatnonzero(piece.lengths(constant_too=True))
             for k in range(3):
                 piece.unpack(in_units[rows, 0, k], rows, curves[:, k])
     return out.view(np.float64).reshape(len(block), ANSWER_WIDTH), records, curves
@@ -190,7 +190,7 @@ def coefficients(
     found = _whole_fit(block, timeline, settings, found)
     parts, changes = [], partial.as_seen(found.changes, block.sum(axis=1))
     for piece in _pieces(block, timeline, settings, logged=_logged(block, settings, changes)):
-        analysis = Analysis(piece, piece.lengths(False), settings)
+        analysis = Analysis(piece, piece.lengths(constant_too=False), settings)
         analysis.signal_of(_packed_spans(piece, changes)[0])
         assert analysis.covariates is not None
         parts.append(analysis.covariates.coefficients)
@@ -200,7 +200,7 @@ def coefficients(
 def pool(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Pool:
     """The noises that these series have, for a ``Timeline`` of any of their field."""
     pieces = _pieces(block, timeline, settings)
-    analyses = (Analysis(piece, piece.lengths(False), settings) for piece in pieces)
+    analyses = (Analysis(piece, piece.lengths(constant_too=False), settings) for piece in pieces)
     return known_noise.learn([part for analysis in analyses for part in analysis.noises()])
 
 
@@ -208,7 +208,7 @@ def adjusted(block: NDArray[Any], timeline: Timeline, settings: Settings) -> Flo
     """The data without their cycles and gross outliers; NaN for a series that is not searched."""
     out, no_changes = np.full(block.shape, np.nan), np.empty(0, findings.RESULT)
     for piece in _pieces(block, timeline, settings):
-        signal = Analysis(piece, piece.lengths(True), settings).signal_of(no_changes)
+        signal = Analysis(piece, piece.lengths(constant_too=True), settings).signal_of(no_changes)
         values = signal.origin[..., None] + signal.unit[..., None] * signal.values
         piece.unpack_channels(values, out)
     return out
@@ -283,7 +283,10 @@ def _search_on_scale(
     records, parts = np.empty(len(block), SUMMARY), [np.empty(0, CHANGE)]
     scores = np.full(len(block), np.nan)
     for piece in _pieces(block, timeline, settings, logged=logged):
-        lengths, may_choose = piece.lengths(False), scale_choice.is_ours_to_choose(piece, settings)
+        lengths, may_choose = (
+            piece.lengths(constant_too=False),
+            scale_choice.is_ours_to_choose(piece, settings),
+        )
         kinds = np.full(len(lengths), -1)
         leads = np.full(len(lengths), np.inf if logged else -np.inf)
         if not settings.brief and not may_choose * logged:
@@ -367,7 +370,7 @@ def _fit(
             _fit(block[own], timeline, settings, seen, *(out[own] for out in outputs))
         return
     for piece in _pieces(block, timeline, settings, logged=_logged(block, settings, changes)):
-        lengths, (spans, given) = piece.lengths(True), _packed_spans(piece, changes)
+        lengths, (spans, given) = piece.lengths(constant_too=True), _packed_spans(piece, changes)
         signal, scale = Analysis(piece, lengths, settings).signal_of(spans), piece.scale
         if regimes.watches_level(settings):
             given = proportions.levels_to_fit(given, scale.take(spans["series"]))
@@ -388,7 +391,7 @@ def _unusable(found: Found) -> NDArray[np.bool_]:
 
 def _curves(piece: Piece, settings: Settings, tested: bool) -> Iterator[Curves]:
     """For a cycle, the windows are by default of whole periods."""
-    packed, lengths = piece.packed, piece.lengths(True)
+    packed, lengths = piece.packed, piece.lengths(constant_too=True)
     if not regimes.watches_cycle(settings):
         yield from curves(packed, piece.steps, lengths, settings, tested)
         return
@@ -415,7 +418,7 @@ def _pieces(
 
 
 def _analyse(piece: Piece, settings: Settings) -> tuple[findings.Outcome, regimes.Signal]:
-    packed, steps, lengths = piece.packed, piece.steps, piece.lengths(False)
+    packed, steps, lengths = piece.packed, piece.steps, piece.lengths(constant_too=False)
     fitting = settings.fits
     if fitting:
         outcome, signal = Analysis(piece, lengths, settings).search()

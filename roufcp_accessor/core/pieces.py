@@ -52,7 +52,9 @@ class Piece(NamedTuple):
     def unpack_channels(self, values: Floats, out: Floats) -> None:
         """The same for every channel that has data, in every series that can be worked on."""
         for channel in range(values.shape[1]):
-            rows = np.flatnonzero((self.lengths(True) > 0) & self.packed.present[:, channel])
+            rows = np.flatnonzero(
+                (self.lengths(constant_too=True) > 0) & self.packed.present[:, channel]
+            )
             self.unpack(values[rows, channel], rows, out[:, channel])
 
     def control(self) -> Floats | None:

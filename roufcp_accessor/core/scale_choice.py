@@ -52,7 +52,7 @@ def rough_lead(piece: Piece) -> Floats:
     The differences between neighbours stand in for the noise, and are taken to be Laplacian, so
     that a few jumps count for little. The piece must still hold its values as they were packed.
     """
-    values, lengths = piece.packed.values[:, :1], piece.lengths(False)
+    values, lengths = piece.packed.values[:, :1], piece.lengths(constant_too=False)
     out, lowest = np.full(len(values), -np.inf), values.min(axis=(1, 2))
     for s in np.flatnonzero((lowest >= 0) & (lengths > 0) & (lengths < values.shape[2])).tolist():
         lowest[s] = values[s, 0, : lengths[s]].min()

@@ -388,7 +388,7 @@ def _next_steps(account: Account, low_power: bool) -> str:
         for name, what in measures.items()
         if name != options.measure
     ]
-    *first, last = others[-2:] + ["alpha=None for the best candidates"] * bool(options.alpha)
+    *first, last = others[:2] + ["alpha=None for the best candidates"] * bool(options.alpha)
     return f"Try {', '.join(first)}, or {last}."
 
 

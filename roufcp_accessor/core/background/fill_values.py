@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 from ..contract import Floats, Ints
 
-#: The usual codes: all nines, eights or sevens, and the limits of the integer types.
-_CODE = re.compile(r"-?(9+\.?9*|8888+|7777+|32767|32768|65535|2147483647|2147483648)")
-_HUGE = 1e19  # Any larger number is a code too, since formats use 1e20 and 9.97e36.
+#: The usual codes: all nines, eights or sevens, the limits of the integer types, and the fill
+#: values of CMIP and NetCDF.
+_CODE = re.compile(
+    r"-?(9+\.?9*|8888+|7777+|32767|32768|65535|2147483647|2147483648|1e\+20|9\.96921e\+36)"
+)
+_HUGE = 1e19  # Where only codes are sought, any larger number will do.
 _LONG_CODE = 99  # A code of at least this size is seldom data, as 9 often is.
 _OUTERMOST = 4  # So many distinct values at each end of a series' range are looked at.
 _SHORTEST_REGIME = 3  # A value that occurs so many times in a row may be a regime.
@@ -28,29 +31,31 @@ _NEAREST = 0.1
 def blank(values: Floats, codes_only: bool = False) -> tuple[Floats, Ints]:
     """Set a block's fill values to NaN. Returns each series' commonest, or NaN, and their count.
 
-    With ``codes_only``, a value must look like a code too, and not merely lie far off and repeat.
+    A value that occurs only once is never taken for one. With ``codes_only``, a value must look
+    like a code too, and not merely lie far off and repeat.
     """
     commonest, counts = np.full(len(values), np.nan), np.zeros(len(values), np.int64)
     suspect = _screen(values)
     if not suspect.any():
         return commonest, counts
-    ranked = np.sort(values[suspect])
+    ranked, most = np.sort(values[suspect]), np.zeros_like(counts)
     repeats = ((ranked[:, 1:] == ranked[:, :-1]) & (ranked[:, 1:] != 0)).any(axis=1)
     for (s, c), own in zip(np.argwhere(suspect)[repeats], ranked[repeats], strict=True):
-        y, most = values[s, c], 0
+        y = values[s, c]
         for value in _fills(y[np.isfinite(y)], own[np.isfinite(own)]):
             if codes_only and not (_is_code(value) or abs(value) >= _HUGE):
                 continue
             where = y == value
             y[where], count = np.nan, int(where.sum())
-            commonest[s], most = (value, count) if count > most else (commonest[s], most)
+            if count > most[s]:
+                commonest[s], most[s] = value, count
             counts[s] += count
     return commonest, counts
 
 
 def _screen(values: Floats) -> NDArray[np.bool_]:
-    """A quick screen. Flags a wide gap among a series' values, or a single negative value of -9 or
-    less.
+    """A quick screen. Flags a wide gap among a series' values, or a least value of -9 or less
+    that is the only negative one.
     """
     y = values * 0.5  # Halving them keeps their range from overflowing.
     y[np.isinf(y)] = np.nan
@@ -94,7 +99,7 @@ def _fills(y: Floats, ranked: Floats) -> list[float]:
 
 
 def _is_code(value: float) -> bool:
-    """Is it all nines, or the limit of an integer type? It may have been through float32."""
+    """Is it one of the usual codes? It may have been through float32."""
     return any(_CODE.fullmatch(f"{value:.{digits}g}") for digits in (7, 10))
 
 

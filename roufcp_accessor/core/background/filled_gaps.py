@@ -2,7 +2,7 @@
 
 Amid noise, such a segment is too smooth to have been measured, and it would pass for a regime with
 no noise. It is a real regime, however, if it lies at the floor or the ceiling of the record, or if
-the level jumps both to it and from it.
+the level jumps both to it and from it. Straightness is judged by rows, and not by their times.
 """
 
 from __future__ import annotations
@@ -12,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ..contract import MIN_LENGTH, Floats, Ints
+from ..contract import Floats, Ints
 
 STRAIGHT = 0.02  # A second difference under this share of their mean counts as 0, or *straight*.
 _SHORTEST = 4  # A gap has at least so many straight second differences in a row.
 _BY_CHANCE = 0.15  # If more than this share of the others are straight, a run proves nothing.
-_NOISY = 0.6  # At least this share of the second differences next to a gap are not straight.
+_TURNING_POINTS = 10  # A record with fewer has no noise, amid which a gap could stand out.
+_NEARBY = 10  # So many second differences on each side of a gap show the noise there.
+_NOISY = 0.6  # At least this share of them are not straight.
 _ABOVE_ROUNDING = 3.0  # Noise under so many rounding units may give straight runs by itself.
 _JUMP = 3.0  # A difference of over so many of the noise's second differences is a jump.
 
@@ -49,13 +51,13 @@ def _gaps(y: Floats, second: Floats, straight: Any) -> list[tuple[int, int]]:
     stray = lengths[lengths < _SHORTEST].sum()
     chance = (stray + 1) / (stray + noisy.sum())  # that one second difference is straight
     turning_points = np.count_nonzero(np.diff(np.diff(y) > 0))
-    if chance > _BY_CHANCE or turning_points < MIN_LENGTH:
+    if chance > _BY_CHANCE or turning_points < _TURNING_POINTS:
         return []
     # The longest run that chance gives is about ln(n) / -ln(chance).
     long = lengths >= _SHORTEST + math.log(len(y)) / -math.log(chance)
     finite, rounding, gaps = y[np.isfinite(y)], second[noisy].min(), []
     for a, b in zip(starts[long].tolist(), stops[long].tolist(), strict=True):
-        near = np.r_[max(a - MIN_LENGTH, 0) : a, b : min(b + MIN_LENGTH, len(second))]
+        near = np.r_[max(a - _NEARBY, 0) : a, b : min(b + _NEARBY, len(second))]
         if noisy[near].sum() < _NOISY * np.isfinite(second[near]).sum() + 1:
             continue
         run, noise = y[a : b + 2], float(np.median(second[near[noisy[near]]]))

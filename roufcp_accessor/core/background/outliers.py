@@ -88,7 +88,7 @@ def median_of_three(a: Floats, b: Floats, c: Floats) -> Floats:
 
 def running_median(y: Floats, lengths: Ints) -> Floats:
     """The median of five values about each one. At the ends, Tukey's end-point rule is used: the
-    median of the value, the last full median, and the straight continuation of the medians.
+    median of the value, the last full median, and the medians continued at twice their slope.
     """
     median = np.zeros_like(y)
     for first in range(0, y.shape[1] - 4, CACHE_SIZE):
@@ -161,6 +161,7 @@ def _continues_a_slope(
         slope = np.maximum(sign * (near - far), sign * (near - further) / 2)
         jumps = sign * (near - across) > limit[row]
         jumps &= sign * (further - across) > _LASTING * sign * (value - across)
+        # The value is two places from ``near``, and the slope is doubled, as in Tukey's rule.
         out |= jumps & (sign * (value - near) - 4 * slope <= limit[row] / 2)
     return out
 

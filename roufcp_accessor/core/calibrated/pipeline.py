@@ -32,7 +32,7 @@ from .cycle_changes import search_cycles
 from .long_series import search_whole
 from .preparation import Prepared, prepared
 
-_SMOOTH = 0.2  # residuals with less autocorrelation hide no strong annual cycle
+_SMOOTH = 0.2  # Residuals with less autocorrelation than this hide no strong annual cycle.
 
 
 class Analysis:
@@ -54,7 +54,7 @@ class Analysis:
             packed.values, packed.times, piece.steps, lengths, cycles
         )
         self._side = side
-        #: Those by which the changes of level are sought.
+        #: The settings of the search for changes of level, which every measure begins with.
         self._of_level = settings
         if watches_size(settings):
             self._of_level = Settings(
@@ -66,7 +66,8 @@ class Analysis:
         seasonal, settings = self.seasonal, self.settings
         self.learn_the_noise()
         if not watches_size(settings):
-            levels, innovations = outcome, _ = self._without_cycles()
+            levels, innovations = self._search_levels()
+            outcome = levels
             signal = self._signal(levels.results)
         else:
             levels, innovations, signal = self._without_levels()
@@ -117,11 +118,13 @@ class Analysis:
         """Estimate them about the changes that a search finds, if there are any cycles."""
         self.learn_the_noise()
         if self.seasonal.period_lengths.any():
-            self._without_cycles()
+            self._search_levels()
 
     def prepared_classes(self) -> Iterator[tuple[Ints, Floats, Prepared]]:
-        """By class, as the search would take them: the series, what their values were divided by
-        since the signal, and their records. Their height is that of the signal.
+        """Yield each group of series that share their noise models, ready for the regression.
+
+        Gives their rows, a further power of two by which each was divided, and their records. No
+        offset is subtracted.
         """
         seasonal, values = self.seasonal, self.seasonal.values.copy()
         units = np.ldexp(1.0, np.frexp(np.abs(values).mean(axis=2) + 1e-100)[1])
@@ -183,14 +186,14 @@ class Analysis:
 
         A window across a change of level would see a wider spread, or another cycle.
         """
-        seasonal, (levels, innovations) = self.seasonal, self._without_cycles(shrink=False)
+        seasonal, (levels, innovations) = self.seasonal, self._search_levels(shrink=False)
         signal = self._signal(levels.results)
         data = (seasonal.values, seasonal.steps, seasonal.lengths)
         residual = fit_changes(curve_shape(self._of_level), *data, levels.results).residuals
         cycle_signal = cycle_signal_of(seasonal, residual) if watches_cycle(self.settings) else None
         return levels, innovations, signal._replace(values=residual, cycle_signal=cycle_signal)
 
-    def _without_cycles(self, shrink: bool = True) -> tuple[Outcome, Floats]:
+    def _search_levels(self, shrink: bool = True) -> tuple[Outcome, Floats]:
         """Search with the cycles removed, and again where the changes had distorted those.
 
         Also returns the innovations.
@@ -200,20 +203,19 @@ class Analysis:
         # A distorted cycle brings false changes that fit it, so at first only the large ones count.
         for largest_only in (True, False):
             redo = seasonal.refit(shape, outcome.results, largest_only)
-            if not redo.any():
-                several = np.bincount(outcome.results["series"], minlength=len(redo)) > 1
-                if not several.any():
-                    break
-                seasonal.freeze(~several)
-                continue
-            again, newer = self._searched(seasonal.lengths * redo, shrink)
-            innovations[redo] = newer[redo]
-            outcome = outcome.with_series(redo, again)
-            seasonal.freeze(~redo)
+            several = np.bincount(outcome.results["series"], minlength=len(redo)) > 1
+            seasonal.freeze(~(redo | several))  # A second pass could not alter the others.
+            if redo.any():
+                again, newer = self._searched(seasonal.lengths * redo, shrink)
+                innovations[redo] = newer[redo]
+                outcome = outcome.with_series(redo, again)
         return outcome, innovations
 
     def _searched(self, lengths: Ints, shrink: bool) -> tuple[Outcome, Floats]:
-        """The changes and the innovations. Without ``shrink``, those of every observation."""
+        """One search of the series with a length: the changes and the innovations.
+
+        Unless outliers are to be shrunk, every value is used, and no means of blocks or periods.
+        """
         values, steps, side = self.seasonal.values, self.seasonal.steps, self._known()
         settings, periods = self._of_level, {}
         if shrink and long_series.means_suffice(settings, side):
@@ -250,7 +252,8 @@ def _with_leftover_cycles(
         found = *found[:2], levels.results[p_value(levels.results["cloglog_p"]) <= USUAL_ALPHA]
     counts = np.bincount(found[2]["series"], minlength=len(levels.noise))
     suspect = (counts > 0) | (levels.noise["phi"] > _SMOOTH)
-    # A cycle slow enough for a change to drown shows as coloured noise, or as more changes.
+    # A change can hide a slow cycle from the periodogram. But the cycle would then show as noise
+    # with memory, or as further changes.
     plain = (levels.noise["kind"] == WHITE) & (counts < 2) & (settings.noise != "iid")
     return signal._replace(
         period=leftover_cycles.unremoved(*found, plain),

@@ -50,7 +50,7 @@ def fit_changes(
     noise: str = "iid",
     side: SideInputs = NO_SIDE_INPUTS,
 ) -> LeastSquaresFit:
-    """Fit changes that follow one another.
+    """Fit changes that follow one another. ``shape`` is one of the forms in ``model.series``.
 
     The fit is by plain least squares, unless the noise is so persistent that a regime's mean says
     little about a change at its edge. Those series are fitted under the best of ``noise``'s models.
@@ -96,8 +96,8 @@ def _fill_in(
 
 
 def _sides(records: Records, models: list[FittedModel], offsets: Floats) -> Floats:
-    """The first three fields of the fit. A level has any trend as it is half way through the
-    change.
+    """The first three fields of the fit. Levels include any trend's value at the change's
+    midpoint.
     """
     owner = np.repeat(np.arange(len(models)), [len(model.changes) for model in models])
     sizes = np.hstack([model.sizes for model in models]).T

@@ -8,8 +8,8 @@ to
 τ² allows both for white scatter beyond the errors, and for errors that are themselves estimates:
 the posterior mean of a variance, given an estimate of it, has that same form. The last term allows
 for scatter that has memory. It is shared by neighbouring values, so that however small one value's
-error is, it cannot count for much more than they do. v is the local mean of e² + τ², and s
-is the share by which local means vary more than white noise would. τ and s are estimated from
+error is, it cannot count for much more than they do. v is the local mean of e² + τ², and 1 + s
+is the factor by which local means vary more than white noise would. τ and s are estimated from
 second differences, which changes of level hardly affect.
 """
 

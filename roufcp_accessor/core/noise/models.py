@@ -6,8 +6,8 @@ and a record's *span* is its length in steps. Each family is a grid over its par
 that neighbouring models are hard to distinguish.
 
 The weights are not derived. They were set on ``benchmarks/noise_kinds.py`` and on unforced climate
-runs. More weight with no change lowers a model's false alarms, and more weight with changes gives
-it more power, and fewer false second changes.
+runs. Raising a model's weight gives fewer false alarms in noise of that kind, and less power in
+other noise. Its ``with_changes`` trades in the same way for the changes after the first.
 """
 
 from __future__ import annotations
@@ -113,21 +113,22 @@ def _slowest(span: float) -> float:
 
 _PHIS = (0.1, 0.22, 0.35, 0.45, 0.55, 0.65, 0.73, 0.8, 0.86, 0.9, 0.93, 0.955, 0.975, 0.99)
 _FEWEST_TIME_SCALES = 3  # In a record that spans fewer, AR(1) noise is as good as a random walk.
-_IF_SLOW = 0.5, 0.2  # The weight past ``_slowest``, and ``with_changes`` past ``_SLOWEST``.
-#: Otherwise ``with_changes`` is the second number, for time scales below the first. It is low for
+_SLOW_WEIGHT = 0.5  # The relative weight of AR(1) noise that is slower than ``_slowest``.
+_SLOW_WITH_CHANGES = 0.2  # Its ``with_changes``, if its τ is over ``_SLOWEST`` of the span.
+#: Otherwise ``with_changes`` is 1.6 below a τ of 2, then 0.5 below 3.5, and then 1.2. It is low for
 #: middling memory, which is what a missed change leaves in white noise.
 _AR1_WITH_CHANGES = (2.0, 1.6), (3.5, 0.5), (math.inf, 1.2)
-#: In a span below this, all slow noise looks like a walk. The walk takes over its weight, which is
-#: the ratio of the spans, up to the second number, to the power of the third.
+#: In a span of under 200 steps, all slow noise looks like a random walk. So the walk takes over its
+#: weight, and is multiplied by min(200 / span, 8)^1.5.
 _SHORT_SPAN, _MOST_RATIO, _RATIO_POWER = 200, 8, 1.5
 
 
 def _autoregressive(span: float) -> Iterator[Model]:
     for tau in map(_tau, _PHIS):
         if tau < span / _FEWEST_TIME_SCALES:
-            weight = 1.0 if tau < _slowest(span) else _IF_SLOW[0]
+            weight = 1.0 if tau < _slowest(span) else _SLOW_WEIGHT
             factor = next(factor for below, factor in _AR1_WITH_CHANGES if tau < below)
-            factor = _IF_SLOW[1] if tau > _SLOWEST * span else factor
+            factor = _SLOW_WITH_CHANGES if tau > _SLOWEST * span else factor
             yield Model(SHORT, weight, ((1.0, tau),), with_changes=factor)
 
 
@@ -153,10 +154,10 @@ _UNDER_AR1 = 0.7  # The weight of such a model, against one under white noise.
 _APART = 3  # Two time scales that differ by a smaller factor look like one.
 _SLOWEST_FEW = 4  # Except in a long record, only so many of the slowest lie under AR(1) noise.
 _WEIGHT_UP_TO = 100.0  # A weight is √τ, as slower noise gives more false alarms, up to this τ.
-#: ``with_changes`` is the first of these. But for τ over the second, it is the square of the span
-#: over the third times τ, up to the fourth: such noise is then distinguished from changes by
-#: recurring.
-_TWO_SCALES_WITH_CHANGES = 0.3, 5, 24, 2.0
+_TWO_SCALES_WITH_CHANGES = 0.3
+#: But if τ is over 5 and the span is not long, ``with_changes`` is min((span / (24 τ))², 2). Such
+#: noise can be distinguished from changes only if the record holds many of its swings.
+_SLOW_FROM, _SWINGS, _MOST_WITH_CHANGES = 5, 24, 2.0
 _LONG_SPAN = 1400  # In a longer record, a third scale can show, which is faint and very slow.
 _THREE_SCALES_WITH_CHANGES = 0.02  # That scale is longer than ``_SLOWEST`` allows.
 _HURST_EXPONENTS = (0.6, 0.68, 0.75, 0.82, 0.9, 0.98)
@@ -169,9 +170,9 @@ def _two_scales(span: float) -> Iterator[Model]:
     count = np.clip(round(_PER_OCTAVE * math.log2(slowest / _FASTEST)) + 1, *_GRID_SIZES)
     for place, tau in enumerate(np.geomspace(slowest, _FASTEST, count)):
         weight = min(tau, _WEIGHT_UP_TO) ** 0.5
-        factor, slow_from, recurrences, most = _TWO_SCALES_WITH_CHANGES
-        if tau > slow_from and span < _LONG_SPAN:
-            factor = min((span / recurrences / tau) ** 2, most)
+        factor = _TWO_SCALES_WITH_CHANGES
+        if tau > _SLOW_FROM and span < _LONG_SPAN:
+            factor = min((span / _SWINGS / tau) ** 2, _MOST_WITH_CHANGES)
         for share in _SHARES_UNDER_WHITE:
             if share * tau <= strongest:
                 yield Model(TWO_SCALES, weight, ((share, tau),), with_changes=factor)
@@ -230,8 +231,7 @@ _ROUGH_ANGLE = 1.5  # A wave as fast as this is taken as a damped cosine.
 _FAST_WITH_CHANGES = 0.5  # ``with_changes`` for a fast wave alone
 _OVER_SLOW_NOISE = 0.8, 0.4  # The weight of a fast wave over slow noise, and its ``with_changes``.
 _RUNNING_MEANS = (3.0, 5.0, 8.0, 12.0, 20.0, 32.0)  # their widths, in steps
-#: The wave whose correlation is like a running mean's triangle has a τ of the first number times
-#: its width, and an angle of the second over its width.
+#: A running mean's triangular correlation is like a wave with τ = 0.85 width and angle 1.7 / width.
 _MEAN_TAU, _MEAN_ANGLE = 0.85, 1.7
 _SLOW_WAVE_WEIGHTS = 0.5, 0.3  # amid white noise alone, and amid slow noise too
 

@@ -61,8 +61,9 @@ def tied_noise(differences: Floats, lengths: Ints) -> TiedNoise:
         first = np.clip(first, 0, n - 1 - width)
         return sum_and_count(first, first + width)[0] / width
 
-    # Two means are weighted by the squares, so that they describe where the excursions are: that of
-    # an excursion's own square, and that of the variance around it, with the excursion left out.
+    # ``excursion`` is the square of a typical excursion, and ``usual`` is the variance around one,
+    # with itself left out. Both are means weighted by the squares, so that flat segments do not
+    # count.
     outer, inner = (sum_and_count(times[:-1] - k, times[1:] + k) for k in (_NEARBY, 1))
     around = (outer[0] - inner[0]) / (outer[1] - inner[1]).clip(1)
     usual, excursion = ((x * squares).sum(axis=1) / sums[:, -1] for x in (around, 2 * squares))

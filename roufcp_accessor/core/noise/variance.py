@@ -1,7 +1,8 @@
 """Robust estimates of the noise's variance, and of how it differs along a record.
 
 They are made before any change is known, and so use first or second differences, which changes of
-level hardly affect. A *scale* is 1 over the relative standard deviation of a value's noise.
+level hardly affect. A value's *scale* is the factor that brings its noise to the common
+size: 1 over its relative standard deviation, or the square root of its weight.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ _BLOCK, _KEPT = 6, 4
 _SHORTEST = 3  # A regime of the variance has at least so many blocks.
 _PENALTY = 8.0  # A further regime must gain this χ², on top of 2 ln(blocks).
 _LOG_SIZE_VARIANCE = 0.3  # The variance of ln of a block's size, in normal noise.
-_LOG_OFFSET = 15  # The mean size over this is added before the logarithm, as a size may be 0.
+_LOG_OFFSET = 15  # A size may be 0, so their mean / 15 is added before the logarithm.
 _TIE = 1e-12  # A smaller second difference is 0. In rounded values that says little of the noise.
 #: A regime with under this share of the usual noise has none, and keeps a scale of 1.
 _NO_NOISE = 1e-3

@@ -25,7 +25,7 @@ def agreement(piece: Piece, found: NDArray[Any], magnitudes: Floats, settings: S
     found = found.copy()
     found["is_fitted"] = False  # The sizes are those of the mean, so each member's are fitted anew.
     timeline = replace(piece.timeline, known=piece.timeline.known._replace(members=None))
-    lengths = piece.lengths(False) * np.isin(np.arange(len(piece.block)), series)
+    lengths = piece.lengths(constant_too=False) * np.isin(np.arange(len(piece.block)), series)
     mean = piece.on_its_scale(piece.block)[:, 0]
     agreeing, with_data = np.zeros((2, len(found)))
     for member in np.moveaxis(piece.on_its_scale(members), 1, 0):

@@ -27,7 +27,7 @@ from .magnitudes import fill_in_sizes
 _SIZES: tuple[str, ...] = ("before", "after", "wander", "residual_sd")
 _SIZES += tuple(name + end for name in ("magnitude", "jump") for end in ("", "_low", "_high"))
 _GAP = 2.5  # Two observations have a gap between them if they are so many mean spacings apart.
-_NEAR_THE_EDGE = 20  # A change is truncated if it may reach within its width over this of an edge.
+_NEAR_THE_EDGE = 20  # A change is truncated if it may reach to within width/20 of an edge.
 
 
 def changes_of(
@@ -36,6 +36,7 @@ def changes_of(
     """Results as ``CHANGE`` records, on the block's time axis."""
     out, series = np.empty(len(found), CHANGE), found["series"]
     lengths, bounds = piece.packed.lengths[series], found["intervals"].copy()
+    # ``bounds`` is shaped (change, centre or onset or end, low or high). "minimum" is the centre.
     estimates = np.column_stack([found["minimum"], found["onset"], found["end"]])
     bounds[..., 0] = np.minimum(bounds[..., 0], estimates)
     bounds[..., 1] = np.where(bounds[..., 1] < 0, -1, np.maximum(bounds[..., 1], estimates))

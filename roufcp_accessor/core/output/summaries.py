@@ -42,7 +42,8 @@ def summaries_of(
     out["n_near_misses"] = noise["near_misses"] * (empty & of_level)
     out["wanders"] = noise["wanders"] & ~empty & of_level
     out["wanders_clearly"] = noise["wanders_clearly"] & out["wanders"]
-    out["missable"][~(empty & of_level)] = out["residual_p"] = np.nan
+    out["missable"][~(empty & of_level)] = np.nan
+    out["residual_p"] = np.nan  # The engine fills this in, where it is wanted.
     out["cycles"] = (
         0 if signal.cycles is None else signal.cycles @ 2 ** np.arange(signal.cycles.shape[1])
     )
@@ -56,6 +57,6 @@ def note_what_is_unused(out: NDArray[Any], piece: Piece, poor_control: NDArray[A
     out["fill"], out["n_fills"] = piece.packed.fill, piece.packed.n_fills
     out["n_bridged"], out["n_unknown"] = piece.packed.n_in_filled_gaps, piece.unknown
     out["true_step"] = piece.packed.true_steps
-    out["scale"] = np.where(piece.lengths(True) > 0, piece.scale.logged, -1)
+    out["scale"] = np.where(piece.lengths(constant_too=True) > 0, piece.scale.logged, -1)
     out["prefers_log"], out["n_hidden"], out["n_without_percent"] = False, 0, 0
     out["poor_control"] = False if poor_control is None else poor_control

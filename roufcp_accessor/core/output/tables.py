@@ -37,12 +37,12 @@ def tables_of(
     changes, level = changes_of(piece, found, signal, settings), None
     has_sizes = describe(settings.measure).watches and signal.values.shape[1] == 1
     if has_sizes and settings.fits and not regimes.watches_size(settings):
-        level, left = redrawing.drawn(
-            signal, piece.steps, piece.lengths(False), found, changes, settings
+        level, sds = redrawing.drawn(
+            signal, piece.steps, piece.lengths(constant_too=False), found, changes, settings
         )
         if settings.alpha:  # The sizes of weak candidates are from fits of their own.
-            left = np.where(np.isnan(summary["noise_sd"]), np.nan, left)
-            summary["noise_sd"], changes["residual_sd"] = left[1], left[0, found["series"]]
+            about_zero, about_mean = np.where(np.isnan(summary["noise_sd"]), np.nan, sds)
+            summary["noise_sd"], changes["residual_sd"] = about_mean, about_zero[found["series"]]
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         _noise_to_data(summary, piece, signal, level)
         _sizes_to_data(changes, piece, settings)

@@ -50,7 +50,10 @@ class _Fit(NamedTuple):
 
 def effect(piece: Piece, settings: Settings, for_plot: bool) -> Answer:
     """Of the curves, the first is the fit with the event, and the others are the fit without it."""
-    span, times = _Span(*marked(piece), piece.lengths(False)), np.arange(piece.block.shape[2])
+    span, times = (
+        _Span(*marked(piece), piece.lengths(constant_too=False)),
+        np.arange(piece.block.shape[2]),
+    )
     inside = (span.start[:, None] <= times) & (times < span.stop[:, None])
     later = (span.stop[:, None] <= times) & filled_of(piece)
     flags = np.stack([inside, later], axis=1).astype(np.float64)

@@ -35,7 +35,7 @@ def emergence(piece: Piece, settings: Settings, for_plot: bool) -> Answer:
     """``size`` is the time, as a place in the block. The curves are the level's posterior mean, and
     the two bounds that it must pass.
     """
-    (start, stop), lengths = marked(piece), piece.lengths(False)
+    (start, stop), lengths = marked(piece), piece.lengths(constant_too=False)
     analysis, out = Analysis(piece, lengths, settings), unanswered(len(lengths))
     analysis.refit_the_cycles()
     curves = np.zeros((len(lengths), 3, piece.block.shape[2]))

@@ -22,7 +22,7 @@ _PARTS, _SHARE, _F = 8, 0.2, 4.0
 
 def trend(piece: Piece, settings: Settings, for_plot: bool) -> Answer:
     """``size`` is the rise over the whole record. The curves are the line and its 95% band."""
-    lengths, out = piece.lengths(False), unanswered(len(piece.block))
+    lengths, out = piece.lengths(constant_too=False), unanswered(len(piece.block))
     analysis, (rows,) = Analysis(piece, lengths, settings), np.nonzero(lengths)
     lines = np.zeros(len(rows), RESULT)
     lines["series"], lines["end"] = rows, lengths[rows] - 1

@@ -300,3 +300,14 @@ def test_a_step_under_a_year_that_is_seen_twice_a_year():
 def test_a_bad_list_of_periods_is_refused(season):
     with pytest.raises((TypeError, ValueError), match="season"):
         rf.detect(pd.Series(np.arange(50.0)), season=season)
+
+
+@pytest.mark.filterwarnings("ignore::roufcp_accessor.RoufcpWarning")
+def test_the_refit_of_a_cycle_does_not_depend_on_the_other_series():
+    random, t = np.random.default_rng(0), np.arange(120)[:, None]
+    values = random.normal(size=(120, 30)) + 4 * np.sin(t * np.pi / 6)
+    for size in (4, 7, 13, 23):
+        values += random.normal(0, size, 30) * (t > random.integers(5, 115, 30))
+    table = pd.DataFrame(values, pd.date_range("2000", periods=120, freq="MS"))
+    alone = pd.concat([table[name].roufcp.detect() for name in table], ignore_index=True)
+    pd.testing.assert_frame_equal(table.roufcp.detect().drop(columns="column"), alone)

@@ -87,3 +87,10 @@ def test_a_grid_warns_once_and_a_lazy_one_as_it_is_computed():
     lazy = rf.detect(grid.chunk(x=3))
     with pytest.warns(rf.RoufcpWarning, match="-999 .* in some cells"):
         assert lazy.n_valid.compute(scheduler="sync").values.tolist() == [309] * 4 + [360] * 2
+
+
+@pytest.mark.parametrize("code", [1e20, np.float32(1e20), 9.969209968386869e36])
+def test_two_of_a_format_s_fill_value_are_enough(code):
+    values = np.random.default_rng(0).normal(size=(1, 1, 100))
+    values[0, 0, [20, 70]] = code
+    assert blank(values)[1].tolist() == [2]

@@ -19,8 +19,8 @@ from .splits import best_splits, refined_split
 
 _FEWEST_PERIODS = 2.9  # With fewer, no drift is sought.
 _GROWS = 25.0  # The χ² that a growth of the amplitude needs.
-#: Growth with the level must be borne out by about so many periods, since a change of level leaks
-#: into one or two. Once the level is known, half periods count.
+#: Growth with the level also needs this t², with a variance that takes each period as a cluster. A
+#: change of level leaks into only one or two periods, and so cannot reach it.
 _RECURS = 3.0
 #: A growth may depart from a line by at most ``_MOST_COSINES`` slow cosines, each with this χ².
 _COSINE, _MOST_COSINES = 8.0, 8
@@ -142,8 +142,10 @@ def _fit_segment(one: OneCycle, anomalies: Floats, level: Floats, a: int, b: int
 
 
 def _fit_shape(one: OneCycle, phase: Any, y: Floats) -> Floats:
-    """A short cycle has no harmonics to keep it smooth, so it starts as a multiple of the steady
-    one.
+    """The least-squares shape of a segment.
+
+    A cycle with under 12 phases has no harmonics to keep it smooth. So it starts as a multiple of
+    the steady shape, and departs from that only where this is significant.
     """
     start = np.zeros_like(one.steady)
     if not len(one.waves):
@@ -198,7 +200,7 @@ def _growth(
     per_step, by_time = regress(cycle * (time - (lengths[:, None] - 1) / 2))[:2]
     per_level, by_level, cross, products = regress(cycle * level)
     for s in np.flatnonzero(by_level > by_time).tolist():
-        # This is a test with a cluster-robust variance, in which each period is a cluster.
+        # Once the level is known, less of it leaks, and half periods serve as clusters.
         cluster = period_lengths[s] if level_unknown else period_lengths[s] // 2
         sums = np.add.reduceat(products[s], time[::cluster])
         by_level[s] *= cross[s] ** 2 > _RECURS * (sums * sums).sum()

@@ -15,7 +15,7 @@ FEWEST_PERIODS = 3  # A slower wave cannot be distinguished from changes.
 _NEAR, _FAR = 2, 10  # The frequencies so many places to each side of a line give its background.
 _PEAK = 28.0  # A candidate line has so many times the power of that background.
 _LINE = 40.0  # It needs so many times once its frequency is exact, and it is out of the background.
-_SPARSEST = 8  # A record with more steps for each observation is transformed in row order.
+_SPARSEST = 8  # A record with more steps for each observation is taken as evenly spaced.
 _HIGHEST_HARMONIC = 7  # The strongest line may be a harmonic of up to this order.
 
 
@@ -58,6 +58,7 @@ def _peaks(spectra: Any) -> Floats:
     rows, count = np.arange(len(spectra)), spectra.shape[2]
     power = (spectra.real**2 + spectra.imag**2).sum(axis=1)
     #: These run downwards, as low frequencies may be huge.
+    # The sums run from high frequencies to low, so that huge power at low ones costs no precision.
     sums = np.zeros((len(rows), count + _FAR + 1))
     np.cumsum(power[:, ::-1], axis=1, out=sums[:, count - 1 :: -1])
     # A line may fall between two frequencies, so pairs are compared with the background above.

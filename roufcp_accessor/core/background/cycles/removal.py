@@ -47,7 +47,7 @@ class SeasonalAdjustment:
     ) -> None:
         self.values, self.steps, self.lengths = values, steps, lengths
         self.times, self.cycles = times, cycles
-        self._raw = values.copy() if cycles else values
+        self._with_cycles = values.copy() if cycles else values
         #: (series, 2, time): is a value the least of its series, and is it the greatest?
         self.at_bounds = at_extremes(values, lengths) if cycles else None
         bounds = possible_levels(values, lengths)
@@ -120,7 +120,7 @@ class SeasonalAdjustment:
         self._keep_scaled_data(had_outliers)
         self._subtract(has_cycle)
         if (may_recur := had_outliers & (self.lengths >= FEW_PERIODS * longest)).any():
-            self._adopt(may_recur, self._estimate(self._raw, may_recur))
+            self._adopt(may_recur, self._estimate(self._with_cycles, may_recur))
         self._shrink_holidays()
 
         # And an outlier that the cycle hid has leaked into it.
@@ -154,12 +154,16 @@ class SeasonalAdjustment:
         return (longest > 0) & (self.lengths - 1 < MANY_PERIODS * (longest + 0.5))
 
     def _keep_scaled_data(self, with_outliers: NDArray[np.bool_]) -> None:
-        """Make ``_raw`` the scaled data. The flagged series get their outliers back."""
+        """Make ``_with_cycles`` the scaled data. The flagged series get their outliers back."""
         rows = with_outliers
         with np.errstate(over="ignore"):
-            scaled = (self._raw[rows] - self.origin[rows, :, None]) / self.unit[rows, :, None]
-        self._raw[:] = self.values
-        self._raw[rows] = clear_padding(scaled.clip(-_TALLEST, _TALLEST), self.lengths[rows])
+            scaled = (self._with_cycles[rows] - self.origin[rows, :, None]) / self.unit[
+                rows, :, None
+            ]
+        self._with_cycles[:] = self.values
+        self._with_cycles[rows] = clear_padding(
+            scaled.clip(-_TALLEST, _TALLEST), self.lengths[rows]
+        )
 
     def _shrink_holidays(self) -> None:
         """Treat holidays as outliers, in daily data that have a weekly cycle.
@@ -174,13 +178,13 @@ class SeasonalAdjustment:
         data = self.values + self._season
         for steady in (True, False):  # A week that could drift at once would follow the holidays.
             weekly = estimate_cycles(data, self.times, lengths, (week,), steady=steady).total
-            adjusted = self._raw - weekly
+            adjusted = self._with_cycles - weekly
             self._n_holidays = shrink_outliers(adjusted, lengths, _HOLIDAY, _MOST_HOLIDAYS)
-            _clip_weeks_around(adjusted, adjusted != self._raw - weekly, lengths)
+            _clip_weeks_around(adjusted, adjusted != self._with_cycles - weekly, lengths)
             data = adjusted + weekly
         rows = self._n_holidays > 0
-        self._raw[rows] = data[rows]
-        self._adopt(rows, self._estimate(self._raw, rows))
+        self._with_cycles[rows] = data[rows]
+        self._adopt(rows, self._estimate(self._with_cycles, rows))
 
     def _adopt(self, rows: NDArray[np.bool_], better: Estimate) -> None:
         """Take the ``better`` estimate for these series, and remove it in place of the old."""
@@ -192,7 +196,7 @@ class SeasonalAdjustment:
         """Set ``values`` to the data less their cycles, and shrink the outliers that this shows."""
         rows = slice(None) if flags.all() else flags  # A slice copies nothing.
         values, lengths = self.values[rows], self.lengths[rows]
-        np.subtract(self._raw[rows], self._season[rows], out=values)
+        np.subtract(self._with_cycles[rows], self._season[rows], out=values)
         origin, unit, self.n_outliers[rows] = normalise(values, lengths, GROSS)
         self.n_outliers[rows] += self._n_holidays[rows]
         values *= np.where(unit < _ROUNDING, 0.0, unit)[:, :, None]
