@@ -139,6 +139,12 @@ def _cycles(
             f"it can pass for changes or hide them. {cure}, or pass season=None if it is what you "
             f"are looking for."
         )
+    if (resting := summary["rests"] > 0).any():
+        yield (
+            f"The cycle of {names(resting)} rests at a bound for part of each period, as solar "
+            f"output does at night. With these options that brings false changes. Average over "
+            f"each period first."
+        )
     if (confounded := summary["confounded"] > 0).any():
         yield (
             f"There are under two years of what may be an annual cycle in {names(confounded)}, "

@@ -32,6 +32,7 @@ UNLISTED_FIELDS = (
     "n_fills",
     "period",
     "confounded",
+    "rests",
     "throughout",
     "n_bridged",
     "true_step",

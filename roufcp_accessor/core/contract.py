@@ -247,6 +247,7 @@ SUMMARY = np.dtype(
         ("poor_control", np.bool_),  # its control is missing, or plainly holds a change
         ("value_kind", np.int8),  # its place in ``value_kinds.KINDS``; -1 except from ``summary``
         ("period", np.int64),  # in steps, of a strong cycle that is still in the data; else 0
+        ("rests", np.bool_),  # its cycle rests at a bound, but it was not searched by its periods
         ("confounded", np.bool_),  # under two years of what may be an annual cycle
         ("residual_p", np.float64),  # Ljung–Box on the innovations; NaN except from ``summary``
     ]

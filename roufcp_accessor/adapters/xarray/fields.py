@@ -103,6 +103,7 @@ LONG_NAMES |= {
     "net_change": "fit at the end of the record minus fit at its start",
     "throughout": "rank of a change that lasts the whole record",
     "missable": "size of a change that would surely have been found",
+    "rests": "the cycle rests at a bound, but every value was searched",
     "wanders": "a random walk under other noise fits better than the changes",
     "fill": "commonest value that was taken as missing",
     "n_fills": "number of such values",

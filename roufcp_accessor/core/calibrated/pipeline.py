@@ -84,6 +84,10 @@ class Analysis:
         signal = signal._replace(
             innovations=innovations, poor_control=self.poor_control, wanders=wanders
         )
+        if not (watches_cycle(settings) or long_series.means_suffice(settings, self._side)):
+            signal = signal._replace(
+                rests=np.isin(range(len(wanders)), list(self._resting_periods))
+            )
         signal = _with_leftover_cycles(
             signal, seasonal, self.piece.timeline, levels, self._of_level
         )

@@ -41,6 +41,7 @@ class Signal(NamedTuple):
     poor_control: NDArray[np.bool_] | None = None
     period: Ints | None = None  # as in ``SUMMARY``
     confounded: NDArray[np.bool_] | None = None
+    rests: Any = False
     logged: Any = False  # for each series: the values are logarithms, but levels are to be means
     wanders: Any = False  # for each series: its noise is a random walk, or nearly one
 

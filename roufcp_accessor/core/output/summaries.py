@@ -34,6 +34,7 @@ def summaries_of(
         out["noise_sd"] = unit * noise["size"]
         out["missable"] = unit * noise["missable"] * noise["margin"]
     empty, of_level = out["n_changepoints"] == 0, not regimes.watches_size(settings)
+    out["rests"] = signal.rests & ~empty
     out["period"] = 0 if signal.period is None else signal.period
     out["confounded"] = False if signal.confounded is None else signal.confounded
     out["inconclusive"] = empty & (

@@ -38,3 +38,12 @@ def test_a_series_has_the_same_changes_beside_others_that_never_rest():
     both = rf.detect(pd.DataFrame({"other": other, "solar": output})).drop(columns="column")
     assert both["end"][0] == HOURS[500]
     pd.testing.assert_frame_equal(both[1:].reset_index(drop=True), rf.detect(output))
+
+
+@pytest.mark.parametrize("options", [{"measure": "variance"}, {"measure": "kstest"}])
+def test_options_that_need_every_value_bring_a_warning(options):
+    output = solar(1)[0] * np.where(HOURS < "2020-04-03", 1.0, 0.3)
+    for data in (output, output.to_xarray()):
+        with pytest.warns(rf.RoufcpWarning, match="rests at a bound"):
+            rf.detect(data, **options)
+        assert "rests at a bound" in " ".join(rf.explain(data, **options).split())
