@@ -17,18 +17,20 @@ import numpy as np
 from ..contract import Floats, Ints
 from ..curves import BEND
 from ..kernels import compiled, scalar
+from ..noise.filters import like_ar1
 from . import priors
 from .changes import NONE, Change, change_at
 from .heavy_tails import may_be_heavy, tail_allowance
 from .likelihood import noise_likelihood
 from .priors import Evidence
 from .regression import Regression, information, regress, residuals_of
-from .series import Series
+from .series import RAMPS, Series
 
 _SETTLED = 0.25  # If a new noise model's sizes gain less score than this, that model stands.
 _MOST_ITERATIONS = 3
 _ROUGHNESS = 2.0  # An estimate from a rough likelihood is seldom too low by more.
 EXACT = -math.inf  # With this as the bar, no score is estimated.
+_SLOW = 3.0  # Noise is slow if it makes the variance of a long mean so many times larger.
 NEARBY = 8  # The observations on each side of a change whose weights count as its own.
 
 
@@ -49,17 +51,31 @@ def score(series: Series, changes: Ints, noise: Ints, bar: float) -> Scored:
 
 
 @compiled
+def scored_from(series: Series, fit: Regression, bar: float) -> Scored:
+    """``score``, for a set that has been fitted under some noise already."""
+    changes, noise, scored = fit.changes, fit.noise, _iterated(series, fit, bar)
+    # Further columns that are fitted under slow noise leave a slow error, which then confirms that
+    # noise. So their fit also begins in white noise. This matters most for the harmonics of a cycle
+    # in a record of two or three periods.
+    if len(series.fixed) > 1 + (series.shape != RAMPS):
+        white, slow = np.empty(len(noise), np.int64), False
+        for c in range(len(noise)):
+            white[c] = like_ar1(series.bank, 0.0)
+            slow |= series.bank.memory[scored.fit.noise[c]] > _SLOW
+        if slow:
+            return better(scored, _iterated(series, regress(series, changes, white), bar))
+    return scored
+
+
+@compiled
 def better(one: Scored, other: Scored) -> Scored:
     """The first wins a tie."""
     return other if other.score > one.score else one
 
 
 @compiled
-def scored_from(series: Series, fit: Regression, bar: float) -> Scored:
-    """``score``, for a set that has been fitted under some noise already.
-
-    The noise is fitted to the residuals and the sizes to the noise, in alternation.
-    """
+def _iterated(series: Series, fit: Regression, bar: float) -> Scored:
+    """Fit the noise to the residuals and the sizes to the noise, in alternation."""
     if bar > -math.inf:
         fit, log_likelihood, gained = _with_likeliest_noise(series, fit, True)
         estimate = log_likelihood + gained + _other_terms(series, fit, True)
