@@ -16,5 +16,5 @@ print(flow.roufcp.detect()[["center", "onset", "end", "magnitude", "p_value"]])
 
 path = Path(iris_sample_data.path) / "A1B_north_america.nc"
 temperature = xr.load_dataset(path, decode_timedelta=False).air_temperature
-print("\nModelled air temperature over North America, 1860 to 2099:")
+print("\nModelled air temperature over North America under high emissions (A1B), 1860 to 2099:")
 print(temperature.roufcp.explain())

@@ -148,6 +148,22 @@ def test_under_a_trend_a_rising_record_is_not_said_to_fall():
         ):
             assert "departed from its trend, down by" in flat(text)
             assert "fell" not in text
+        assert re.search(
+            r"trend, fitted with the changes, rises by 7[12]",
+            flat(obj.roufcp.explain(detrend=True)),
+        )
+
+
+def test_a_ramp_over_two_steps_is_not_called_a_step():
+    series = pd.Series(noise(100) + np.interp(range(100), [50, 52], [0, 40]))
+    assert "From 50 to 52 the level rose" in flat(series.roufcp.explain())
+
+
+def test_each_column_of_a_long_table_is_among_the_strongest():
+    steps = stations().melt(ignore_index=False).reset_index()
+    table = steps.assign(price=1000 * steps["value"])
+    for text in (table.roufcp.explain(by="site"), table.roufcp.detect(by="site").roufcp.explain()):
+        assert re.findall(r"site (., \w+)", text)[:2] == ["d, price", "d, value"]
 
 
 def test_series_that_cannot_be_searched():

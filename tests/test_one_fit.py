@@ -94,9 +94,9 @@ def test_in_a_walk_the_levels_are_the_records_own(figures):
     series = pd.Series(RECORDS["a step in a walk"])
     found = rf.detect(series).set_index("position")
     assert found.loc[80, ["before", "after"]].tolist() == pytest.approx(series[79:81], abs=0.5)
-    assert "The noise wanders" in words(series)
-    assert "fit; the rest is wander" in [line.get_label() for line in rf.plot(series).lines]
-    assert "wander" not in words(pd.Series(RECORDS["a recovery"]))
+    assert "also drifts between the changes" in words(series)
+    assert "fit, without the drift" in [line.get_label() for line in rf.plot(series).lines]
+    assert "drifts" not in words(pd.Series(RECORDS["a recovery"]))
 
 
 def test_explain_gives_a_curves_rates_and_the_half_time_of_a_recovery():

@@ -232,7 +232,7 @@ def missable(sizes: Any, noise_sd: Any, say: Wording) -> str:
 
 def advice(options: Options) -> str:
     """What may decide an inconclusive record, other than what was asked for already."""
-    steps = ["noise='iid' if the slow swings are signal"] * (options.noise != "iid")
+    steps = ["noise='iid' if the slow swings are signal"] * (options.noise not in ("iid", "walk"))
     if options.measure != "slope" and not options.detrend:
         steps.append("detrend=True or measure='slope' if there is a trend")
     return f"Try {', '.join(steps)}, or a longer record." if steps else "Try a longer record."

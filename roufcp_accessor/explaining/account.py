@@ -33,7 +33,8 @@ class Account:
     scale: Callable[[int], TimeScale]  # of its times
     is_grid: bool = False
     searched: bool = True  # If not, everything is read from a result.
-    units_differ: bool = False  # between its series
+    #: Series have the same label here if their sizes can be compared.
+    quantity: Callable[[int], Hashable] = lambda _: None
     #: For a few series: the names of the covariates, and ``(series, channel, covariate)`` effects.
     coefficients: tuple[Sequence[Hashable], Floats] | None = None
 

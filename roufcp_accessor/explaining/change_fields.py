@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..adapters.known_changes import curve_codes
 from ..core.contract import Curve
-from ..core.curves import FIRST_CURVED, RAMP, kinds_of
+from ..core.curves import RAMP, kinds_of
 
 Change: TypeAlias = Mapping[Any, Any]
 
@@ -46,7 +46,9 @@ def is_fitted(change: Change) -> bool:
 
 def is_gradual(change: Change) -> bool:
     """Is it a fitted change that takes longer than a step?"""
-    is_wide = change["center"] != change["end"] or kind_of(change) >= FIRST_CURVED
+    is_wide = curve_codes([field(change, "curve")])[0] > Curve.STEP
+    if field(change, "curve") is None:  # An earlier release wrote this result.
+        is_wide = change["center"] != change["end"]
     return is_fitted(change) and is_wide
 
 

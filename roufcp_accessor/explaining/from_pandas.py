@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -48,6 +49,7 @@ def read(obj: Any, result: Any, options: Options) -> Account:
         lambda number: _name(keys, number, own),
         lambda _: units if isinstance(units, str) else None,
         lambda number: replace(found.scale, step=found.steps[number]),
+        quantity=_column_of(keys),
         coefficients=coefficients,
     )
 
@@ -68,7 +70,14 @@ def _result_alone(result: pd.DataFrame, options: Options) -> Account:
         lambda _: None,
         lambda _: scale,
         searched=False,
+        quantity=_column_of(keys[~pd.Index(codes).duplicated()]),
     )
+
+
+def _column_of(keys: pd.DataFrame) -> Callable[[int], Hashable]:
+    """The column that each series is from. Different columns may be in different units."""
+    columns = keys["column"].tolist() if "column" in keys else [None] * len(keys)
+    return columns.__getitem__
 
 
 def _name(keys: pd.DataFrame, row: int, own: Any = None) -> str:

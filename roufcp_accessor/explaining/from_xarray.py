@@ -69,7 +69,8 @@ def read(obj: Any, result: Any, options: Options) -> Account:
 
     shown = series[series["status"].notna()]  # without the cells that the user has masked
     account = Account(shown, changes, options, name, units, lambda _: scale, True, searched)
-    account = replace(account, units_differ="variable_units" in status.coords)
+    if "variable_units" in status.coords:
+        account = replace(account, quantity=units)
     if grid is not None and grid.covariates and status.size <= FEW_SERIES:
         effects = xarray_verbs.coefficients(grid, options)
         return replace(account, coefficients=(grid.covariates, effects))

@@ -72,8 +72,9 @@ def describe(change: Change, say: Wording, subject: Subject, previous: Change | 
     if not is_fitted(change):
         return f"Around {say.time(change['center'])} {what}; {p}."
     if not is_gradual(change):
-        center, low, high = (say.time(change[f"center{end}"]) for end in ("", "_low", "_high"))
-        return f"At {_dated(center, low, high)} {what}; {p}.{_maybe_gradual(change, say)}"
+        low, high = say.times(change["center_low"], change["center_high"])
+        when = _dated(say.time(change["center"]), low, high)
+        return f"At {when} {what}; {p}.{_maybe_gradual(change, say)}"
 
     names = "onset", "end", "center", "center_low", "center_high"
     onset, end, *middle = say.times(*(change[name] for name in names))
@@ -86,7 +87,7 @@ def describe(change: Change, say: Wording, subject: Subject, previous: Change | 
     took = "" if is_missing(length) else f"took {_duration(change, say)}{_mean_rate(change, say)}, "
     text = f"From {onset} to {end} {what}; {p}. It {took}{'and ' * bool(took)}was half done at "
     text += f"{_dated(*middle)}.{course}"
-    return text + " It may reach beyond the record." * bool(change["truncated"])
+    return text + " It may extend beyond the record." * bool(change["truncated"])
 
 
 def _dated(time: str, low: str, high: str) -> str:
@@ -130,6 +131,10 @@ def _amount(size: float, interval: tuple[float, float] | None, say: Wording) -> 
     if interval is None or interval[1] - interval[0] <= _EXACT * abs(size):
         return say.size(abs(size))
     low, high = sorted(math.copysign(1, size) * bound for bound in interval)
+    if low < 0:
+        opposite, same = ("a fall", "a rise") if size > 0 else ("a rise", "a fall")
+        least, most = (number(bound * say.factor) for bound in (-low, high))
+        return f"{say.size(abs(size))} ({opposite} of {least} to {same} of {most})"
     return f"{say.size(abs(size))} ({say.interval(low, high)})"
 
 

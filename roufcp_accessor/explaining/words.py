@@ -31,7 +31,7 @@ _MISFIT = 0.01  # A Ljung–Box p-value below this says that the noise model fit
 
 #: The kinds of values whose zero means none, so that a percentage makes sense.
 _RATIOS = ("yes or no", "counts", "amounts")
-_KINDS = {"rounded": "rounded readings", "bounded": "held within bounds"}
+_KINDS = {"rounded": "rounded readings", "bounded": "ones that are held within bounds"}
 _MANY_CHANGED = 2.0  # If over this many times alpha of the series changed, it is more than chance.
 
 _UNKNOWN_MEASURE = (
@@ -44,8 +44,7 @@ _TRY_LOGS = (
     "changes in the growth rate, in per cent."
 )
 _WANDER = (
-    "The noise wanders, so the record also drifts between the changes. Each level above is the one "
-    "that the record had at that time."
+    "The noise is a random walk, or nearly one, so the record also drifts between the changes."
 )
 _UNSEARCHED = {
     Status.NO_DATA: "no data.",
@@ -59,11 +58,13 @@ def write(account: Account) -> str:
     if account.series.empty:
         return "Nothing is left of this result: every cell has been masked or dropped."
     if len(account.series) <= FEW_SERIES:
-        blocks = [_one_series(account, series) for series in account.series.index]
+        blocks = [list(_one_series(account, series)) for series in account.series.index]
+        if len(account.changes):
+            blocks[-1].append(_slope_units(account, account.changes.index[0]))
     else:
-        blocks = [_many_series(account)]
+        blocks = [list(_many_series(account))]
     if not account.measure_is_known and account.changes["magnitude"].notna().any():
-        blocks.append(iter([_UNKNOWN_MEASURE]))
+        blocks.append([_UNKNOWN_MEASURE])
     return "\n\n".join("\n".join(wrap(line) for line in block if line) for block in blocks)
 
 
@@ -94,8 +95,7 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
         yield f"The series is not significant at a false discovery rate of {options.fdr}."
 
     if "cycles" in facts:
-        cycles = _cycles(facts["cycles"]) if facts["cycles"] else "no cycle"
-        yield f"Removed: {cycles}{_outliers(facts['n_outliers'])}."
+        yield _removed(_cycles(facts["cycles"]) if facts["cycles"] else "", facts["n_outliers"])
     logged = _logged(account, series)
     if logged:
         yield _LOGGED + " The data clearly prefer it; scale='linear' overrides that." * (
@@ -105,7 +105,7 @@ def _one_series(account: Account, series: int) -> Iterator[str]:
         yield _TRY_LOGS
     yield _covariates(account, series, logged)
     if (kind := facts.get("value_kind", "")) not in ("", "continuous"):
-        yield f"Values: {_KINDS.get(kind, kind)}."
+        yield f"The values look like {_KINDS.get(kind, kind)}."
     yield _noise(facts, changes, account.options, units)
     if facts.get("wanders", False):
         yield cautions.wandering("the record", options)
@@ -155,16 +155,31 @@ def _changes_of_one(account: Account, series: int, headline: str) -> Iterator[st
     if others := int(account.series["n_changepoints"][series]) - len(rows):
         yield f"- And {counted(others, 'other')}, not shown."
     if rows:
-        yield _slope_units(account, series)
+        yield _fitted_trend(account, series)
     wander = shown.get("change_wander", shown.get("wander"))
     if wander is not None and wander.dtype.kind == "f" and (wander.abs() > 0).any():
         yield _WANDER
 
 
+def _fitted_trend(account: Account, series: int) -> str:
+    """The trend that the sizes depart from, which is the net change less the sizes of them all."""
+    facts, changes = account.series.loc[series], account.changes[account.changes.index == series]
+    if not account.subject.departs_from_trend or "net_change" not in facts:
+        return ""
+    if len(changes) < facts["n_changepoints"] + facts["n_hidden"] or _logged(account, series):
+        return ""
+    rise = facts["net_change"] - changes["magnitude"].sum(skipna=False)
+    if np.isnan(rise):
+        return ""
+    size = quantity(abs(rise), account.units(series))
+    way = "falls" if rise < 0 else "rises"
+    return f"The trend, fitted with the changes, {way} by {size} over the record."
+
+
 def _strongest(account: Account) -> Iterator[str]:
     """A table of the largest significant changes, with at most one for each series.
 
-    Sizes in different units cannot be compared, so each unit's largest comes in turn.
+    Sizes in different units cannot be compared, so the largest of each quantity comes first.
     """
     changes = account.changes
     if changes.empty:
@@ -180,9 +195,8 @@ def _strongest(account: Account) -> Iterator[str]:
     )
     best = changes.take(order.to_numpy())
     best = best[~best.index.duplicated()]
-    if account.units_differ:
-        units = pd.Series([account.units(series) or "" for series in best.index])
-        best = best.take(units.groupby(units).cumcount().to_numpy().argsort(kind="stable"))
+    quantities = pd.Series([str(account.quantity(series)) for series in best.index])
+    best = best.take(quantities.groupby(quantities).cumcount().to_numpy().argsort(kind="stable"))
     best = best.head(_STRONGEST)
 
     if changes["magnitude"].notna().any():
@@ -240,9 +254,12 @@ def _many_series(account: Account) -> Iterator[str]:
         line += f" Not searched, being empty or too short: {left_out:,}."
     if "significant" in table:
         count = (table["significant"] == 1).sum()
-        line += f" Significant at a false discovery rate of {options.fdr}: {count:,}."
+        line += f" At a false discovery rate of {options.fdr}, {count:,} "
+        line += "is significant." if count == 1 else "are significant."
     elif options.alpha and "status" in table and (chance := round(options.alpha * len(searched))):
-        line += f" Up to about {chance:,} would show one by chance; fdr=0.05 allows for that."
+        line += (
+            f" Up to about {chance:,} would show one by chance; pass fdr=0.05 to allow for that."
+        )
     yield line
     if (
         "significant" in table
@@ -256,7 +273,7 @@ def _many_series(account: Account) -> Iterator[str]:
     if "cycles" in table:
         removed = _tally(table["cycles"])
         cycles = "; ".join(f"{_cycles(names)} from {count:,}" for names, count in removed)
-        yield f"Removed: {cycles or 'no cycle'}{_outliers(table['n_outliers'].sum())}."
+        yield _removed(cycles, table["n_outliers"].sum())
         if kinds := _tally(table["noise"]):
             yield f"Noise: {', '.join(f'{kind} in {count:,}' for kind, count in kinds)}."
         if logged := _scales(table).sum():
@@ -272,7 +289,7 @@ def _many_series(account: Account) -> Iterator[str]:
         )
         unsure = cautions.inconclusive_for_noise(searched)
     if "n_near_misses" in table and (near := (table["n_near_misses"] > 0).sum()):
-        yield f"Clear changes only just fall short in {counted(near, noun, nouns)}."
+        yield f"In {counted(near, noun, nouns)}, changes only just fall short of significance."
     if unsure.any():
         yield _inconclusive(table, counted(unsure.sum(), noun, nouns))
     if "missable" in table and (unsure.any() or not changed.any()):
@@ -399,8 +416,9 @@ def _cycles(names: str) -> str:
     return f"the {', '.join(first)} and {last} cycles" if first else f"the {last} cycle"
 
 
-def _outliers(count: Any) -> str:
-    return f"; {counted(count, 'outlier')} set aside" if count else ""
+def _removed(cycles: str, n_outliers: Any) -> str:
+    text = f"Removed: {cycles}" if cycles else "No cycle was removed"
+    return text + (f"; {counted(n_outliers, 'outlier')} set aside." if n_outliers else ".")
 
 
 def _tally(words: pd.Series) -> list[tuple[Any, int]]:

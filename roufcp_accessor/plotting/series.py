@@ -201,7 +201,7 @@ def _wandering_fit(ax: Axes, trace: Trace, level: NDArray[Any], style: Any) -> l
     x = trace.scale.places
     known = np.isfinite(level)
     thin = style | {"linewidth": 0.9, "linestyle": "--"}
-    handles = ax.plot(x[known], level[known], label="fit; the rest is wander", **thin)
+    handles = ax.plot(x[known], level[known], label="fit, without the drift", **thin)
     for change in trace.changes:
         during = np.flatnonzero(known[change["onset"] : change["end"] + 1]) + change["onset"]
         curve = level[during] + change["wander"]
@@ -270,7 +270,7 @@ def _transitions(ax: Axes, trace: Trace, intervals: bool = True) -> list[Artist]
     x = trace.scale.places
     observed = np.isfinite(trace.block[0]).any(axis=0)
     watched = describe(trace.settings.measure).watches
-    keys = transitions.shade(ax, x, trace.changes, observed, watched)
+    keys = transitions.shade(ax, x, trace.changes, observed, watched, trace.settings.detrend)
     return keys + transitions.mark_centers(ax, x, trace.changes, intervals)
 
 

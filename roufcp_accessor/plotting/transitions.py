@@ -40,22 +40,26 @@ def shade(
     changes: NDArray[np.void],
     observed: NDArray[np.bool_],
     watched: str | None,
+    detrended: bool = False,
 ) -> list[Artist]:
     """Shade each change from onset to end by its direction, and return the legend's keys.
 
     ``changes`` index the times ``x``, and ``observed`` flags the times that have a value.
-    ``watched`` names what rises or falls, which the legend says unless it is the level.
+    ``watched`` names what rises or falls, which the legend says unless it is the level. If
+    the level is ``detrended``, the legend says that it rises or falls against the trend.
     """
     ramps = np.sort(changes[(changes["onset"] >= 0) & (changes["end"] >= 0)], order="onset")
     signs = np.sign(np.nan_to_num(ramps["magnitude"]))
+    signs[_only_jumps(ramps)] = 0
     subject = "" if watched in ("level", None) else f" in {watched}"
+    subject = " against the trend" if detrended and watched == "level" else subject
     keys: list[Artist] = []
     for sign, (label, _) in _SHADES.items():
         style: dict[str, Any] = {"facecolor": shade_color(sign), "linewidth": 0}
         for ramp in ramps[signs == sign]:
             ax.axvspan(x[ramp["onset"]], x[ramp["end"]], zorder=0, **style)
         if sign in signs:
-            keys.append(Patch(label=f"{label}{subject}, onset to end", **style))
+            keys.append(Patch(label=f"{label}{subject * bool(sign)}, onset to end", **style))
 
     later_onsets = ramps["onset"][1:]
     if (touching := later_onsets - ramps["end"][:-1] <= _TOUCHING * len(x)).any():
@@ -68,6 +72,12 @@ def shade(
                 ax.axvspan(x[start], x[stop], zorder=0.2, **_HATCH)
         keys.append(Patch(label=canvas.TRUNCATED, **_HATCH))
     return keys
+
+
+def _only_jumps(ramps: NDArray[np.void]) -> NDArray[np.bool_]:
+    """Flag the jumps in a trend at which the slope does not clearly rise or fall."""
+    may_be_zero = (ramps["magnitude_low"] < 0) & (ramps["magnitude_high"] > 0)
+    return np.asarray(may_be_zero & (np.abs(ramps["jump"]) > 0))
 
 
 def _truncated_ends(ramp: np.void, observed: NDArray[np.intp]) -> list[tuple[int, int]]:

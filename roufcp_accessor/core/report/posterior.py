@@ -28,6 +28,7 @@ from ..model.trials import Reduced, Trials, try_change
 #: standard error of the change's centre.
 _OFFSETS = np.array([-40, -22, -13, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 13, 22, 40])
 _CURVE_OFFSETS = np.array([-30, -14, -7, -3, 0, 3, 7, 14, 30])
+_CURVE_REACH = 8  # Half of the widest spacing of those, beyond which a point stands for nothing.
 _CURVATURE_OFFSET = 1.2  # standard errors; three points so far apart have a variance of 1
 MOST_ON_GRID = (2 * len(_OFFSETS)) ** 2  # cells
 _CLEARLY_GRADUAL = 16  # units of width. No step is tried in place of so wide a ramp.
@@ -118,14 +119,22 @@ def _curved_cells(best: Change, unit: float, reach: float, low: int, high: int) 
         grid = _grid(centre, _CURVE_OFFSETS, unit, low, high)
         for i in range(grid.early):
             for j in range(grid.early, len(grid.points)):
-                onsets, ends = (
-                    (grid.edges[i], grid.edges[i + 1]),
-                    (grid.edges[j], grid.edges[j + 1]),
-                )
+                onsets, ends = _run_of(grid, i, unit), _run_of(grid, j, unit)
                 change = Change(grid.points[i], grid.points[j] + 1, centre.kind)
                 _lay_out(cells[count], change, onsets, ends, False)
                 count += 1
     return cells[:count]
+
+
+@scalar
+def _run_of(grid: _Grid, i: int, unit: float) -> tuple[float, float]:
+    """The observations that a point of a curve's grid stands for.
+
+    The points about the onset may stop far short of those about the end. The two that face each
+    other then do not stand for the whole gap, in which the likelihood is far below theirs.
+    """
+    point, reach = grid.points[i], _CURVE_REACH * unit + 1
+    return max(grid.edges[i], point - reach), min(grid.edges[i + 1], point + 1 + reach)
 
 
 @compiled

@@ -4,7 +4,9 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from statsmodels.datasets import co2
 
+import roufcp_accessor as rf
 from roufcp_accessor.core.curves import RAMP
 from roufcp_accessor.core.model import priors
 from roufcp_accessor.core.model.changes import NONE
@@ -128,3 +130,9 @@ def test_a_change_is_placed_alike_whichever_other_series_are():
     every = placed(records, range(3), [as_set(ramps)] * 3, None)
     assert every["series"].tolist() == [0, 0, 1, 1, 2, 2]
     np.testing.assert_array_equal(placed(records, [1], [as_set(ramps)], None), every[2:4])
+
+
+def test_the_intervals_of_a_long_curve_s_ends_agree_with_that_of_its_duration():
+    (change,) = rf.detect(co2.load_pandas().data.co2).itertuples()
+    assert change.curve == "accelerating"
+    assert change.end_low - change.onset_high > 0.8 * change.duration_low
