@@ -15,6 +15,7 @@ import numpy as np
 
 from ..core.contract import Floats, Ints
 from ..core.curves import HALF_WAY, RAMP, kinds_of, progress
+from ..core.noise.autocorrelation import autocorrelation
 
 #: A series may have this many other changes. Each one costs a further round of selection.
 MAX_OTHER_CHANGES = 2
@@ -247,7 +248,7 @@ class _GramSchmidt:
         n_terms = len(self.basis)
         n_valid = self.valid.sum(axis=1)
         squares = _row_dots(residuals, residuals)
-        phi = _row_dots(residuals[:, 1:], residuals[:, :-1]) / np.where(squares > 0, squares, 1)
+        phi = autocorrelation(residuals)
         # Each fitted term biases the residuals' autocorrelation down by about 1 / n.
         phi = np.clip(phi + n_terms / np.maximum(n_valid, 1), 0, _MAX_AUTOCORRELATION)
         return squares / np.maximum(n_valid - n_terms, 1) * (1 + phi) / (1 - phi)

@@ -29,7 +29,7 @@ def analyse(packed: Packed, steps: Floats, lengths: Ints, settings: Settings) ->
             shape = group.profile(settings, n)
             depth = _depth(group.relative[row, :n], shape, Gain.of(settings))
             minima = _one_per_dip(depth, group.window)
-            cloglog_ps = _log_counts(depth, minima, shape)
+            cloglog_ps = _cloglog_ps(depth, minima, shape)
             p_any[series] = p_value(cloglog_ps).min(initial=1.0)
             accepted = p_value(cloglog_ps) <= (settings.alpha or 1.0)
             parts[series] = at_minima(series, minima[accepted], group.window, cloglog_ps[accepted])
@@ -59,7 +59,7 @@ def _one_per_dip(depth: Floats, window: int) -> Ints:
     return np.array(kept, np.int64)
 
 
-def _log_counts(depth: Floats, minima: Ints, shape: Profile) -> Floats:
+def _cloglog_ps(depth: Floats, minima: Ints, shape: Profile) -> Floats:
     low, high = np.quantile(depth, _QUANTILES)
     scale = max((high - low) / math.log((1 - _QUANTILES[0]) / (1 - _QUANTILES[1])), 1e-9)
     # Each pass through the median marks about one independent value.

@@ -90,7 +90,7 @@ def _fitted(records: Records, rows: Ints, results: NDArray[Any], noise: Ints) ->
     if (nested := results["nested"]).any():
         z = np.sqrt(np.concatenate([model.chi_squares for model in models]))
         z = np.maximum(z, np.abs(sizes) / (errors + 1e-300) * jumps) / widened
-        own = _log_counts(z[nested], records.values.shape[1])
+        own = _cloglog_ps(z[nested], records.values.shape[1])
         results["cloglog_p"][nested] = np.maximum(results["cloglog_p"][nested], own)
     return results
 
@@ -122,7 +122,7 @@ def _from_shapes(records: Records, rows: Ints, results: Any, models: list[Fitted
     return out * abrupt
 
 
-def _log_counts(z: Floats, channels: int) -> Floats:
+def _cloglog_ps(z: Floats, channels: int) -> Floats:
     """Of a two-sided test of each size, with Bonferroni's rule for several channels."""
     with np.errstate(divide="ignore"):
         return np.log(-np.log1p(-np.minimum(2 * channels * ndtr(-z), 1.0)))

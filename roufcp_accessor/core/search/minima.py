@@ -58,7 +58,7 @@ def entropy_minima(white: Floats, steps: Floats, lengths: Ints, settings: Settin
         series, position, evidence = _at_window(*readings, lengths, settings, window)
         found = np.empty(len(series), MINIMUM)
         found["series"], found["position"], found["window"] = series, position, window
-        found["cloglog_p"] = _log_count(evidence, lengths[series], window, share[series])
+        found["cloglog_p"] = _cloglog_p(evidence, lengths[series], window, share[series])
         parts.append(found[found["cloglog_p"] < _NOTEWORTHY])
     minima = np.concatenate(parts)
     return minima[np.lexsort((minima["position"], minima["series"]))]
@@ -87,7 +87,7 @@ def clearest_windows(
     pairs = np.tile(splits, len(windows)), np.repeat(windows, splits.shape[1])
     evidence = _evidence(white, steps, lengths, settings, *pairs)[0]
     evidence = evidence.reshape(len(lengths), len(windows), -1)[series, :, number]
-    cloglog_ps = _log_count(evidence, lengths[series, None], windows, shares.T[series])
+    cloglog_ps = _cloglog_p(evidence, lengths[series, None], windows, shares.T[series])
     return windows[np.where(usable.T[series], cloglog_ps, np.inf).argmin(axis=1)]
 
 
@@ -99,7 +99,7 @@ def _shares(white: Floats, lengths: Ints, settings: Settings) -> tuple[Ints, Any
     return windows, usable, shares / shares.sum(axis=0)
 
 
-def _log_count(chi_square: Floats, length: Ints, window: Any, share: Floats) -> Floats:
+def _cloglog_p(chi_square: Floats, length: Ints, window: Any, share: Floats) -> Floats:
     strides = 1 + _CLUMP * length / np.maximum(window / _STRIDES, 1)
     return np.log(strides / share / np.sqrt(1 + 1.5 * chi_square)) - chi_square / 2
 
