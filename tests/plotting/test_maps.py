@@ -292,6 +292,23 @@ def test_the_trends_of_variables_have_their_own_units(grid):
     assert bar(pr) == "trend over the whole record (mm per year)"
 
 
+@pytest.mark.filterwarnings("ignore:A straight line")
+@pytest.mark.parametrize(
+    ("units", "dated", "shown"),
+    [
+        ("K", True, "K year-1"),
+        (None, True, "per year"),
+        ("K", False, "K per unit of time"),
+        (None, False, "per unit of time"),
+    ],
+)
+def test_a_trend_is_never_labelled_as_a_total_change(grid, units, dated, shown):
+    grid.attrs = {"units": units} if units else {}
+    grid = grid if dated else grid.assign_coords(time=np.arange(80))
+    ax = grid.roufcp.trend().roufcp.plot()
+    assert bar(ax) == f"trend over the whole record ({shown})"
+
+
 @pytest.mark.parametrize(
     ("flagged", "marked", "prefix"), [((1, 2), [1, 2], ""), ((7, 6), [1, 2], "not ")]
 )

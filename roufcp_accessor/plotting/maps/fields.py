@@ -16,6 +16,7 @@ from ...adapters.time.ruler import TimeScale, unit_for
 from ...adapters.xarray import results
 from ...adapters.xarray.grid import VARIABLE
 from ...core.contract import LABEL_FIELDS, Status
+from ...explaining import answer_rows
 from ..scale import time_scale
 from . import color_scales
 
@@ -110,7 +111,7 @@ def read(result: xr.Dataset, name: str) -> Quantity:
     if name == "curve":
         return Quantity(field.where(field >= 0), "curve")
     values = field.astype(np.float64).where(result["status"] == Status.OK)
-    return Quantity(values, _with_units(_long_name(field), field.attrs.get("units")))
+    return Quantity(values, _with_units(_long_name(field), _units(result, name)))
 
 
 def _scale_group(row: xr.Dataset, name: str) -> Hashable:
@@ -231,14 +232,33 @@ def _long_name(field: xr.DataArray) -> str:
     return f"change in {label}" if field.name == "magnitude" and after else text
 
 
+def _units(result: xr.Dataset, name: str) -> Any:
+    """Return a field's units. Those of a trend always say that they are per unit of time."""
+    units = result[name].attrs.get("units")
+    if not _is_trend(result, name) or str(units).endswith("-1"):
+        return units
+    if units is None and "variable_units" in result.coords:
+        return None  # Each variable's row adds its own.
+    return _per_time(result, units)
+
+
+def _is_trend(result: xr.Dataset, name: str) -> bool:
+    return name.startswith(("rate", "percent")) and answer_rows.verb_of(result) == "trend"
+
+
+def _per_time(result: xr.Dataset, units: Any) -> str:
+    per = f"per {TimeScale.recorded(result.attrs).unit or 'unit of time'}"
+    return per if units in (None, "", "1") else f"{units} {per}"
+
+
 def _variable_units(row: xr.Dataset, name: str) -> str | None:
     """Return the units of a field in the row of one of a Dataset's variables, if they are known."""
     units = row["variable_units"].item()
     long_name = str(row[name].attrs.get("long_name", ""))
+    if _is_trend(row, name):
+        return _per_time(row, units)
     if not units:
         return None
-    if name == "rate" and "rank" not in row:  # the result of trend()
-        return f"{units} per {TimeScale.recorded(row.attrs).unit or 'unit of time'}"
     if name == "rate":
         return f"{units} {long_name.removeprefix('magnitude ')}"
     if name not in ("magnitude", "before", "after", "total"):
