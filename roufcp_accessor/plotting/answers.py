@@ -169,9 +169,7 @@ def _intervals(rows: answer_rows.Rows, request: Request) -> NDArray[Any]:
     title = "time of emergence, with its 95% interval; none is drawn where nothing has emerged"
     if rows.verb != "emergence":
         ax.axvline(0, color="0.3", linewidth=0.8)
-        per = f" per {TimeScale.recorded(rows.attrs).unit or 'unit of time'}" * (
-            rows.verb == "trend"
-        )
+        per = f" {TimeScale.recorded(rows.attrs).per}" if rows.verb == "trend" else ""
         title = f"{rows.verb}{per}, with its 95% interval"
     names, shared = _without_shared_parts([rows.name(number) for number in table.index])
     names = canvas.shortened(names)

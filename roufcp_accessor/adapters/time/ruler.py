@@ -43,6 +43,11 @@ class TimeScale:
         step = float(attrs.get("roufcp_time_step", math.nan))
         return cls(attrs.get("roufcp_time_unit"), step, tuple(parts.split(", ")) if parts else ())
 
+    @property
+    def per(self) -> str:
+        """The words after a rate in a plot's label, such as "per year"."""
+        return f"per {self.unit or 'unit of time'}"
+
     def attrs(self, slopes: bool) -> dict[str, Any]:
         """Return the attributes that record this scale in a result.
 

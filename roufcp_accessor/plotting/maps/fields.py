@@ -247,7 +247,7 @@ def _is_trend(result: xr.Dataset, name: str) -> bool:
 
 
 def _per_time(result: xr.Dataset, units: Any) -> str:
-    per = f"per {TimeScale.recorded(result.attrs).unit or 'unit of time'}"
+    per = TimeScale.recorded(result.attrs).per
     return per if units in (None, "", "1") else f"{units} {per}"
 
 
