@@ -299,6 +299,7 @@ def test_the_trends_of_variables_have_their_own_units(grid):
         ("K", True, "K year-1"),
         (None, True, "per year"),
         ("K", False, "K per unit of time"),
+        ("m s-1", False, "m s-1 per unit of time"),
         (None, False, "per unit of time"),
     ],
 )

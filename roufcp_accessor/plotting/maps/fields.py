@@ -235,7 +235,8 @@ def _long_name(field: xr.DataArray) -> str:
 def _units(result: xr.Dataset, name: str) -> Any:
     """Return a field's units. Those of a trend always say that they are per unit of time."""
     units = result[name].attrs.get("units")
-    if not _is_trend(result, name) or str(units).endswith("-1"):
+    names_no_time = units in (None, "percent", result.attrs.get("roufcp_units"))
+    if not (_is_trend(result, name) and names_no_time):
         return units
     if units is None and "variable_units" in result.coords:
         return None  # Each variable's row adds its own.
